@@ -156,7 +156,8 @@ def test_a_seed_without_an_snr_alerts_by_its_false_alarm_rate(data, pjoint, tmp_
 
 
 def test_every_real_file_replays_at_once(data, pjoint, tmp_path):
-    done = pjoint("replay", data, "--out", tmp_path)
+    folders = (data / name for name in ("rates", "catalogs", "notices"))
+    done = pjoint("replay", *folders, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     seeds = {alert["members"][0]["stream"] for alert in replayed_alerts(tmp_path)}
     assert seeds == {"gbm", "gbm-onboard", "gbm-subthreshold"}
