@@ -1,6 +1,8 @@
 # Each target installs what it needs into .venv, at the versions in constraints.txt.
 
 PYTHON ?= python3
+# The tests mostly wait, so more of them run at once than there are cores.
+JOBS ?= 4
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
@@ -10,12 +12,13 @@ demo: .venv/.runtime
 	$(BIN)/pjoint demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 validators: .venv/.validators
 

@@ -20,9 +20,9 @@ from astropy.time import Time
 
 with atheris.instrument_imports(include=["pjoint_handlers"]):
     from pjoint_handlers import files
-    from pjoint_handlers.burst_catalog import read_bursts
     from pjoint_handlers.errors import InputError
-    from pjoint_handlers.pair_table import read_pairs
+    from pjoint_handlers.tables.bursts import read_bursts
+    from pjoint_handlers.tables.pairs import read_pairs
 
 
 def table_seeds():

@@ -19,7 +19,7 @@ with atheris.instrument_imports(include=["pjoint_handlers", "defusedxml"]):
     from pjoint_handlers.messages import RateBlock, Report
     from pjoint_handlers.notices import Notice, read_notice
 
-from tests import notices
+from tests.support import notices
 
 TIME = "2016-12-31T23:59:60.5Z"
 TRIGGER = f"""{{"id":["a"],"trigger_time":"{TIME}","alert_datetime":"2017-01-01 02:00:00+01:00",

@@ -16,7 +16,7 @@ from benchmarks import trials
 from benchmarks.calibration import THRESHOLD_SNR, Population
 from benchmarks.false_alarms import RESPONSE, fitted_model
 from benchmarks.trials import BIN_S, PARTNER, Rates, burst_counts
-from pjoint.engine.lookup import look_up
+from pjoint.partners.rates.lookup import look_up
 from pjoint.terminal import progress
 from pjoint_models.contents import YEAR_S
 

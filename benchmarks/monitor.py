@@ -14,8 +14,6 @@ import numpy as np
 from benchmarks.calibration import Population
 from benchmarks.trials import seed_option, seeds
 from pjoint.engine.background import DRIFT_SIGMA, drift_sigma, recent_seeds, summarise
-from pjoint.engine.events import Event
-from pjoint.engine.pairs import CODE, SHIFT, Pair
 from pjoint.engine.tally import (
     ABOVE,
     ALPHA,
@@ -29,6 +27,8 @@ from pjoint.engine.tally import (
     Totals,
     tally,
 )
+from pjoint.values.events import Event
+from pjoint.values.pairs import CODE, SHIFT, Pair
 from pjoint_models import store
 
 SEEDS_A_YEAR = 5600

@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from pjoint.engine import sky
+from pjoint.partners.triggers import sky
 from pjoint_handlers.messages import Position
 
 NSIDE = 512

@@ -1,6 +1,5 @@
 """What the statistical studies share: the engine in memory, and bursts added to real rates."""
 
-import sqlite3
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +9,10 @@ import numpy as np
 from msgspec import structs
 
 from pjoint import settings
+from pjoint.analysis.inputs import Inputs
 from pjoint.engine.core import Engine
-from pjoint.engine.pairs import CODE
-from pjoint.engine.tables import SCHEMA
-from pjoint.inputs import Inputs
+from pjoint.state.store import Store
+from pjoint.values.pairs import CODE
 from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_models import store
 
@@ -30,9 +29,7 @@ seed_option = click.option("--random-seed", default=2026, show_default=True)
 def run(messages, seed, partner, model=None, **overrides):
     """An engine with one pairing, that has seen these messages to their end."""
     rules = settings.load(pairings=[{"seed": seed, "partner": partner}], **overrides).rules
-    db = sqlite3.connect(":memory:")
-    db.executescript(SCHEMA)
-    engine = Engine(rules, {f"{seed}:{partner}": model} if model else {}, db)
+    engine = Engine(rules, {f"{seed}:{partner}": model} if model else {}, Store.in_memory())
     for message in messages:
         engine.add(message, NOW_S)
     engine.finish()
@@ -55,10 +52,10 @@ def seeds(times_s, durations_s, snrs=None, stream="gbm"):
 def partner_snrs(engine):
     """A row for each seed, in the order given: on time, then each shift. NaN if not scored."""
     rows = []
-    for seed in engine.ledger.events("1 ORDER BY serial"):
-        shifts = engine.ledger.shifts(seed.serial, PARTNER)
+    for seed in sorted(engine.store.events.in_time_order(), key=lambda event: event.serial):
+        shifts = engine.store.pairs.shifts(seed.serial, PARTNER)
         shifted = np.where(shifts["status"] == CODE["scored"], shifts["partner_snr"], np.nan)
-        rows.append([engine.ledger.pairs(seed.serial)[PARTNER].partner_snr, *shifted])
+        rows.append([engine.store.pairs.of(seed.serial)[PARTNER].partner_snr, *shifted])
     return np.array(rows, float)
 
 

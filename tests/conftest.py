@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.kafka import Broker
+from tests.support.kafka import Broker
 
 settings.register_profile(
     "pjoint", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -26,6 +26,14 @@ def data() -> Path:
     if not folder.is_dir():
         pytest.skip(f"no real data in {folder}; set PJOINT_DATA to their folder")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def cases(data) -> Path:
+    """Small inputs that once went wrong, most of them edits of real notices."""
+    if not (folder := data.with_name("cases")).is_dir():
+        pytest.skip(f"no folder {folder}")
+    return folder
 
 
 @pytest.fixture(scope="session")

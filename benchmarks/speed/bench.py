@@ -12,7 +12,7 @@ from threading import Thread
 
 import numpy as np
 
-from tests.kafka import Broker
+from tests.support.kafka import Broker
 
 DATA = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[3] / "shared" / "data")
 
@@ -54,12 +54,12 @@ def whole_process(*command):
     start, peaks = time.perf_counter(), [0.0]
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
 
-    def watch():
+    def follow_up():
         with suppress(IndexError, OSError):  # it has ended
             while True:
                 peaks.append(peak_mb(process.pid))
                 time.sleep(0.05)
 
-    Thread(target=watch, daemon=True).start()
+    Thread(target=follow_up, daemon=True).start()
     assert process.wait() == 0, command
     return time.perf_counter() - start, peaks[-1]

@@ -1,7 +1,6 @@
 """The cases without a broker."""
 
 import gzip
-import sqlite3
 import sys
 
 import numpy as np
@@ -11,9 +10,9 @@ from scipy.interpolate import RegularGridInterpolator
 from benchmarks.speed import baselines
 from benchmarks.speed.bench import DATA, timed, whole_process
 from pjoint import settings
-from pjoint.engine import tables
 from pjoint.engine.core import Engine
-from pjoint.models import configured_models
+from pjoint.engine.models import configured_models
+from pjoint.state.store import Store
 from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_handlers.timescale import from_iso, to_iso
 from pjoint_models import published, store
@@ -74,9 +73,8 @@ def shifts(bench):
     )
 
     def milliseconds_a_seed(count):
-        rules, db = settings.load(shifts=count).rules, sqlite3.connect(":memory:")
-        db.executescript(tables.SCHEMA)
-        engine = Engine(rules, configured_models(rules), db)
+        rules = settings.load(shifts=count).rules
+        engine = Engine(rules, configured_models(rules), Store.in_memory())
         engine.add(block, block.stop_s)
 
         def follow_up():

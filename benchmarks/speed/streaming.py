@@ -14,12 +14,12 @@ from platformdirs import user_cache_path
 
 from benchmarks.speed import baselines
 from benchmarks.speed.bench import peak_mb
-from pjoint.engine.statistic import Template
-from pjoint.service.journal import Journal
+from pjoint.partners.rates.statistic import Template
+from pjoint.state.journal import Journal
 from pjoint_handlers import wire
 from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_handlers.timescale import from_iso, from_unix
-from tests.daemon import Daemon
+from tests.support.daemon import Daemon
 
 QUIX = "quixstreams==3.28.1"
 T0, BIN_S, BINS = from_iso("2019-01-01T00:00:00Z"), 0.064, 16
@@ -86,7 +86,7 @@ class Backlog:
 
             def is_done():
                 journal.rollback()
-                offset = journal.offsets().get((self.topics["rates"], 0))
+                offset = journal.offsets.all().get((self.topics["rates"], 0))
                 left = "SELECT 1 FROM watches WHERE due UNION ALL SELECT 1 FROM pairs WHERE stale"
                 at_end = offset and offset.next == self.blocks
                 return at_end and not journal.db.execute(left).fetchone()

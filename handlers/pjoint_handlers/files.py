@@ -6,13 +6,15 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pjoint_handlers import columns, documents, fits, light_curve, rate_table, source
-from pjoint_handlers.delimited import NotATable
-from pjoint_handlers.documents import message_lines, notice_bytes
 from pjoint_handlers.errors import InputError
+from pjoint_handlers.formats import documents, fits, source
+from pjoint_handlers.formats.documents import message_lines, notice_bytes
+from pjoint_handlers.light_curves import ogip, rate_table
 from pjoint_handlers.messages import RateBlock
-from pjoint_handlers.tables import Table, read_table
-from pjoint_handlers.trigger_table import TriggerColumns, read_triggers
+from pjoint_handlers.tables import columns
+from pjoint_handlers.tables.delimited import NotATable
+from pjoint_handlers.tables.table import Table, read_table
+from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 
 __all__ = [
     "RateFile",
@@ -77,7 +79,7 @@ def read_rates(path: Path) -> list[RateBlock]:
     """A rate file's contiguous stretches, in time order. A damaged file yields none of them."""
     path, blocks = Path(path), None
     if source.first_bytes(path, len(fits.MAGIC)) == fits.MAGIC:
-        blocks = light_curve.read_light_curve(path)
+        blocks = ogip.read_light_curve(path)
     if blocks is None:
         blocks = rate_table.read_rate_table(read_table(path))
     return sorted(blocks, key=lambda block: block.start_s)
@@ -130,8 +132,8 @@ def _add_fits(found: Survey, path: Path) -> None:
     has_known_columns = False
     with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
         for table in tables:
-            if light_curve.is_light_curve(table):
-                _add_rates(found, path, light_curve.first_time_s(table))
+            if ogip.is_light_curve(table):
+                _add_rates(found, path, ogip.first_time_s(table))
                 return
             keys = set(map(columns.key, table.names))
             has_known_columns |= len(keys & columns.KNOWN) > 1 or any(map(columns.is_counts, keys))

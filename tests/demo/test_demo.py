@@ -15,8 +15,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from pjoint_models import published, store
-from tests.daemon import until
-from tests.kafka import free_addresses
+from tests.support.daemon import until
+from tests.support.kafka import free_addresses
 
 ROOT = Path(__file__).parents[2]
 PIP = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"

@@ -9,11 +9,11 @@ import pytest
 
 from pjoint import settings
 from pjoint.errors import UsageError
-from pjoint.service.clusters import clusters
-from tests.daemon import until
+from pjoint.kafka.clusters import clusters
 from tests.deploy.stack import DEPLOY, ROOT, get, read, running
-from tests.kafka import Broker, free_addresses
-from tests.schemas import validate_alert
+from tests.support.daemon import until
+from tests.support.kafka import Broker, free_addresses
+from tests.support.schemas import validate_alert
 
 SERVICES = read("compose.yaml")["services"]
 

@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-from tests import schemas
-from tests.daemon import Daemon, until
 from tests.deploy.stack import ROOT, code_blocks, running
+from tests.support import schemas
+from tests.support.daemon import Daemon, until
 
 ALERT = schemas.load("alert")
 

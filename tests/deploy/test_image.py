@@ -15,10 +15,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.daemon import until
 from tests.deploy.stack import ROOT, get, running
-from tests.kafka import Broker, free_addresses
-from tests.schemas import validate_alert
+from tests.support.daemon import until
+from tests.support.kafka import Broker, free_addresses
+from tests.support.schemas import validate_alert
 
 BASE = os.environ.get("PJOINT_IMAGE_BASE")
 TRUSTED = "/etc/ssl/certs/ca-certificates.crt"  # so that pip trusts what this machine does

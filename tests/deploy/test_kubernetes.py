@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from pjoint import settings
-from pjoint.service.clusters import clusters
+from pjoint.kafka.clusters import clusters
 from tests.deploy.stack import DEPLOY
 
 

@@ -14,9 +14,9 @@ from jsonschema import Draft7Validator
 from prometheus_client.parser import text_string_to_metric_families
 from referencing import Registry
 
-from tests.daemon import until
 from tests.deploy.stack import DEPLOY, ROOT, alert_rules, dashboards, get, read, running
-from tests.kafka import free_addresses
+from tests.support.daemon import until
+from tests.support.kafka import free_addresses
 
 PANELS = [panel for dashboard in dashboards().values() for panel in dashboard["panels"]]
 

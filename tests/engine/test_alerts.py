@@ -6,12 +6,12 @@ import json
 import pytest
 from msgspec import structs
 
-from pjoint.engine.rules import Alerting
+from pjoint.settings.rules import Alerting
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Position, Retraction
-from tests.engine.rig import NOW, Rig, light_curve, piece, trigger
-from tests.schemas import validate_alert
+from tests.support.rig import NOW, Rig, light_curve, piece, trigger
+from tests.support.schemas import validate_alert
 
 BURST = light_curve(1200, [(600, 3, 62)])
 WIDE, SHARP, FAR_AWAY = Position(10, 20, 5, 0.68), Position(12, 21, 0.1), Position(190, -20, 0.1)

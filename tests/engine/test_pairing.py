@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from pjoint.engine.alerts import Composer
-from pjoint.engine.judge import Judge
-from pjoint.engine.pairs import STATUSES, shift_times_s
-from pjoint.engine.rates import RatesPartner
+from pjoint.engine.alerts import Alerts
+from pjoint.engine.verdict import Verdicts
+from pjoint.partners.rates.partner import RatesPartner
+from pjoint.values.pairs import STATUSES, shift_times_s
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Retraction
 from pjoint_handlers.timescale import from_iso
-from tests.engine.rig import NOW, T0, Rig, light_curve, piece, trigger
+from tests.support.rig import NOW, T0, Rig, light_curve, piece, trigger
 
 BURST = light_curve(1200, [(600, 3, 100)])
 
@@ -76,7 +76,7 @@ def test_a_seed_waits_for_its_window_and_no_longer():
     assert rig.outcome() == "waiting"
     (alert,) = rig.add(piece(BURST, 700, 730), settle=False)
     assert "partial_window" not in alert.quality_flags
-    assert rig.engine.agenda.waiting == 0
+    assert rig.engine.store.pending.waiting == 0
 
 
 def test_a_window_with_a_gap_is_measured_once_it_has_been_quiet():
@@ -164,8 +164,8 @@ def test_pruned_rates_leave_their_results_and_end_the_wait():
     assert rig.engine.expire(NOW + 1)
     rig.add()
     assert rig.outcome("never") == "no_coverage"
-    rig.engine.ledger.delete_unscored(NOW + 1)
-    assert "never" not in [event.trigger.id for event in rig.engine.ledger.events("1")]
+    rig.engine.store.events.delete_unscored(NOW + 1)
+    assert "never" not in [event.trigger.id for event in rig.engine.store.events.in_time_order()]
     assert rig.outcome() == "alert"
 
 
@@ -193,7 +193,7 @@ def test_with_no_room_to_wait_only_the_flooding_streams_seeds_without_rates_are_
     assert len(rig.add()) == 1
     rig.add(trigger(9000, "3"))
     rig.engine.add(trigger(9000, "4", stream="gbm-onboard"), NOW, may_wait=False)
-    assert rig.engine.agenda.waiting_by_stream["gbm-onboard"]
+    assert rig.engine.store.pending.waiting_by_stream["gbm-onboard"]
 
 
 def test_rates_that_are_pruned_and_fed_again_are_live_time_once():
@@ -216,7 +216,7 @@ def test_the_longest_trigger_takes_bounded_memory():
 
 
 @pytest.mark.parametrize(
-    ("part", "method"), [(RatesPartner, "on_time"), (Judge, "judge"), (Composer, "next_record")]
+    ("part", "method"), [(RatesPartner, "on_time"), (Verdicts, "judge"), (Alerts, "next_record")]
 )
 def test_a_fault_costs_only_its_seed_and_only_until_a_restart(monkeypatch, part, method):
     sound, faults, rig = getattr(part, method), [], Rig()

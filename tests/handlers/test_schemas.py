@@ -8,7 +8,7 @@ from pjoint_handlers.alert import Alert, LightCurve, Member, Reference, encode_a
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Position, RateBlock, Retraction, Trigger
 from pjoint_handlers.wire import decode_trigger, encode_rates, encode_trigger
-from tests.schemas import TYPES, load, refreshed, validate_alert, validator
+from tests.support.schemas import TYPES, load, refreshed, validate_alert, validator
 
 TIME = "2017-11-06T11:57:14.256000Z"
 
@@ -38,7 +38,7 @@ def alert(**changes):
 
 @pytest.mark.parametrize("name", TYPES)
 def test_schema_matches_its_type(name):
-    assert load(name) == refreshed(name), "run: python -m tests.schemas"
+    assert load(name) == refreshed(name), "run: python -m tests.support.schemas"
     Draft202012Validator.check_schema(load(name))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from pjoint import samples
+from pjoint.analysis import samples
 from pjoint.cli import pjoint as cli
 from pjoint.errors import UsageError
 from pjoint_models import published, store

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.daemon import Daemon
-from tests.kafka import Broker
-from tests.service.sky import Sky, outcome
+from tests.support.daemon import Daemon
+from tests.support.kafka import Broker
+from tests.support.sky import Sky, outcome
 
 
 @pytest.fixture(scope="session")

@@ -9,10 +9,10 @@ from itertools import cycle
 import numpy as np
 from confluent_kafka.admin import AclBinding, AdminClient
 
-from tests.kafka import finish
-from tests.schemas import validate_alert
-from tests.service import faulty
-from tests.service.sky import Sky, catch_up, one_burst, outcome, progress, seed_ids
+from tests.support import faulty
+from tests.support.kafka import finish
+from tests.support.schemas import validate_alert
+from tests.support.sky import Sky, catch_up, one_burst, outcome, progress, seed_ids
 
 KILLS = int(os.environ.get("PJOINT_KILLS", 8))
 
@@ -107,6 +107,6 @@ def test_checking_the_output_needs_no_right_to_a_consumer_group(new_daemon, othe
 
 def test_delivery_outlives_an_unforeseen_error(new_daemon):
     daemon, burst = new_daemon(), one_burst()
-    burst.send(daemon.start(faulty.launcher(faulty.courier_fails, 1)))
+    burst.send(daemon.start(faulty.launcher(faulty.publisher_fails, 1)))
     assert seed_ids(outcome(daemon).alerts) == list(burst.bursts)
     assert "Queue full" in daemon.events("delivery_failed")[0]["problem"]

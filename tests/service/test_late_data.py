@@ -3,8 +3,8 @@
 import pytest
 from confluent_kafka import Producer
 
-from pjoint.results import Results
-from tests.service.sky import catch_up, one_burst, outcome
+from pjoint.analysis.results import Results
+from tests.support.sky import catch_up, one_burst, outcome
 
 # So that a backlog of a few thousand messages takes as many polls as one of millions.
 SMALL_FETCHES = {"max.partition.fetch.bytes": 1000, "queued.min.messages": 20}
@@ -57,7 +57,9 @@ def test_a_backlog_far_past_both_limits(sky, undisturbed, new_daemon, kafka, par
 
     def rates_bytes():
         with Results(daemon.state) as results:
-            return results.ledger.db.execute("SELECT sum(length(page)) FROM pages").fetchone()[0]
+            return results.store.events.db.execute(
+                "SELECT sum(length(page)) FROM pages"
+            ).fetchone()[0]
 
     daemon.until(lambda: rates_bytes() <= 1e6, "the rates to be pruned")
 

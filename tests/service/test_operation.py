@@ -8,13 +8,13 @@ from math import isnan
 import pytest
 from msgspec.structs import replace
 
-from pjoint.results import Results
-from pjoint.service.journal import FILE, FORMAT, Journal
+from pjoint.analysis.results import Results
+from pjoint.state.journal import FILE, FORMAT, Journal
 from pjoint_models import store
 from pjoint_models.model import Model
 from pjoint_models.versions import Versions
-from tests.service import faulty
-from tests.service.sky import catch_up, one_burst, outcome, seed_ids, trigger
+from tests.support import faulty
+from tests.support.sky import catch_up, one_burst, outcome, seed_ids, trigger
 
 
 def test_health_stream_age_and_heartbeat(new_daemon, tmp_path):
@@ -119,7 +119,7 @@ def test_retention_prunes_rates_and_unscored_seeds_but_keeps_scored_pairs(new_da
 
     def kept():
         with Results(daemon.state) as results:
-            (pages,) = results.ledger.db.execute("SELECT count(*) FROM pages").fetchone()
+            (pages,) = results.store.events.db.execute("SELECT count(*) FROM pages").fetchone()
             return [seed.trigger.id for seed in results.seeds()], pages > 0
 
     assert kept() == (["without-rates", *burst.bursts], True)

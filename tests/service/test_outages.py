@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from pjoint.service.journal import FILE
-from tests.service import faulty
-from tests.service.sky import catch_up, one_burst, outcome, progress, seed_ids
+from pjoint.state.journal import FILE
+from tests.support import faulty
+from tests.support.sky import catch_up, one_burst, outcome, progress, seed_ids
 
 HALF_S = 36_000
 

@@ -6,13 +6,13 @@ import random
 
 import pytest
 
-from pjoint.pairs_csv import write_pairs
-from pjoint.results import Results
+from pjoint.analysis.pairs_csv import write_pairs
+from pjoint.analysis.results import Results
 from pjoint_handlers import notices
-from tests.daemon import Daemon
-from tests.kafka import Broker
-from tests.notices import svom_retraction
-from tests.schemas import validate_alert
+from tests.support.daemon import Daemon
+from tests.support.kafka import Broker
+from tests.support.notices import svom_retraction
+from tests.support.schemas import validate_alert
 
 CATALOG = "catalogs/perera_et_al_2026_gbm_grb_catalog.csv"
 RATES = "rates/bat-64ms-2017"

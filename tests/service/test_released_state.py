@@ -9,11 +9,11 @@ from pathlib import Path
 
 from pjoint import settings
 from pjoint.engine.core import Engine
-from pjoint.models import configured_models
-from pjoint.service.journal import Journal
+from pjoint.engine.models import configured_models
+from pjoint.state.journal import Journal
 from pjoint_handlers.alert import decode_alert
 from pjoint_handlers.messages import Retraction
-from tests.engine.rig import NOW, T0, light_curve, trigger
+from tests.support.rig import NOW, T0, light_curve, trigger
 
 
 def test_a_journal_of_format_1_opens_whole(tmp_path):
@@ -21,10 +21,10 @@ def test_a_journal_of_format_1_opens_whole(tmp_path):
     (tmp_path / "journal.sqlite").write_bytes(stored)
     with closing(Journal.open(tmp_path)) as journal:
         rules = settings.load(shifts=4).rules
-        engine = Engine(rules, configured_models(rules), journal.db)
-        unsent = [decode_alert(letter.value) for letter in journal.letters("alerts", 0, 10)]
+        engine = Engine(rules, configured_models(rules), journal.store())
+        unsent = [decode_alert(letter.value) for letter in journal.unsent.oldest("alerts", 0, 10)]
         assert [alert.members[0].ref_ID for alert in unsent] == ["alerted", "notice"]
-        assert journal.offsets()["pjoint.rates", 0].next == 7
+        assert journal.offsets.all()["pjoint.rates", 0].next == 7
         background = engine.monitor.background(rules.pairings[0])
         assert (background.on_time, background.shifted) == (1, 6)
 

@@ -6,14 +6,13 @@ from threading import Thread
 import pytest
 from gcn_kafka.core import get_config
 
-from pjoint import settings
+from pjoint import logs, settings
 from pjoint.errors import UsageError
-from pjoint.service import logs
-from pjoint.service.clusters import clusters
+from pjoint.kafka.clusters import clusters
 from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_handlers.timescale import to_iso
-from tests.notices import subthreshold, svom
-from tests.service.sky import START_S, one_burst, outcome, seed_ids
+from tests.support.notices import subthreshold, svom
+from tests.support.sky import START_S, one_burst, outcome, seed_ids
 
 REFUSED = "the credentials were refused"
 

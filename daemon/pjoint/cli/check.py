@@ -16,9 +16,9 @@ from pjoint.errors import Failure, UsageError
 @click.option("--offline", is_flag=True, help="Leave the brokers and their credentials out.")
 def command(config: Path | None, bootstrap: str | None, state: Path, offline: bool) -> None:
     """Say what to mend in the settings, models, brokers and topics."""
-    from pjoint import check, settings
-    from pjoint.service import logs
-    from pjoint.service.clusters import clusters
+    from pjoint import logs, settings
+    from pjoint.kafka.clusters import clusters
+    from pjoint.service import check
     from pjoint.terminal import printable
 
     logs.configure()

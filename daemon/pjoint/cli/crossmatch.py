@@ -19,9 +19,9 @@ def command(table: Path, catalog: Path, model: Path | None, out: Path | None) ->
     summary_general.txt. A trigger matches a burst if it lies within T90, padded by 1 s, and
     within 30 degrees. Shifting the catalog in time counts the matches made by chance.
     """
-    from pjoint import crossmatch
+    from pjoint.analysis import crossmatch
     from pjoint.errors import UsageError
-    from pjoint_handlers.burst_catalog import read_bursts
+    from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_models import store
 
     if (

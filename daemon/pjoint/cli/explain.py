@@ -15,8 +15,8 @@ def command(wanted: str, state: Path) -> None:
 
     ID is a trigger's id, an alert's id, or the start of a UTC time, such as 2017-11-06T11:56.
     """
-    from pjoint.explain import explain
-    from pjoint.results import Results
+    from pjoint.analysis.results import Results
+    from pjoint.views.explain import explain
 
     with Results(state) as results:
         click.echo(explain(results, wanted))

@@ -38,9 +38,9 @@ def command(
     A PATH is a file or a folder; its kind is told from its content. Feeding a file twice is safe.
     """
     from pjoint import settings
-    from pjoint.feed import feed
-    from pjoint.inputs import Inputs
-    from pjoint.service.clusters import clusters
+    from pjoint.analysis.inputs import Inputs
+    from pjoint.kafka.clusters import clusters
+    from pjoint.kafka.feed import feed
 
     chosen = settings.load(config)
     to = clusters(chosen, bootstrap).input

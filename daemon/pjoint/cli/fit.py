@@ -99,9 +99,9 @@ def command(
     """
     from importlib.metadata import version
 
-    from pjoint import samples
-    from pjoint.model_tables import as_text
+    from pjoint.analysis import samples
     from pjoint.terminal import progress
+    from pjoint.views.model_tables import as_text
     from pjoint_models import published, store
     from pjoint_models.contents import Provenance, Region
     from pjoint_models.fitting import fit

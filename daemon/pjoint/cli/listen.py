@@ -22,9 +22,10 @@ def command(
     """Print alerts as they are published, until Ctrl-C."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    from pjoint import display, settings
-    from pjoint.service.clusters import clusters
-    from pjoint.subscriber import subscribe
+    from pjoint import settings
+    from pjoint.kafka.clusters import clusters
+    from pjoint.kafka.subscriber import subscribe
+    from pjoint.views import display
 
     chosen = settings.load(config)
     alerts = subscribe(clusters(chosen, bootstrap).output, chosen.topics.alerts, only_new=new)

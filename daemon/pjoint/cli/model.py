@@ -45,7 +45,7 @@ def list_(state: Path) -> None:
 @click.argument("file", type=options.FILE, required=False)
 def show(file: Path | None) -> None:
     """Describe a model file, or the shipped model."""
-    from pjoint.model_tables import as_text
+    from pjoint.views.model_tables import as_text
     from pjoint_models import store
 
     click.echo(as_text(store.load(file) if file else store.shipped()))
@@ -56,7 +56,7 @@ def show(file: Path | None) -> None:
 @_state
 def promote(file: Path, state: Path) -> None:
     """Make a model the active one of its pairing."""
-    from pjoint.samples import open_results
+    from pjoint.analysis.samples import open_results
     from pjoint_models import store
     from pjoint_models.errors import ModelError
     from pjoint_models.versions import Versions

@@ -36,10 +36,11 @@ def command(
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    from pjoint import display, settings
-    from pjoint.inputs import Inputs
-    from pjoint.replay import replay
-    from pjoint.results import Results
+    from pjoint import settings
+    from pjoint.analysis.inputs import Inputs
+    from pjoint.analysis.replay import replay
+    from pjoint.analysis.results import Results
+    from pjoint.views import display
 
     rules = settings.load(config, shifts=shifts).rules
     inputs = Inputs(paths, rules, stream, instrument, tense)
@@ -47,5 +48,5 @@ def command(
     for line in inputs.summary():
         click.echo(line, err=True)
     with Results(out) as results:
-        click.echo(display.outcomes(results.ledger.outcomes()))
+        click.echo(display.outcomes(results.store.events.outcomes()))
     click.echo(f"Wrote {out / 'alerts.jsonl'} and {out / 'pairs.csv'}")

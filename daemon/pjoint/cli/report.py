@@ -23,10 +23,10 @@ def command(source: str, out: Path) -> None:
     SOURCE is a model file, `paper` for the shipped model, a replay's folder, or the state folder
     of a daemon, which may be running.
     """
-    from pjoint.report import page, subject
-    from pjoint.results import Results
-    from pjoint.service.journal import FILE
+    from pjoint.analysis.results import Results
     from pjoint.settings import PAPER
+    from pjoint.state.journal import FILE
+    from pjoint.views.report import page, subject
     from pjoint_models import store
 
     path = Path(source)

@@ -34,13 +34,13 @@ def command(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
 
-    from pjoint import settings
-    from pjoint.service import daemon, logs
-    from pjoint.service.clusters import clusters
+    from pjoint import logs, settings
+    from pjoint.kafka.clusters import clusters
+    from pjoint.service import daemon
 
     logs.configure()
     gc.freeze()  # or each full collection would walk all that was imported
     gc.set_threshold(20_000)  # more than a batch allocates
-    sys.setswitchinterval(0.0005)  # so that a busy loop does not keep the courier waiting
+    sys.setswitchinterval(0.0005)  # so that a busy loop does not keep the publisher waiting
     chosen = settings.load(config, shifts=shifts)
     daemon.run(chosen, clusters(chosen, bootstrap), state, http, stop)

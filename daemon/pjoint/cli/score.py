@@ -24,9 +24,9 @@ def command(table: Path, model_file: Path | None) -> None:
     import numpy as np
 
     from pjoint.terminal import printable, progress
-    from pjoint_handlers.columns import key
-    from pjoint_handlers.pair_table import read_pairs
-    from pjoint_handlers.tables import spreadsheet_safe
+    from pjoint_handlers.tables.columns import key
+    from pjoint_handlers.tables.pairs import read_pairs
+    from pjoint_handlers.tables.table import spreadsheet_safe
     from pjoint_models import store
     from pjoint_models.errors import ModelError
 

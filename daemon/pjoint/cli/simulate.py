@@ -31,8 +31,8 @@ def command(config: Path | None, bootstrap: str | None, history_h: int) -> None:
         signal.signal(number, lambda *_: os._exit(0))
 
     from pjoint import settings
-    from pjoint.service.clusters import clusters
-    from pjoint.simulated_feed import keep_feeding
+    from pjoint.demo.simulated_feed import keep_feeding
+    from pjoint.kafka.clusters import clusters
     from pjoint.terminal import printable
 
     chosen = settings.load(config)

@@ -9,17 +9,17 @@ from time import monotonic, sleep
 
 import click
 
-from pjoint import display
-from pjoint.demo import story
-from pjoint.demo.stage import TOPICS, Stage, child, stage
+from pjoint.analysis.results import Results
+from pjoint.demo import highlights
+from pjoint.demo.processes import TOPICS, Service, child, service
+from pjoint.demo.simulated_feed import LIVE_BLOCK_S, live_posts, posts
+from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
-from pjoint.feed import Post, publish
-from pjoint.report import page, subject
-from pjoint.results import Results
-from pjoint.simulated_feed import LIVE_BLOCK_S, live_posts, posts
-from pjoint.simulation import FRAME_S, Simulation
-from pjoint.subscriber import subscribe
+from pjoint.kafka.feed import Post, publish
+from pjoint.kafka.subscriber import subscribe
 from pjoint.terminal import progress
+from pjoint.views import display
+from pjoint.views.report import page, subject
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import clock_s
 
@@ -31,67 +31,71 @@ _STALLED_S = 120.0
 def show(report: Path, http: str | None, *, keep_running: bool) -> None:
     page.require_folder(report)
     # Live rates must not count as having stopped between two of their messages.
-    with stage(http, settle_s=LIVE_BLOCK_S + 2 if keep_running else 1) as on:
+    with service(http, settle_s=LIVE_BLOCK_S + 2 if keep_running else 1) as running:
         simulation = Simulation(RANDOM_SEED, origin_s=int(clock_s()) - len(FRAMES) * FRAME_S)
         _say(
             f"Sending {len(FRAMES) * FRAME_S / 3600:.0f} hours of SIMULATED Fermi/GBM triggers and "
-            f"Swift/BAT rates to a pjoint daemon, through a Kafka broker at {on.broker.address}."
+            f"Swift/BAT rates to a pjoint daemon, through a Kafka broker at "
+            f"{running.broker.address}."
         )
-        sent = publish(posts(simulation, FRAMES, FRAME_S, TOPICS), on.broker)
+        sent = publish(posts(simulation, FRAMES, FRAME_S, TOPICS), running.broker)
         bursts = {t.id for frame in FRAMES for t, pulse in simulation.events(frame) if pulse}
         seeds = sent[TOPICS.triggers]
-        for _ in progress(_finished(on, seeds, sent.total()), "seeds followed up", seeds):
+        for _ in progress(_finished(running, seeds, sent.total()), "seeds followed up", seeds):
             pass
 
-        with Results(on.state) as results:
-            alerts = _received(on, results)
-            _say(display.outcomes(results.ledger.outcomes()))
-            _tell("Too faint for either alone", *story.promoted(alerts, bursts))
-            _tell("One-sided, and turned down", *story.turned_down(results, bursts))
-            _tell("The background", *story.background(results))
+        with Results(running.state) as results:
+            alerts = _received(running, results)
+            _say(display.outcomes(results.store.events.outcomes()))
+            _tell("Too faint for either alone", *highlights.promoted(alerts, bursts))
+            _tell("One-sided, and turned down", *highlights.turned_down(results, bursts))
+            _tell("The background", *highlights.background(results))
             page.write(subject.of_results(results, "The pjoint demo"), report)
         click.echo(f"\nWrote {click.format_filename(report)}, with figures and every alert.")
 
         if keep_running:
-            _go_live(on, simulation, http)
+            _go_live(running, simulation, http)
 
 
-def _finished(on: Stage, seeds: int, messages: int) -> Iterator[int]:
+def _finished(running: Service, seeds: int, messages: int) -> Iterator[int]:
     """Yields once for each seed, as the daemon gets done with them."""
     done, moved_at = 0, monotonic()
     while done < seeds:
         sleep(0.2)
-        if (now_done := on.seeds_done(messages)) > done:
+        if (now_done := running.seeds_done(messages)) > done:
             yield from range(done, now_done)
             done, moved_at = now_done, monotonic()
         elif monotonic() - moved_at > _STALLED_S:
             raise Failure(f"the daemon has stalled after {done:,} of {seeds:,} seeds")
 
 
-def _received(on: Stage, results: Results) -> list[Alert]:
+def _received(running: Service, results: Results) -> list[Alert]:
     """The last record of each alert, as a subscriber gets it."""
     awaited = {(alert.id, alert.record_number) for alert in results.alerts()}
-    records = (alert for alert, _ in subscribe(on.broker, TOPICS.alerts, only_new=False))
+    records = (alert for alert, _ in subscribe(running.broker, TOPICS.alerts, only_new=False))
     with closing(records):
         return list(
             islice((a for a in records if (a.id, a.record_number) in awaited), len(awaited))
         )
 
 
-def _go_live(on: Stage, simulation: Simulation, http: str | None) -> None:
+def _go_live(running: Service, simulation: Simulation, http: str | None) -> None:
     def watched(live: Iterable[Post]) -> Iterator[Post]:
         for post in live:
-            on.require_daemon()
+            running.require_daemon()
             yield post
 
-    with suppress(KeyboardInterrupt), child("listen", "--new", f"--bootstrap={on.broker.address}"):
+    with (
+        suppress(KeyboardInterrupt),
+        child("listen", "--new", f"--bootstrap={running.broker.address}"),
+    ):
         _tell(
             "Live",
             "Going on in real time, until Ctrl-C. An alert comes every minute or two, two to four "
             "minutes after its burst: the follow-up needs that much of the later rates.",
             f"Metrics: http://{http}/metrics\n" if http else "",
         )
-        publish(watched(live_posts(simulation, FRAMES.stop, TOPICS)), on.broker)
+        publish(watched(live_posts(simulation, FRAMES.stop, TOPICS)), running.broker)
 
 
 def _tell(title: str, prose: str, details: str) -> None:

@@ -6,15 +6,18 @@ from typing import Any, TypeVar
 
 from msgspec import structs
 
-from pjoint.engine import sky
 from pjoint.engine.background import Background
-from pjoint.engine.events import Event
-from pjoint.engine.ledger import Ledger, Outcome
 from pjoint.engine.monitor import Monitor
-from pjoint.engine.pairs import Pair, Score
-from pjoint.engine.rules import Pairing, Rules
+from pjoint.partners.registry import Partners
+from pjoint.partners.triggers import sky
+from pjoint.settings.rules import Rules
+from pjoint.state.events import Events
+from pjoint.state.store import Store
+from pjoint.values.events import Event, Outcome
+from pjoint.values.members import location_fields, trigger_member
+from pjoint.values.pairs import Score
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
-from pjoint_handlers.messages import Position, Tense
+from pjoint_handlers.messages import Tense
 from pjoint_handlers.timescale import to_iso
 
 REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
@@ -33,7 +36,7 @@ def alert_id(seed: Event, rules: Rules) -> str:
     return ":".join((*world, rules.name, seed.trigger.stream, seed.trigger.id))
 
 
-def same_instrument(event: Event, rules: Rules, ledger: Ledger) -> list[Event]:
+def same_instrument(event: Event, rules: Rules, events: Events) -> list[Event]:
     """Reports of this event in its instrument's other streams."""
     own = event.trigger.stream
     reach_s = event.duration_s / 2 + REPEAT_PADDING_S
@@ -41,21 +44,22 @@ def same_instrument(event: Event, rules: Rules, ledger: Ledger) -> list[Event]:
         other
         for name, stream in rules.streams.items()
         if name != own and stream.instrument == rules.streams[own].instrument
-        for other in ledger.near(name, event, reach_s)
+        for other in events.near(name, event, reach_s)
         if abs(other.centre_s - event.centre_s) <= reach_s + other.duration_s / 2
     ]
 
 
 @dataclass(frozen=True, slots=True)
-class Composer:
+class Alerts:
     rules: Rules
-    ledger: Ledger
+    store: Store
     monitor: Monitor
+    partners: Partners
 
     def next_record(self, seed: Event, now_s: float) -> Alert | None:
         """What subscribers need to hear of this seed, given what they last heard."""
-        last = self.ledger.alert(seed.serial)
-        outcome = self.ledger.verdict(seed.serial).outcome
+        last = self.store.events.alert(seed.serial)
+        outcome = self.store.events.verdict(seed.serial).outcome
         if outcome == "alert":
             alert = self._compose(seed, now_s)
             if last is None:
@@ -81,7 +85,7 @@ class Composer:
         return structs.replace(alert, id=last.id, record_number=last.record_number + 1)
 
     def _compose(self, seed: Event, now_s: float) -> Alert:
-        pairs = self.ledger.pairs(seed.serial)
+        pairs = self.store.pairs.of(seed.serial)
         found = [
             (pairing, pair, pair.score or Score())
             for pairing in self.rules.pairings_of(seed.trigger.stream)
@@ -92,13 +96,12 @@ class Composer:
         found.sort(key=lambda f: (not f[2].passes, -(f[2].p_joint or 0), f[2].far_hz or inf))
         best_pairing, _, best = found[0]
 
-        members, events = [self._member(seed, independent=True)], [seed]
+        instrument = self.rules.streams[seed.trigger.stream].instrument
+        members, events = [trigger_member(seed.trigger, instrument, independent=True)], [seed]
         for pairing, pair, score in found:
-            if pair.partner_serial is None:
-                member = self._rates_member(seed, pairing, pair)
-            else:
-                events.append(self.ledger.event(pair.partner_serial))
-                member = self._member(events[-1], independent=pair.status == "scored")
+            member = self.partners[pairing].member(seed, pair)
+            if pair.partner_serial is not None:
+                events.append(self.store.events.get(pair.partner_serial))
             seen = any(member.ref_instrument == m.ref_instrument for m in members)
             members.append(
                 structs.replace(
@@ -113,7 +116,7 @@ class Composer:
 
         repeats = [
             Reference(ref_instrument=members[0].ref_instrument, ref_ID=t.id, stream=t.stream)
-            for other in same_instrument(seed, self.rules, self.ledger)
+            for other in same_instrument(seed, self.rules, self.store.events)
             if not other.retracted and (t := other.trigger)
         ]
         flags: dict[Flag, bool] = {
@@ -141,35 +144,7 @@ class Composer:
             monitor=_running_estimate(self.monitor.background(best_pairing, seed.world), best),
             additional_info=None if seed.world == "real" else f"Not a real event: {tense} data.",
             **_ranking(best),
-            **_location(sharpest.position),
-        )
-
-    def _member(self, event: Event, *, independent: bool) -> Member:
-        trigger = event.trigger
-        return Member(
-            ref_instrument=self.rules.streams[trigger.stream].instrument,
-            ref_ID=trigger.id,
-            stream=trigger.stream,
-            trigger_time=to_iso(trigger.time_s),
-            independent=independent,
-            rate_snr=trigger.snr,
-            rate_duration=trigger.duration_s,
-            source_class=trigger.classification,
-            **_location(trigger.position),
-        )
-
-    def _rates_member(self, seed: Event, pairing: Pairing, pair: Pair) -> Member:
-        time = to_iso(seed.centre_s + (pair.time_offset_s or 0))
-        return Member(
-            ref_instrument=self.rules.rates[pairing.partner].instrument,
-            ref_ID=f"rates-{time[:-4]}",
-            stream=pairing.partner,
-            trigger_time=time,
-            independent=True,
-            rate_snr=pair.partner_snr,
-            rate_duration=pair.boxcar_s,
-            bin_width_s=pair.bin_width_s,
-            light_curve=pair.light_curve,
+            **location_fields(sharpest.position),
         )
 
     def _spread(self, event: Event) -> tuple[bool, float]:
@@ -189,17 +164,6 @@ def _ranking(score: Score) -> dict[str, Any]:
         "far_method": score.far_method,
         "model_version": score.model_version,
     }
-
-
-def _location(position: Position | None) -> dict[str, Any]:
-    if position is None:
-        return {}
-    location: dict[str, Any] = {"ra": position.ra_deg, "dec": position.dec_deg}
-    if position.error_deg is not None:
-        location["ra_dec_error"] = position.error_deg
-        location["containment_probability"] = position.containment
-        location["systematic_included"] = position.systematic_included
-    return location
 
 
 def _running_estimate(background: Background, score: Score) -> MonitorEstimate | None:

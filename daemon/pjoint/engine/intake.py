@@ -1,4 +1,4 @@
-"""A message's way in: check it, store it, and put what it affects on the agenda."""
+"""A message's way in: check it, store it, and make the follow-ups that it affects due."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from itertools import product
 
 from msgspec import structs
 
-from pjoint.engine.agenda import Agenda, Watch
 from pjoint.engine.alerts import same_instrument
-from pjoint.engine.coincidence import TriggerPartner
-from pjoint.engine.events import Event, fold, world_of
-from pjoint.engine.ledger import Ledger
-from pjoint.engine.rates import RatesPartner
-from pjoint.engine.rules import Pairing, Rules
+from pjoint.partners.rates.rings import Rates
+from pjoint.partners.registry import Partners
+from pjoint.settings.rules import Pairing, Rules
+from pjoint.state.pending import FollowUp, Moment
+from pjoint.state.store import Store
+from pjoint.values.events import Event, fold, world_of
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger, default_stream
 from pjoint_handlers.timescale import to_iso
@@ -52,16 +52,17 @@ def meant_by(report: Report) -> list[Report]:
 @dataclass(frozen=True, slots=True)
 class Intake:
     rules: Rules
-    ledger: Ledger
-    agenda: Agenda
-    rates: Mapping[str, RatesPartner]
-    partners: Mapping[Pairing, RatesPartner | TriggerPartner]
+    store: Store
+    rates: Mapping[str, Rates]
+    partners: Partners
 
     def add_rates(self, block: RateBlock, now_s: float) -> None:
         _refuse_future(block.stop_s, now_s)
         name = rate_source(block, self.rules)
         if self.rates[name].insert(block):
-            self.agenda.touch(name, block.start_s, block.stop_s, now_s)
+            self.store.pending.touch(
+                name, block.start_s, block.stop_s, Moment.at(now_s, self.rules.settle_s)
+            )
 
     def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[Event]:
         """Gives the states of the events that changed, old and new."""
@@ -73,51 +74,51 @@ class Intake:
             if not (may_wait or self._is_spared(report)):
                 raise BadMessage("too many seeds are waiting for rates: see max_waiting_seeds")
 
-        states = self.ledger.record(report, stream, now_s)
+        states = self.store.events.record(report, stream, now_s)
         if states:
             self._plan_seed(states[0], states[-1], is_new=len(states) == 1, now_s=now_s)
         for state in states:
             self._plan_partner(state, now_s)
-            for repeat in same_instrument(state, self.rules, self.ledger):
-                if self.ledger.alert(repeat.serial):
-                    self.ledger.mark(repeat.serial, "judge")
+            for repeat in same_instrument(state, self.rules, self.store.events):
+                if self.store.events.alert(repeat.serial):
+                    self.store.events.mark(repeat.serial, "judge")
         return states
 
     def _plan_seed(self, was: Event, seed: Event, *, is_new: bool, now_s: float) -> None:
-        moved = is_new or (was.centre_s, was.duration_s) != (seed.centre_s, seed.duration_s)
         for pairing in self.rules.pairings_of(seed.trigger.stream):
-            self.ledger.mark(seed.serial, "judge")
-            if moved or pairing.partner not in self.rates:
-                self._watch(seed, pairing, False, now_s)
-                self._watch(seed, pairing, True, now_s)
+            self.store.events.mark(seed.serial, "judge")
+            if is_new or self.partners[pairing].is_outdated(was, seed):
+                self._schedule(seed, pairing, False, now_s)
+                self._schedule(seed, pairing, True, now_s)
 
     def _plan_partner(self, event: Event, now_s: float) -> None:
         for pairing, partner in self.partners.items():
             if pairing.partner == event.trigger.stream:
-                longest_s = self.ledger.longest_s(pairing.seed)
+                longest_s = self.store.events.longest_s(pairing.seed)
                 for shifted in (False, True):
                     reach_s = partner.reach_s(longest_s, self.rules.shifts * shifted)
-                    for seed in self.ledger.near(
+                    for seed in self.store.events.near(
                         pairing.seed, event, reach_s + event.duration_s / 2
                     ):
-                        self._watch(seed, pairing, shifted, now_s)
+                        self._schedule(seed, pairing, shifted, now_s)
 
-    def _watch(self, seed: Event, pairing: Pairing, shifted: bool, now_s: float) -> None:
+    def _schedule(self, seed: Event, pairing: Pairing, shifted: bool, now_s: float) -> None:
         if self.rules.shifts or not shifted:
             reach_s = self.partners[pairing].reach_s(seed.duration_s, self.rules.shifts * shifted)
-            watch = Watch(seed.serial, pairing.partner, shifted)
-            self.agenda.open(watch, seed, reach_s, now_s)
+            follow_up = FollowUp(seed.serial, pairing.partner, shifted)
+            self.store.pending.open(follow_up, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
 
     def _is_spared(self, trigger: Trigger) -> bool:
         """When there is no room to wait, only the flooding stream's new seeds are refused."""
-        waiting = self.agenda.waiting_by_stream
-        if waiting[trigger.stream] < max(waiting.values(), default=0) or self.ledger.knows(trigger):
+        waiting = self.store.pending.waiting_by_stream
+        if waiting[trigger.stream] < max(waiting.values(), default=0) or self.store.events.knows(
+            trigger
+        ):
             return True
         seed = fold(0, [trigger], self.rules.streams[trigger.stream])
         return all(
-            self.rates[pairing.partner].has_data_for(seed)
+            self.partners[pairing].has_data_for(seed)
             for pairing in self.rules.pairings_of(trigger.stream)
-            if pairing.partner in self.rates
         )
 
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pjoint.engine.events import Event
-from pjoint.engine.ledger import Ledger
-from pjoint.engine.pairs import CODE, Pair, Shifts
-from pjoint.engine.ring import Floats
+from pjoint.state.store import Store
+from pjoint.values.arrays import Floats
+from pjoint.values.events import Event
+from pjoint.values.pairs import CODE, Pair, Shifts
 from pjoint_handlers.messages import MAX_DURATION_S
 from pjoint_models.model import Model
 
@@ -32,13 +32,13 @@ SIZE = 2 * HISTOGRAM.stop
 _UNMEASURED = np.array([CODE["waiting"], CODE["no_coverage"], CODE["vetoed"]])
 
 
-def vetoed_shifts(ledger: Ledger, seed: Event, partner: str) -> Shifts:
+def vetoed_shifts(store: Store, seed: Event, partner: str) -> Shifts:
     """A seed's shifts, with those that land on a confident burst marked."""
-    shifts = ledger.shifts(seed.serial, partner)
+    shifts = store.pairs.shifts(seed.serial, partner)
     if (measured := _measured(shifts["status"])).any():
         times_s = seed.centre_s + shifts["shift_s"].astype(float)
         margin_s = MAX_DURATION_S + VETO_S
-        for centre_s, duration_s in ledger.bursts(
+        for centre_s, duration_s in store.events.bursts(
             seed.world, times_s.min() - margin_s, times_s.max() + margin_s
         ):
             hit = np.abs(times_s - centre_s) <= (duration_s + seed.duration_s) / 2 + VETO_S

@@ -1,1 +1,1 @@
-"""The engine as a service: Kafka, the journal, metrics and health."""
+"""The daemon: its loop, health and metrics."""

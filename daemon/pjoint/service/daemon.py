@@ -1,6 +1,5 @@
 """The daemon's loop: read, follow up, commit, publish."""
 
-import sqlite3
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -8,21 +7,22 @@ from threading import Event
 from time import monotonic, sleep
 
 from pjoint.engine.core import Engine
+from pjoint.engine.models import configured_models
 from pjoint.errors import Failure
-from pjoint.models import configured_models
-from pjoint.service.clusters import Clusters, Connection
+from pjoint.kafka.clusters import Clusters, Connection
+from pjoint.kafka.reader import Reader
+from pjoint.logs import log
 from pjoint.service.health import serving
 from pjoint.service.ingest import Batch
-from pjoint.service.journal import FILE, Journal
-from pjoint.service.logs import log
 from pjoint.service.metrics import Metrics
 from pjoint.service.outbox import Outbox
 from pjoint.service.pacing import Pacing
 from pjoint.service.reloader import Reloader
 from pjoint.service.retention import Retention
-from pjoint.service.source import Source
 from pjoint.service.status import Status
 from pjoint.settings import Settings, Topics
+from pjoint.state.journal import FILE, Journal
+from pjoint.state.table import DiskError, StorageError
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_handlers.timescale import clock_s
@@ -48,7 +48,7 @@ def run(settings: Settings, clusters: Clusters, state: Path, http: str | None, s
                 gcn=clusters.gcn is not None,
             )
             daemon.run(stop)
-    except sqlite3.DatabaseError as error:
+    except StorageError as error:
         raise Failure(f"{state / FILE}: {error}") from error
 
 
@@ -63,8 +63,8 @@ class Daemon:
         self._settings = settings
         self._journal = journal = own(closing(Journal.open(state)))
         self.metrics = metrics = Metrics(settings, [connection.name for connection, _ in reading])
-        self._sources = [
-            own(closing(Source(*cluster, journal.offsets(), settings.deaf_after_s, metrics)))
+        self._readers = [
+            own(closing(Reader(*cluster, journal.offsets.all(), settings.deaf_after_s, metrics)))
             for cluster in reading
         ]
         self._outboxes = [
@@ -73,11 +73,11 @@ class Daemon:
         ]
         self._status = own(
             closing(
-                Status(settings, clusters.output, journal, metrics, self._sources, self._outboxes)
+                Status(settings, clusters.output, journal, metrics, self._readers, self._outboxes)
             )
         )
         self.health = self._status.health
-        self._pacing = Pacing(settings, self._sources)
+        self._pacing = Pacing(settings, self._readers)
         self._retention = Retention(settings, self._pacing)
         self._reloader = Reloader(state, settings, models | journal.models(), metrics)
         self._reloader.reload()
@@ -93,15 +93,15 @@ class Daemon:
                 if self._journal_problem:
                     self._recover()
                 self._turn()
-            except sqlite3.OperationalError as error:
+            except DiskError as error:
                 self._fall_back(error)
                 sleep(1)
         try:
             if not self._journal_problem:
                 self._deliver_the_last()
-        except sqlite3.OperationalError as error:
+        except DiskError as error:
             self._fall_back(error)
-        log.info("stopped", unsent_alerts=self._journal.backlog("alerts")[0])
+        log.info("stopped", unsent_alerts=self._journal.unsent.backlog("alerts")[0])
 
     def _turn(self) -> None:
         self._read()
@@ -119,9 +119,9 @@ class Daemon:
         )
 
     def _read(self) -> None:
-        wait_s = 0 if self._busy or self._background_busy else IDLE_WAIT_S / len(self._sources)
-        for source in self._sources:
-            if messages := source.poll(wait_s):
+        wait_s = 0 if self._busy or self._background_busy else IDLE_WAIT_S / len(self._readers)
+        for reader in self._readers:
+            if messages := reader.poll(wait_s):
                 now_s, topics = clock_s(), self._settings.topics
                 has_room = not self._retention.is_full(self._engine)
                 batch = Batch(self._engine, self._journal, topics, self.metrics, now_s)
@@ -134,7 +134,7 @@ class Daemon:
         self._busy = self._engine.step(self._pacing.settled_by_s)
         alerts = self._engine.publish(now_s)
         for alert in alerts:
-            self._journal.enqueue("alerts", alert.id.encode(), encode_alert(alert), now_s)
+            self._journal.unsent.enqueue("alerts", alert.id.encode(), encode_alert(alert), now_s)
         if alerts or any(outbox.wants_more for outbox in self._outboxes):
             self._commit(now_s)
         for alert in alerts:
@@ -151,8 +151,8 @@ class Daemon:
         if not self._setup_saved:
             self._journal.save_setup(self._settings.rules, self._engine.models)
             self._setup_saved = True
-        for source in self._sources:
-            self._journal.save_offsets(source.offsets)
+        for reader in self._readers:
+            self._journal.offsets.save(reader.offsets)
         for outbox in self._outboxes:
             outbox.record()
         self._journal.commit()
@@ -160,8 +160,8 @@ class Daemon:
             outbox.dispatch()
 
     def _tend(self, now_s: float) -> None:
-        for source in self._sources:
-            source.tend()
+        for reader in self._readers:
+            reader.tend()
         self._pacing.listen(now_s)
         if self._reloader.reload():
             self._engine.use_models(self._reloader.models)
@@ -183,12 +183,12 @@ class Daemon:
     def _start_engine(self) -> None:
         """From the journal's last commit."""
         self._engine = Engine(
-            self._settings.rules, self._reloader.models, self._journal.db, self._status.fault
+            self._settings.rules, self._reloader.models, self._journal.store(), self._status.fault
         )
         self._status.show_science(self._engine)
         self._busy = self._background_busy = True
 
-    def _fall_back(self, error: sqlite3.OperationalError) -> None:
+    def _fall_back(self, error: DiskError) -> None:
         self._journal_problem = f"cannot write the journal: {error}"
         self.metrics.journal_errors.inc()
         self._journal.rollback()
@@ -198,9 +198,9 @@ class Daemon:
         """Go back to the last commit, once the journal takes writes again."""
         self._journal.try_writing()
         self._start_engine()
-        for source in self._sources:
-            source.rewind(self._journal.offsets())
-        self._pacing = Pacing(self._settings, self._sources)
+        for reader in self._readers:
+            reader.rewind(self._journal.offsets.all())
+        self._pacing = Pacing(self._settings, self._readers)
         self._retention = Retention(self._settings, self._pacing)
         self._journal_problem, self._setup_saved = None, False
 

@@ -11,10 +11,10 @@ from time import monotonic
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
 from pjoint.errors import Failure, UsageError
-from pjoint.service.logs import log
+from pjoint.kafka.probe import STARTING
+from pjoint.logs import log
 
 STUCK_AFTER_S = 60.0
-STARTING = "not connected yet"
 
 
 class Health:

@@ -5,15 +5,16 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from confluent_kafka import Message
 from msgspec import json, structs
 
 from pjoint.engine.core import Engine
 from pjoint.engine.intake import rate_source
-from pjoint.service.journal import Journal, Partition
-from pjoint.service.logs import log
+from pjoint.kafka.reader import Message
+from pjoint.logs import log
 from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
+from pjoint.state.journal import Journal
+from pjoint.state.traffic import Partition
 from pjoint_handlers import notices, wire
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, Report, Trigger
@@ -129,7 +130,7 @@ class Batch:
         reason = reason[:1000].encode(errors="backslashreplace").decode()
         record = {**origin, "reason": reason, "rejected_at": to_iso(self._now_s)}
         body = json.encode({**record, "size_bytes": len(value), **kept})
-        self._journal.enqueue("rejected", str(message.topic()).encode(), body, self._now_s)
+        self._journal.unsent.enqueue("rejected", str(message.topic()).encode(), body, self._now_s)
         self._metrics.rejected.labels(message.topic()).inc()
         self.rejected += 1
         if self.rejected <= _LOGGED_A_BATCH:

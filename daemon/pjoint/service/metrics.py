@@ -15,9 +15,9 @@ from prometheus_client import (
 )
 
 from pjoint.engine.background import Background, Estimate
-from pjoint.engine.rules import Pairing
 from pjoint.engine.tally import SNR_EDGES, THRESHOLDS
 from pjoint.settings import Settings
+from pjoint.settings.rules import Pairing
 from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_models.model import Model
 
@@ -121,6 +121,12 @@ class Metrics:
         self._model = gauge("model_info", "1 for the model in use.", pairing=(), version=())
         self.models_refused = counter("models_refused", "Models found unfit on loading.")
         self._versions: dict[str, str] = {}
+
+    def reconnected(self, cluster: str) -> None:
+        self.reconnects.labels(cluster).inc()
+
+    def lost_offsets(self, topic: str) -> None:
+        self.offsets_lost.labels(topic).inc()
 
     def show(self, pairing: Pairing, background: Background, model: Model | None) -> None:
         name, in_use = pairing.name, model.version if model else "none"

@@ -1,9 +1,10 @@
-"""The outbox: a letter leaves the journal only on the broker's word that it has it."""
+"""The outbox: a message leaves the journal only on the broker's word that it has it."""
 
-from pjoint.service.clusters import Connection
-from pjoint.service.courier import Courier, Receipt
-from pjoint.service.journal import Journal, Kind
+from pjoint.kafka.clusters import Connection
+from pjoint.kafka.delivery import Publisher, Receipt
 from pjoint.service.metrics import Metrics
+from pjoint.state.journal import Journal
+from pjoint.state.traffic import Kind
 
 _BATCH = 500
 
@@ -15,15 +16,17 @@ class Outbox:
         self, kind: Kind, topic: str, connection: Connection, journal: Journal, metrics: Metrics
     ) -> None:
         self.kind, self._journal, self._metrics = kind, journal, metrics
-        marks = {at: offset for at, offset in journal.offsets().items() if at[0] == topic}
-        self._courier = Courier(topic, connection, marks, doubt_up_to=journal.backlog(kind)[1])
-        self._handed = 0  # the serial of the last letter given to the courier
+        marks = {at: offset for at, offset in journal.offsets.all().items() if at[0] == topic}
+        self._publisher = Publisher(
+            topic, connection, marks, doubt_up_to=journal.unsent.backlog(kind)[1]
+        )
+        self._handed = 0  # the serial of the last message given to the publisher
         self._in_flight = 0
         self._unrecorded: list[Receipt] = []
 
     @property
     def problem(self) -> str | None:
-        return self._courier.problem
+        return self._publisher.problem
 
     @property
     def is_idle(self) -> bool:
@@ -31,27 +34,27 @@ class Outbox:
 
     @property
     def wants_more(self) -> bool:
-        """Whether letters may be waiting only for a commit to make room for them."""
-        return self._in_flight == _BATCH and not self._courier.receipts.empty()
+        """Whether messages may be waiting only for a commit to make room for them."""
+        return self._in_flight == _BATCH and not self._publisher.receipts.empty()
 
     def record(self) -> None:
         """To be called before each commit: takes what was delivered out of the journal."""
-        while not self._courier.receipts.empty():
-            self._unrecorded.append(receipt := self._courier.receipts.get())
-            self._in_flight -= len(receipt.letters)
-            for letter in receipt.letters if self.kind == "alerts" else ():
-                self._metrics.latency.observe(receipt.delivered_s - letter.queued_s)
+        while not self._publisher.receipts.empty():
+            self._unrecorded.append(receipt := self._publisher.receipts.get())
+            self._in_flight -= len(receipt.messages)
+            for message in receipt.messages if self.kind == "alerts" else ():
+                self._metrics.latency.observe(receipt.delivered_s - message.queued_s)
         for receipt in self._unrecorded:
-            self._journal.acknowledge(letter.serial for letter in receipt.letters)
-            self._journal.save_offsets(receipt.marks)
+            self._journal.unsent.acknowledge(message.serial for message in receipt.messages)
+            self._journal.offsets.save(receipt.marks)
 
     def dispatch(self) -> None:
         """To be called after each commit."""
         self._unrecorded.clear()
         room = _BATCH - self._in_flight
-        if letters := self._journal.letters(self.kind, self._handed, room):
-            self._handed, self._in_flight = letters[-1].serial, self._in_flight + len(letters)
-            self._courier.letters.put(letters)
+        if messages := self._journal.unsent.oldest(self.kind, self._handed, room):
+            self._handed, self._in_flight = messages[-1].serial, self._in_flight + len(messages)
+            self._publisher.messages.put(messages)
 
     def close(self) -> None:
-        self._courier.stop()
+        self._publisher.stop()

@@ -8,20 +8,20 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from time import monotonic
 
-from pjoint.engine.agenda import AT_ONCE, PATIENCE
-from pjoint.service.journal import Partition
-from pjoint.service.logs import log
-from pjoint.service.source import Source
+from pjoint.kafka.reader import Reader
+from pjoint.logs import log
 from pjoint.settings import Settings
+from pjoint.state.pending import AT_ONCE, PATIENCE
+from pjoint.state.traffic import Partition
 
 _LOG_EVERY_S = 600.0
 
 
 class Pacing:
-    """The first source is the one that carries the rates."""
+    """The first reader is the one that carries the rates."""
 
-    def __init__(self, settings: Settings, sources: Sequence[Source]) -> None:
-        self._settle_s, self._sources = settings.settle_s, sources
+    def __init__(self, settings: Settings, readers: Sequence[Reader]) -> None:
+        self._settle_s, self._readers = settings.settle_s, readers
         topics = settings.topics
         self._inputs = dict.fromkeys([topics.triggers, *topics.notices], "triggers")
         self._inputs[topics.rates] = "rates"
@@ -34,7 +34,7 @@ class Pacing:
     @property
     def seen_s(self) -> float:
         """Whatever was published before this time has been read, or is known to be unread."""
-        return min(-inf if source.problem else source.view.taken_s for source in self._sources)
+        return min(-inf if reader.problem else reader.view.taken_s for reader in self._readers)
 
     def note(self, earliest_s: Mapping[Partition, float]) -> None:
         self._reached_s.update(earliest_s)
@@ -43,11 +43,11 @@ class Pacing:
         return any(self._inputs[topic] == input_ for topic, _ in self._unread())
 
     def awaits_rates(self) -> bool:
-        return bool(self._sources[0].problem) or self.is_behind("rates")
+        return bool(self._readers[0].problem) or self.is_behind("rates")
 
     def horizon_s(self, *, full: bool) -> float:
         """The event time before which no unread message is expected."""
-        ends = self._sources[0].view.ends.items()
+        ends = self._readers[0].view.ends.items()
         in_use = sum(end > 0 and self._inputs.get(topic) == "rates" for (topic, _), end in ends)
         if in_use == 1 and not self.is_behind("triggers"):
             return inf  # one partition of rates has nothing to keep in step with
@@ -66,22 +66,22 @@ class Pacing:
         if busy:
             held |= {at for at in self._unread() if self._inputs[at[0]] == "triggers"}
         self.held = {self._inputs[topic] for topic, _ in held}
-        for source in self._sources:
-            source.hold(frozenset(held))
+        for reader in self._readers:
+            reader.hold(frozenset(held))
 
     def listen(self, now_s: float) -> None:
         """Move `settled_by_s` on. A backlog or an outage delays it, but only by so much."""
-        source, now, patience_s = self._sources[0], monotonic(), PATIENCE * self._settle_s
-        if source.problem:  # its producers will need a moment too
+        reader, now, patience_s = self._readers[0], monotonic(), PATIENCE * self._settle_s
+        if reader.problem:  # its producers will need a moment too
             self._listening_since = now
         if now - self._listening_since >= self._settle_s and not self.is_behind("rates"):
-            self.settled_by_s, self._level_at = source.view.taken_s, now
+            self.settled_by_s, self._level_at = reader.view.taken_s, now
         elif now - self._level_at > patience_s:
             self.settled_by_s = now_s - patience_s
 
     def _unread(self) -> list[Partition]:
-        readable = (source for source in self._sources if not source.problem)
-        return [at for source in readable for at in source.unread() if at[0] in self._inputs]
+        readable = (reader for reader in self._readers if not reader.problem)
+        return [at for reader in readable for at in reader.unread() if at[0] in self._inputs]
 
     def _fronts_s(self, full: bool) -> dict[Partition, float]:
         """While there is room for triggers they all go first, in whatever order they are."""

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from pjoint.engine.rules import Rules
-from pjoint.models import model_of
-from pjoint.service.logs import log
+from pjoint.engine.models import model_of
+from pjoint.logs import log
 from pjoint.service.metrics import Metrics
+from pjoint.settings.rules import Rules
 from pjoint_models.errors import ModelError
 from pjoint_models.model import Model
 from pjoint_models.versions import Versions

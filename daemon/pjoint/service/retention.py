@@ -3,7 +3,7 @@
 from math import ceil, inf
 
 from pjoint.engine.core import Engine
-from pjoint.engine.ring import PAGE_BYTES
+from pjoint.partners.rates.ring import PAGE_BYTES
 from pjoint.service.pacing import Pacing
 from pjoint.settings import Settings
 
@@ -21,11 +21,11 @@ class Retention:
         return self._excess_pages > 0
 
     def is_full(self, engine: Engine) -> bool:
-        return engine.agenda.waiting >= self._settings.max_waiting_seeds
+        return engine.store.pending.waiting >= self._settings.max_waiting_seeds
 
     def prune(self, engine: Engine, now_s: float, *, busy: bool) -> None:
         engine.flush()
-        excess_bytes = engine.pages.size_bytes() - 1e6 * self._settings.max_rates_mb
+        excess_bytes = engine.store.pages.size_bytes() - 1e6 * self._settings.max_rates_mb
         self._excess_pages = ceil(excess_bytes / PAGE_BYTES)
         pacing = self._pacing
         if busy or pacing.seen_s == -inf:
@@ -40,22 +40,28 @@ class Retention:
         # And live time is counted by the hour, from the pages that are there together.
         margin_s = 2 * _reach_s(engine) + 3600
         horizon_s = self._pacing.horizon_s(full=self.is_full(engine)) - margin_s
-        oldest = engine.pages.oldest(_PAGES_A_TURN, self._pacing.seen_s)
+        oldest = engine.store.pages.oldest(_PAGES_A_TURN, self._pacing.seen_s)
         spent = [key for key in oldest if key.span_s[1] < horizon_s][: self._excess_pages]
         engine.drop_pages(spent)
         self._excess_pages -= len(spent)
 
     def _sweep(self, engine: Engine, now_s: float) -> None:
         retention_s = 86400 * self._settings.retention_days
-        stale = engine.pages.oldest(_PAGES_A_TURN, now_s - retention_s)
+        stale = engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s)
         engine.drop_pages(stale)
         if not (engine.expire(now_s - retention_s) or stale):
-            engine.ledger.delete_unscored(now_s - 2 * retention_s)
+            engine.store.events.delete_unscored(now_s - 2 * retention_s)
             self._sweep_at_s = now_s + min(600, retention_s / 10)
 
 
 def _reach_s(engine: Engine) -> float:
     """How far from a seed its rates can matter, going by the longest seed so far."""
-    longest_s = max(engine.ledger.longest_s(pairing.seed) for pairing in engine.rules.pairings)
-    reaches_s = (rates.reach_s(longest_s, engine.rules.shifts) for rates in engine.rates.values())
+    longest_s = max(
+        engine.store.events.longest_s(pairing.seed) for pairing in engine.rules.pairings
+    )
+    reaches_s = (
+        partner.reach_s(longest_s, engine.rules.shifts)
+        for pairing, partner in engine.partners.items()
+        if pairing.partner in engine.rates
+    )
     return max(reaches_s, default=0.0)

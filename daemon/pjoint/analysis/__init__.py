@@ -1,0 +1,1 @@
+"""Work without a broker: replay, and what is read from results."""

@@ -1,0 +1,141 @@
+"""The paper's catalog recovery: which known bursts are among some triggers, and how many by chance.
+
+The rule is that of the notes to the paper's table of recovered bursts.
+"""
+
+import csv
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import erfa
+import numpy as np
+from numpy.typing import NDArray
+
+from pjoint_handlers.files import read_triggers
+from pjoint_handlers.messages import Position
+from pjoint_handlers.tables import columns
+from pjoint_handlers.tables.bursts import Burst
+from pjoint_handlers.tables.pairs import read_pairs
+from pjoint_handlers.tables.table import read_table, spreadsheet_safe
+from pjoint_handlers.timescale import to_iso
+
+PADDING_S = 1.0
+MAX_OFFSET_DEG = 30.0
+CHANCE_SHIFTS_S = (-10_000.0, -2000.0, -1000.0, 1000.0, 2000.0, 10_000.0)
+CONFIDENT_P = 0.9
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    id: str
+    time_s: float
+    position: Position | None = None
+    p_joint: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    burst: Burst
+    candidate: Candidate
+    offset_deg: float | None  # None for a candidate without a position, matched by its time alone
+
+
+@dataclass(frozen=True, slots=True)
+class Recovery:
+    matches: list[Match]  # one a burst, in time order
+    chance_matches: float  # the mean number with the catalog shifted in time
+
+
+def read_candidates(path: Path, score: Callable[[Floats, Floats], Floats]) -> list[Candidate]:
+    """The triggers of a table, or the on-time rows of pairs.csv, scored where both SNRs exist."""
+    table = read_table(path)
+    is_replay = table.find("seed_time") is not None
+    if not is_replay and not table.find(*columns.PARTNER_SNR, *columns.PARTNER_RHO2):
+        return [Candidate(t.id, t.time_s, t.position) for t in read_triggers(path)]
+
+    pairs = read_pairs(path)
+    scores = np.full(len(pairs.seed_snr), np.nan)
+    scored = ~np.isnan(pairs.seed_snr + pairs.partner_snr)
+    scores[scored] = score(pairs.seed_snr[scored], pairs.partner_snr[scored])
+    p_joints = [None if math.isnan(p) else p for p in scores.tolist()]
+    if not is_replay:
+        triggers = zip(read_triggers(path), p_joints, strict=True)
+        return [Candidate(t.id, t.time_s, t.position, p) for t, p in triggers]
+    if pairs.seed_id is None or pairs.time_s is None or pairs.shift_s is None:
+        raise table.lacks("seed_id, seed_time and shift_s")
+    return [
+        Candidate(pairs.seed_id[row], float(pairs.time_s[row]), None, p_joints[row])
+        for row in np.flatnonzero((pairs.shift_s == 0) & ~np.isnan(pairs.time_s))
+    ]
+
+
+def recover(candidates: Sequence[Candidate], bursts: Sequence[Burst]) -> Recovery:
+    candidates = sorted(candidates, key=lambda candidate: candidate.time_s)
+    bursts = sorted(bursts, key=lambda burst: burst.time_s)
+    times_s = np.array([candidate.time_s for candidate in candidates])
+
+    def matches(shift_s: float) -> list[Match]:
+        found = []
+        for burst in bursts:
+            start_s = burst.time_s + shift_s
+            first = np.searchsorted(times_s, start_s - PADDING_S, "left")
+            stop = np.searchsorted(times_s, start_s + burst.t90_s + PADDING_S, "right")
+            if match := _best(burst, candidates[first:stop]):
+                found.append(match)
+        return found
+
+    chance = [len(matches(shift_s)) for shift_s in CHANCE_SHIFTS_S]
+    return Recovery(matches(0.0), sum(chance) / len(chance))
+
+
+def summary(recovery: Recovery) -> list[str]:
+    matches = recovery.matches
+    scores = [m.candidate.p_joint for m in matches if m.candidate.p_joint is not None]
+    lines = [f"Bursts recovered: {len(matches)}"]
+    if unlocated := sum(match.offset_deg is None for match in matches):
+        lines.append(f"  by time alone, as the trigger has no position: {unlocated}")
+    if scores:
+        confident = sum(p_joint >= CONFIDENT_P for p_joint in scores)
+        lines.append(f"  with p_joint >= {CONFIDENT_P}: {confident} of the {len(scores)} scored")
+    shifts = len(CHANCE_SHIFTS_S)
+    return [*lines, f"Chance matches: {recovery.chance_matches:.1f} (mean of {shifts} time shifts)"]
+
+
+def write_matches(matches: Sequence[Match], file: TextIO) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(("grb", "t90_s", "id", "trigger_time", "delay_s", "offset_deg", "p_joint"))
+    for match in matches:
+        burst, candidate = match.burst, match.candidate
+        writer.writerow(
+            (
+                spreadsheet_safe(burst.name),
+                f"{burst.t90_s:g}",
+                spreadsheet_safe(candidate.id),
+                to_iso(candidate.time_s),
+                f"{candidate.time_s - burst.time_s:.3f}",
+                "" if match.offset_deg is None else f"{match.offset_deg:.1f}",
+                "" if candidate.p_joint is None else f"{candidate.p_joint:.4f}",
+            )
+        )
+
+
+def _best(burst: Burst, in_time: Sequence[Candidate]) -> Match | None:
+    """Of the candidates that agree on the sky, the one with the highest p_joint, or the first."""
+    matches = (Match(burst, c, _offset_deg(burst, c.position)) for c in in_time)
+    return max(
+        (m for m in matches if m.offset_deg is None or m.offset_deg <= MAX_OFFSET_DEG),
+        key=lambda m: -1.0 if m.candidate.p_joint is None else m.candidate.p_joint,
+        default=None,
+    )
+
+
+def _offset_deg(burst: Burst, position: Position | None) -> float | None:
+    if position is None:
+        return None
+    angles = np.radians([burst.ra_deg, burst.dec_deg, position.ra_deg, position.dec_deg])
+    return math.degrees(erfa.seps(*angles))

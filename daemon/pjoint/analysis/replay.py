@@ -1,0 +1,95 @@
+"""The engine without a broker: files in, `alerts.jsonl` and `pairs.csv` out."""
+
+from contextlib import closing, suppress
+from math import inf
+from pathlib import Path
+
+from pjoint.analysis.inputs import Inputs
+from pjoint.analysis.pairs_csv import write_pairs
+from pjoint.analysis.results import Results
+from pjoint.engine.core import Engine
+from pjoint.engine.models import configured_models
+from pjoint.errors import UsageError
+from pjoint.partners.rates.rings import SAMPLING_REACH_S
+from pjoint.settings.rules import Rules
+from pjoint.state import journal as journals
+from pjoint.state.journal import Journal
+from pjoint.terminal import progress
+from pjoint_handlers.alert import encode_alert
+from pjoint_handlers.errors import BadMessage, InputError
+from pjoint_handlers.messages import Message
+from pjoint_handlers.timescale import clock_s
+
+OUTPUTS = (journals.FILE, "pairs.csv", "alerts.jsonl")
+
+_STRIDE_S = 6 * 3600  # of rates between two rounds of work
+_KEPT_S = 2 * SAMPLING_REACH_S + _STRIDE_S  # behind the newest rates, no seed needs more
+
+
+def replay(inputs: Inputs, rules: Rules, out: Path) -> None:
+    """The outputs are made in `out/incomplete`, and moved up only when all are whole."""
+    models = configured_models(rules)
+    if (out / journals.FILE).exists():
+        with closing(Journal.read(out)) as earlier:
+            if earlier.fact("owner") != "replay":
+                raise UsageError(f"{out} is a daemon's state folder; choose another for --out")
+    with journals.locked(out):
+        work = out / "incomplete"
+        for name in OUTPUTS:  # of a replay that was killed
+            (work / name).unlink(missing_ok=True)
+        try:
+            with closing(Journal.open(work, owner="replay")) as journal:
+                _run(Engine(rules, models, journal.store()), inputs)
+                journal.save_setup(rules, models)
+                journal.compact()
+            with Results(work) as results:
+                with (work / "pairs.csv").open("w", encoding="utf-8", newline="") as file:
+                    write_pairs(results, file)
+                with (work / "alerts.jsonl").open("wb") as lines:
+                    lines.writelines(encode_alert(alert) + b"\n" for alert in results.alerts())
+            for name in OUTPUTS:
+                (out / name).unlink(missing_ok=True)
+            for name in OUTPUTS:
+                (work / name).rename(out / name)
+        finally:
+            for name in OUTPUTS:
+                (work / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                work.rmdir()
+
+
+def _run(engine: Engine, inputs: Inputs) -> None:
+    """Every trigger first, since those wait on disk; then the rates, in time order."""
+    now_s = clock_s()
+
+    def add(origin: str, message: Message) -> None:
+        try:
+            engine.add(message, now_s)
+        except BadMessage as error:
+            raise InputError(f"{origin}: {error}") from None
+
+    for file in inputs.notices():
+        try:
+            for report in file.notice.reports:
+                engine.add(inputs.relabelled(report), now_s)
+        except BadMessage as error:
+            inputs.refuse(file.path, error)
+    for origin, report in progress(inputs.reports(), "Reading triggers"):
+        add(origin, report)
+
+    worked_at_s = 0.0
+    for origin, block in inputs.blocks():
+        if block.start_s > worked_at_s + _STRIDE_S:
+            worked_at_s = block.start_s
+            _work(engine, before_s=block.start_s)
+            engine.flush()
+            engine.drop_pages(engine.store.pages.ending_before(block.start_s - _KEPT_S))
+        add(origin, block)
+    _work(engine, before_s=inf)
+    engine.finish()
+    engine.publish(now_s)
+
+
+def _work(engine: Engine, before_s: float) -> None:
+    for _ in progress(engine.settling(before_s), "Following up"):
+        pass

@@ -1,0 +1,191 @@
+"""Gathering one pairing's sample from tables, from pairs.csv files or from a state folder."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pjoint.errors import UsageError
+from pjoint_handlers.tables.pairs import PairTable, read_pairs
+from pjoint_models import published
+from pjoint_models.contents import Indices, Mask
+from pjoint_models.sample import Sample
+
+if TYPE_CHECKING:
+    from pjoint.analysis.results import Results
+
+Pairing = tuple[str, str]
+JOURNAL = "journal.sqlite"
+
+
+@dataclass(frozen=True, slots=True)
+class Gathered:
+    """A sample, and what its source says about it. None is unknown."""
+
+    sample: Sample
+    pairing: Pairing
+    simulated: bool
+    statistic: str | None
+    live_s: float | None
+    live_time_basis: str
+
+
+def open_results(folder: Path) -> "Results":
+    from pjoint.analysis.results import (
+        Results,  # tables alone need neither the journal nor the engine
+    )
+
+    return Results(folder)
+
+
+def from_state(folder: Path, wanted: Pairing | None) -> Gathered:
+    """The background-eligible pairs of a daemon, which may be running, or of a replay."""
+    with open_results(folder) as results:
+        statistics = results.pairings()
+        samples = {each: results.sample(*each) for each in statistics if wanted in (None, each)}
+        found = [each for each, pairs in samples.items() if len(pairs.seed_snr)]
+        pairing = _choose(found, wanted)
+        pairs, live_s = samples[pairing], results.live_s(*pairing)
+    sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
+    return Gathered(sample, pairing, pairs.simulated, statistics[pairing], *_measured(live_s))
+
+
+def from_tables(ontime: Path, shifted: Path, wanted: Pairing | None) -> Gathered:
+    """A table of on-time pairs and one of shifted pairs."""
+    return _gather([_Rows(ontime, wanted, False), _Rows(shifted, wanted, True)], wanted)
+
+
+def from_pairs(paths: Sequence[Path], wanted: Pairing | None) -> Gathered:
+    """pairs.csv files, whose `shift_s` tells the two kinds of pair apart."""
+    return _gather([_Rows(path, wanted, None) for path in paths], wanted)
+
+
+class _Rows:
+    """One table, and which of its rows are still candidates for the sample."""
+
+    def __init__(self, path: Path, wanted: Pairing | None, shifted: bool | None) -> None:
+        self.path = path
+        self.pairs: PairTable = read_pairs(path)
+        pairs, rows = self.pairs, len(self.pairs.seed_snr)
+        self.keep = np.isfinite(pairs.seed_snr) & np.isfinite(pairs.partner_snr)
+        self.keep &= _equals(pairs.status, "scored", missing=True)
+        if pairs.in_background is not None:
+            self.keep &= pairs.in_background
+        if pairs.shift_s is not None:
+            self.shifted = pairs.shift_s != 0
+            self.keep &= np.isfinite(pairs.shift_s)
+            if shifted is not None:
+                self.keep &= self.shifted == shifted
+        elif shifted is not None:
+            self.shifted = np.full(rows, shifted)
+        else:
+            raise UsageError(f"{path}: has no column shift_s; give it as --ontime or --shifted")
+        self.simulated = _equals(pairs.tense, "injection", missing=False)
+        self.keep &= ~_equals(pairs.tense, "test", missing=False)
+        seed, partner = wanted or (published.SEED, published.PARTNER)
+        self._seeds = pairs.seed_stream or [seed] * rows
+        self._partners = pairs.partner or [partner] * rows
+
+    def pairings(self) -> set[Pairing]:
+        rows = zip(self._seeds, self._partners, self.keep.tolist(), strict=True)
+        return {(seed, partner) for seed, partner, keep in rows if keep}
+
+    def restrict(self, pairing: Pairing) -> None:
+        self.keep &= _equals(self._seeds, pairing[0], missing=True)
+        self.keep &= _equals(self._partners, pairing[1], missing=True)
+
+
+def _gather(tables: list[_Rows], wanted: Pairing | None) -> Gathered:
+    pairing = _choose(set().union(*(table.pairings() for table in tables)), wanted)
+    for table in tables:
+        table.restrict(pairing)
+    simulated = not any((table.keep & ~table.simulated).any() for table in tables)
+    for table in tables:
+        table.keep &= table.simulated == simulated
+    tables = [table for table in tables if table.keep.any()]
+
+    columns = (
+        np.concatenate([table.pairs.seed_snr[table.keep] for table in tables]),
+        np.concatenate([table.pairs.partner_snr[table.keep] for table in tables]),
+        np.concatenate([table.shifted[table.keep] for table in tables]),
+    )
+    seeds = _seed_numbers(tables)
+    sample = Sample.unlabelled(*columns) if seeds is None else Sample.of(seeds, *columns)
+    if np.bincount(sample.seed_index, ~sample.shifted).max() > 1:
+        raise UsageError("a seed has more than one on-time pair: give each pair once")
+    return Gathered(sample, pairing, simulated, *_statistic_and_live_time(tables, pairing))
+
+
+def _choose(found: Iterable[Pairing], wanted: Pairing | None) -> Pairing:
+    choices = sorted(pairing for pairing in found if wanted in (None, pairing))
+    if not choices:
+        whose = f" of {':'.join(wanted)}" if wanted else ""
+        raise UsageError(f"no pairs{whose} have both SNRs and may enter the background")
+    if len(choices) > 1:
+        names = ", ".join(map(":".join, choices))
+        raise UsageError(f"there are several pairings; choose one with --pairing: {names}")
+    return choices[0]
+
+
+def _equals(column: list[str] | None, value: str, *, missing: bool) -> Mask:
+    """Which cells hold `value`; `missing` for all if there is no such column."""
+    if column is None:
+        return np.array(missing)
+    return np.asarray(np.array(column, dtype=object) == value)
+
+
+def _seed_numbers(tables: list[_Rows]) -> Indices | None:
+    """A number for each kept row's seed, if every table names its seeds.
+
+    Separate runs may reuse an id, so the seed's SNR is part of its name.
+    """
+    numbers: dict[str, int] = {}
+    names = []
+    for table in tables:
+        if table.pairs.seed_id is None:
+            return None
+        ids = np.array(table.pairs.seed_id, dtype=object)[table.keep]
+        named = np.fromiter((numbers.setdefault(each, len(numbers)) for each in ids), np.intp)
+        names.append(named)
+    if "" in numbers:
+        return None
+    snrs = np.concatenate([table.pairs.seed_snr[table.keep] for table in tables])
+    _, snr_number = np.unique(snrs, return_inverse=True)
+    return np.concatenate(names) + len(numbers) * snr_number
+
+
+def _statistic_and_live_time(
+    tables: list[_Rows], pairing: Pairing
+) -> tuple[str | None, float | None, str]:
+    """From the journals of replays where there are any. Live time may also come from the span."""
+    statistics: set[str] = set()
+    live_s: dict[Path, float] = {}
+    ends_s = []
+    for table in tables:
+        folder = table.path.resolve().parent
+        if table.path.name == "pairs.csv" and (folder / JOURNAL).exists():
+            with open_results(folder) as results:
+                if (statistic := results.pairings().get(pairing)) is None:
+                    raise UsageError(f"{folder / JOURNAL} knows no pairing {':'.join(pairing)}")
+                statistics.add(statistic)
+                live_s[folder] = results.live_s(*pairing)
+        elif (ontime := table.keep & ~table.shifted).any():
+            times_s = np.nan if table.pairs.time_s is None else table.pairs.time_s[ontime]
+            ends_s.append((np.min(times_s), np.max(times_s)))
+    if len(statistics) > 1:
+        raise UsageError(f"the replays used different statistics: {', '.join(sorted(statistics))}")
+    statistic, measured_s = next(iter(statistics), None), sum(live_s.values())
+    if not ends_s:
+        return statistic, *_measured(measured_s)
+    span_s = np.minimum(np.diff(ends_s).sum(), np.ptp(ends_s))  # the tables may overlap
+    if not span_s > 0:
+        return statistic, None, "unknown"
+    assumed_s = published.LIVE_FRACTION * float(span_s)
+    basis = f"assumed, as in the paper, to be {published.LIVE_FRACTION} of the seeds' span"
+    return statistic, measured_s + assumed_s, f"partly {basis}" if live_s else basis
+
+
+def _measured(live_s: float) -> tuple[float | None, str]:
+    return (float(live_s), "measured") if live_s > 0 else (None, "unknown")

@@ -1,0 +1,87 @@
+"""Picks out of a daemon's results what shows the method best, and says why."""
+
+from collections.abc import Collection, Iterable
+from math import sqrt
+
+from pjoint.analysis.results import Results
+from pjoint.demo.simulation import TRIGGER_EVERY_S
+from pjoint.views import display
+from pjoint.views.report.planes import BAT_ALONE_RHO2
+from pjoint_handlers.alert import Alert
+from pjoint_handlers.timescale import to_iso
+from pjoint_models import published
+from pjoint_models.contents import YEAR_S
+
+BAT_ALONE_SNR = sqrt(BAT_ALONE_RHO2)
+
+
+def gbm_alone_snr(source_class: str | None) -> float:
+    """Where the paper's p_astro reaches 0.9 for a class."""
+    return sqrt(published.CLASS_THRESHOLDS_RHO2[source_class or ""])
+
+
+def promoted(alerts: Iterable[Alert], bursts: Collection[str]) -> tuple[str, str]:
+    """`bursts` are the ids of the triggers to which the simulation gave a counterpart."""
+
+    def loudness(alert: Alert) -> float:
+        """Of the louder instrument, as a share of what it needs alone."""
+        seed, partner = alert.members
+        alone_snr = gbm_alone_snr(seed.source_class)
+        return max((seed.rate_snr or 0) / alone_snr, (partner.rate_snr or 0) / BAT_ALONE_SNR)
+
+    sure = (a for a in alerts if a.significant and a.members[0].ref_ID in bursts)
+    best = min((alert for alert in sure if loudness(alert) < 1), key=loudness, default=None)
+    if best is None:
+        return "No burst too faint for either instrument was promoted this time.", ""
+    seed, partner = best.members
+    return (
+        f"Alone, the paper needs an SNR of {gbm_alone_snr(seed.source_class):.1f} in GBM, for the "
+        f"class {seed.source_class}, or {BAT_ALONE_SNR:.1f} in BAT to be 90% sure. This burst has "
+        f"{seed.rate_snr:.1f} and {partner.rate_snr:.1f}, and together they give "
+        f"{best.p_joint:.0%}.",
+        display.alert(best),
+    )
+
+
+def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
+    """The loudest excess in BAT that was no counterpart and gave no alert."""
+    pairs = (
+        (pair.partner_snr, seed, pair)
+        for seed in results.seeds()
+        if seed.trigger.id not in bursts
+        and results.store.events.verdict(seed.serial)[0] == "below_threshold"
+        for pair in results.store.pairs.of(seed.serial).values()
+        if pair.partner_snr is not None
+    )
+    snr, seed, pair = max(pairs, key=lambda found: found[0])
+    assert pair.score and pair.light_curve  # noqa: PT018
+    lines = [
+        f"SIMULATED TRIGGER {seed.trigger.id}",
+        f"  time       {to_iso(seed.trigger.time_s)}",
+        f"  p_joint    {pair.score.p_joint:.3f}  (an alert needs {results.rules.alerts.p_joint})",
+        f"  Fermi-GBM  SNR {seed.trigger.snr:.1f} in {seed.duration_s:g} s",
+        f"  Swift-BAT  SNR {snr:.1f} in {pair.boxcar_s:g} s",
+        f"             {display.sparkline(pair.light_curve)}",
+    ]
+    return (
+        f"BAT has an excess of SNR {snr:.1f} here, but GBM's trigger, at {seed.trigger.snr:.1f}, "
+        "is no more than its noise makes all day. The simulation put no burst there, and no alert "
+        "went out.",
+        "\n".join(lines),
+    )
+
+
+def background(results: Results) -> tuple[str, str]:
+    (pairing,) = results.rules.pairings_of(published.SEED)
+    found = results.background(pairing)
+    faster = YEAR_S / results.rules.streams[pairing.seed].rate_per_year / TRIGGER_EVERY_S
+    level = found.levels[0]
+    return (
+        f"Each trigger was also followed up at {results.rules.shifts} shifted times, where any "
+        f"match is an accident. Of those pairs {level.shifted / found.shifted:.2%} score "
+        f"{level.p_joint} or more; the paper has "
+        f"{results.models[pairing.name].tail_fraction(level.p_joint):.2%}. Simulated triggers come "
+        f"about {round(faster, -2):,.0f} times as often as real ones, and the false alarms a year "
+        "below are too high by as much. An alert's own rate is the paper's.",
+        display.background(found),
+    )

@@ -1,0 +1,55 @@
+"""The simulation as a feed: some history at once, and from then on each message at its time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from time import sleep
+from typing import NoReturn
+
+from pjoint.demo.simulation import FRAME_S, Simulation
+from pjoint.errors import Failure
+from pjoint.kafka.clusters import Connection
+from pjoint.kafka.feed import Post, publish, rates_posts, report_post
+from pjoint.settings import Topics
+from pjoint_handlers.timescale import clock_s
+
+LIVE_BLOCK_S = 8.0
+RETRY_S = 2.0
+
+
+def posts(
+    simulation: Simulation, frames: Iterable[int], block_s: float, topics: Topics
+) -> Iterator[Post]:
+    """In time order."""
+    for frame in frames:
+        triggers = (report_post(trigger, topics) for trigger in simulation.triggers(frame))
+        yield from sorted([*triggers, *rates_posts(simulation.rates(frame), block_s, topics)])
+
+
+def live_posts(simulation: Simulation, first_frame: int, topics: Topics) -> Iterator[Post]:
+    """Never ends, and blocks until each post's time has come."""
+    for post in posts(simulation, count(first_frame), LIVE_BLOCK_S, topics):
+        sleep(max(0.0, post.time_s - clock_s()))
+        yield post
+
+
+def keep_feeding(
+    history_s: float, topics: Topics, to: Connection, say: Callable[[str], None]
+) -> NoReturn:
+    """Outlasts the broker's absence by starting over, since a daemon ignores repeats."""
+    simulation, said = Simulation(), None
+    while True:
+        try:
+            frames = range(
+                simulation.frame_at(clock_s() - history_s), simulation.frame_at(clock_s())
+            )
+            sent = publish(posts(simulation, frames, FRAME_S, topics), to)
+            say(
+                f"Sent {history_s / 3600:g} h of SIMULATED history to {to.address}, with "
+                f"{sent[topics.triggers]:,} triggers. Going on in real time."
+            )
+            said = None
+            publish(live_posts(simulation, frames.stop, topics), to)
+        except Failure as failure:
+            if said is None:
+                say(said := f"Waiting for the broker: {failure}")
+            sleep(RETRY_S)

@@ -1,0 +1,94 @@
+"""The verdict on a seed whose pairs have been measured."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from msgspec import structs
+
+from pjoint.engine import scoring
+from pjoint.engine.monitor import Monitor
+from pjoint.engine.tally import VETO_S
+from pjoint.partners.registry import Partners
+from pjoint.settings.rules import Pairing, Rules
+from pjoint.state.pending import FollowUp
+from pjoint.state.store import Store
+from pjoint.values.events import Event, Outcome
+from pjoint.values.pairs import Pair
+from pjoint_models.model import Model
+
+
+@dataclass(frozen=True, slots=True)
+class Verdicts:
+    rules: Rules
+    models: Mapping[str, Model]
+    store: Store
+    monitor: Monitor
+    partners: Partners
+
+    def judge(self, seed: Event, *, afresh: bool = False) -> None:
+        """Score a seed's pairs, and record why it does or does not alert.
+
+        Unless `afresh`, a score stands until its evidence changes, whatever model or thresholds
+        have come since.
+        """
+        known = self.store.pairs.of(seed.serial)
+        pairs = {
+            pairing: known[pairing.partner]
+            for pairing in self.rules.pairings_of(seed.trigger.stream)
+            if pairing.partner in known
+        }
+        interval = seed.centre_s, seed.duration_s
+        if not seed.retracted and any(
+            pair.score and pair.score.passes and pair.measured_for != interval
+            for pair in pairs.values()
+        ):
+            self.store.events.mark(seed.serial, None)  # revised: judged when measured anew
+            return
+        for pairing, pair in pairs.items():
+            stands = pair.score and pair.scored_for == seed.trigger.snr and not afresh
+            if pair.status == "scored" and pair.measured_for == interval and not stands:
+                pairs[pairing] = self._score(pairing, seed, pair)
+            self.store.pairs.save(seed.serial, pairing.partner, pairs[pairing])
+
+        outcome = self._outcome(seed, list(pairs.values()))
+        significant = outcome == "alert" and any(
+            pair.score and pair.score.significant for pair in pairs.values()
+        )
+        if significant != self.store.events.verdict(seed.serial).significant:
+            self.veto_again(seed)
+        self.store.events.save_verdict(seed.serial, outcome, significant)
+
+    def _score(self, pairing: Pairing, seed: Event, pair: Pair) -> Pair:
+        model, alerts = self.models.get(pairing.name), self.rules.alerts
+        if model and seed.trigger.snr is not None and pair.partner_snr is not None:
+            score = scoring.by_model(model, seed.trigger.snr, pair.partner_snr, alerts)
+        else:
+            shifted_rate_hz = self.monitor.background(pairing, seed.world).partner_rate_hz
+            ranking = self.partners[pairing].rank(seed, pair, shifted_rate_hz)
+            if ranking.improves_within_s:
+                follow_up = FollowUp(seed.serial, pairing.partner, shifted=False)
+                self.store.pending.widen(follow_up, ranking.improves_within_s)
+            pair, score = ranking.pair, scoring.by_rate(ranking, alerts)
+        return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
+
+    def _outcome(self, seed: Event, pairs: list[Pair]) -> Outcome:
+        statuses = {pair.status for pair in pairs}
+        if seed.retracted:
+            return "retracted"
+        if self.rules.alerts.excludes(seed.trigger.classification):
+            return "excluded_class"
+        if any(pair.score and pair.score.passes for pair in pairs):
+            return "alert"
+        if "scored" in statuses:
+            return "below_threshold"
+        if "waiting" in statuses or len(pairs) < len(self.rules.pairings_of(seed.trigger.stream)):
+            return "waiting"
+        return "no_coverage" if statuses - {"no_partner"} == {"no_coverage"} else "no_partner"
+
+    def veto_again(self, burst: Event) -> None:
+        """A confident burst has come or gone: recount the seeds whose shifts may land on it."""
+        for pairing, partner in self.partners.items():
+            longest_s = self.store.events.longest_s(pairing.seed)
+            reach_s = partner.reach_s(longest_s, self.rules.shifts) + burst.duration_s + VETO_S
+            span_s = burst.centre_s - reach_s, burst.centre_s + reach_s
+            self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)

@@ -1,0 +1,1 @@
+"""Every Kafka client."""

@@ -1,0 +1,121 @@
+"""Publishes files to the input topics."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from math import inf
+from time import monotonic, sleep
+from typing import NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException, Message
+from msgspec import structs
+
+from pjoint.analysis.inputs import Inputs
+from pjoint.errors import Failure, UsageError
+from pjoint.kafka.clusters import Connection, describe
+from pjoint.kafka.probe import Probe
+from pjoint.settings import Settings, Topics
+from pjoint_handlers import wire
+from pjoint_handlers.errors import InputError
+from pjoint_handlers.messages import RateBlock, Report, Trigger
+
+_MAX_BINS = 20_000  # keeps a message well under a broker's usual 1 MB
+_MAX_QUEUED = 2000
+
+
+class Post(NamedTuple):
+    """A message, and the time at which it would have been known."""
+
+    time_s: float
+    topic: str
+    key: str  # keeps a trigger's revisions, and an instrument's rates, in one partition
+    value: bytes
+
+
+def report_post(report: Report, topics: Topics) -> Post:
+    time_s = report.time_s if isinstance(report, Trigger) else inf
+    return Post(time_s, topics.triggers, report.id, wire.encode_trigger(report))
+
+
+def rates_posts(block: RateBlock, block_s: float, topics: Topics) -> Iterator[Post]:
+    """A stretch of rates, cut into messages of about `block_s`."""
+    bins = min(max(1, round(block_s / block.bin_width_s)), _MAX_BINS)
+    for at in range(0, len(block.counts), bins):
+        start_s = block.start_s + at * block.bin_width_s
+        piece = structs.replace(block, start_s=start_s, counts=block.counts[at : at + bins])
+        yield Post(piece.stop_s, topics.rates, block.instrument, wire.encode_rates(piece))
+
+
+def feed(inputs: Inputs, settings: Settings, to: Connection, speed: float | None) -> Counter[str]:
+    """Gives the number of messages delivered to each topic."""
+    topics, reports = settings.topics, []
+    for origin, report in inputs.reports():
+        if report.stream and report.stream not in settings.streams:
+            raise InputError(f"{origin}: the settings have no stream {report.stream!r}")
+        reports.append(report_post(report, topics))
+    for file in inputs.notices():
+        own = [inputs.relabelled(report) for report in file.notice.reports]
+        if own != list(file.notice.reports):  # a notice has no place for another tense
+            reports += [report_post(report, topics) for report in own]
+        elif file.notice.topic and own:
+            times_s = [report.time_s for report in own if isinstance(report, Trigger)]
+            reports.append(Post(min(times_s, default=inf), file.notice.topic, "", file.value))
+
+    block_s = min(max(speed or 60, 1), 60)
+    rates = (post for _, block in inputs.blocks() for post in rates_posts(block, block_s, topics))
+    if speed is None:
+        return publish(chain(reports, rates), to)
+    reports.sort(key=lambda post: post.time_s)
+    if (first := next(rates, None)) is None:
+        return publish(paced(reports, speed), to)
+    # The rates set the pace: triggers before their start or after their end go at once.
+    in_order = heapq.merge(reports, chain([first], rates), key=lambda post: post.time_s)
+    return publish(paced(in_order, speed, by_topic=topics.rates), to)
+
+
+def paced(posts: Iterable[Post], speed: float, by_topic: str | None = None) -> Iterator[Post]:
+    """Give each post at its time, at a multiple of real time."""
+    zero = None
+    for post in posts:
+        if by_topic in (None, post.topic) and post.time_s < inf:
+            zero = zero or (monotonic(), post.time_s)
+            sleep(max(0.0, zero[0] + (post.time_s - zero[1]) / speed - monotonic()))
+        yield post
+
+
+def publish(posts: Iterable[Post], to: Connection) -> Counter[str]:
+    """Returns once the broker has every post. Raises Failure at the first that it will not take."""
+    if to.is_gcn:
+        raise UsageError("GCN takes no input for pjoint: give --bootstrap or `input.bootstrap`")
+    if problem := Probe(to, ()).look().problem:
+        raise Failure(problem)
+    delivered, errors = Counter[str](), list[str]()
+
+    def on_delivery(error: KafkaError | None, message: Message) -> None:
+        if error:
+            errors.append(f"{message.topic()}: {describe(error)}")
+        else:
+            delivered[str(message.topic())] += 1
+
+    producer = to.producer(message_max_bytes=8_000_000, error_cb=lambda _: None)
+    try:
+        for post in posts:
+            producer.produce(post.topic, post.value, post.key, on_delivery=on_delivery)
+            producer.poll(0)
+            while len(producer) > _MAX_QUEUED:
+                producer.poll(0.1)
+            if errors:
+                break
+        while producer.flush(0.5):
+            pass
+    except SystemError as error:  # how confluent-kafka passes on a signal met in a callback
+        raise error.__cause__ or error from None
+    except KafkaException as error:
+        errors.append(describe(error.args[0]))
+    except InputError as error:
+        producer.flush()
+        raise InputError(f"{error} ({delivered.total()} earlier messages were sent)") from None
+    if errors:
+        raise Failure(f"stopped after {delivered.total()} messages: {errors[0]}")
+    return delivered

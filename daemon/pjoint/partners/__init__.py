@@ -1,0 +1,1 @@
+"""Where a seed is followed up: rates or triggers, behind one interface."""

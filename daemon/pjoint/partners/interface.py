@@ -1,0 +1,64 @@
+"""What the engine asks of a partner, and what a partner asks of the journal."""
+
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from pjoint.values.events import Event, World
+from pjoint.values.pairs import Pair, Shifts
+from pjoint_handlers.alert import FarMethod, Member
+
+_Found = TypeVar("_Found", Pair, Shifts)
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement(Generic[_Found]):
+    found: _Found
+    final: bool  # or more of the partner's data may change it
+
+
+@dataclass(frozen=True, slots=True)
+class Ranking:
+    """How often accidents are as good as a pair."""
+
+    pair: Pair  # with what was counted for it
+    far_hz: float
+    method: FarMethod
+    is_limit: bool = False
+    improves_within_s: float | None = None  # more data this near the seed would sharpen it
+
+
+class Partner(Protocol):
+    """The partner of one pairing."""
+
+    def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
+        """How far from a seed's centre its follow-up, or that of its shifts, can look."""
+
+    def is_outdated(self, was: Event, seed: Event) -> bool:
+        """Whether this revision of a seed must be followed up anew."""
+
+    def has_data_for(self, seed: Event) -> bool:
+        """False if the seed would have to wait with nothing to show."""
+
+    def on_time(self, seed: Event, *, settled: bool) -> Measurement[Pair] | None:
+        """None while the data are partial and have not `settled`."""
+
+    def shifted(self, seed: Event, count: int, *, settled: bool) -> Measurement[Shifts] | None:
+        """As `on_time`, at each shift."""
+
+    def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
+        """`shifted_rate_hz` is the rate of partner triggers met at shifted times, if known."""
+
+    def member(self, seed: Event, pair: Pair) -> Member:
+        """Its part in an alert."""
+
+    def live_s(self, world: World, start_s: float, stop_s: float) -> float:
+        """For how much of a span it was observing."""
+
+
+class Triggers(Protocol):
+    """The triggers received so far."""
+
+    def get(self, serial: int) -> Event: ...
+    def near(self, stream: str, event: Event, reach_s: float) -> list[Event]: ...
+    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]: ...
+    def span_s(self, stream: str, world: World) -> tuple[float, float] | None: ...

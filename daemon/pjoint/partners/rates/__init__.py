@@ -1,0 +1,1 @@
+"""Count rates as a partner."""

@@ -1,0 +1,1 @@
+"""Another stream of triggers as a partner."""

@@ -1,0 +1,6 @@
+"""What the operator decides: instruments, pairings, thresholds, clusters and limits."""
+
+from pjoint.settings.file import PAPER, Cluster, Settings, Topics
+from pjoint.settings.loading import load, nearest
+
+__all__ = ["PAPER", "Cluster", "Settings", "Topics", "load", "nearest"]

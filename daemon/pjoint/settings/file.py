@@ -1,0 +1,49 @@
+"""The shape of the settings file: the engine's rules, and what the daemon adds to them."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from pjoint.settings.rules import Positive, Rules, Section
+from pjoint_handlers import notices
+
+Topic = Annotated[str, Meta(pattern=r"^[\w.-]{1,249}\Z")]
+PAPER = "paper"  # the name of the shipped model
+
+
+class Cluster(Section, frozen=True, kw_only=True):
+    """A broker, or GCN credentials. `kafka` goes to librdkafka as it is."""
+
+    bootstrap: str | None = None
+    client_id: str | None = None
+    client_secret: str | None = None
+    client_secret_file: str | None = None
+    domain: Literal["gcn.nasa.gov", "test.gcn.nasa.gov", "dev.gcn.nasa.gov"] | None = None
+    kafka: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
+class Topics(Section, frozen=True, kw_only=True):
+    triggers: Topic = "pjoint.triggers"
+    rates: Topic = "pjoint.rates"
+    alerts: Topic = "pjoint.alerts"
+    rejected: Topic = "pjoint.rejected"
+    heartbeat: Topic = "pjoint.heartbeat"
+    notices: tuple[Topic, ...] = notices.TOPICS
+
+
+class Settings(Rules, frozen=True, kw_only=True):
+    input: Cluster = Cluster()
+    output: Cluster = Cluster()
+    gcn: Cluster = Cluster()
+    topics: Topics = Topics()
+    retention_days: Positive = 30.0
+    max_rates_mb: Annotated[float, Meta(ge=1, le=1e9)] = 2000.0
+    max_waiting_seeds: Annotated[int, Meta(ge=1)] = 200_000
+    heartbeat_s: Annotated[float, Meta(ge=0.1, le=86400)] = 10.0
+    deaf_after_s: Annotated[float, Meta(ge=1, le=86400)] = 60.0
+
+    @property
+    def rules(self) -> Rules:
+        """The part that decides results. It holds no secret."""
+        return Rules(**{name: getattr(self, name) for name in Rules.__struct_fields__})

@@ -1,0 +1,1 @@
+"""The journal, its tables and its migrations. All the SQL is here."""

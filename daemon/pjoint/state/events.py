@@ -1,0 +1,189 @@
+"""The table of events: each trigger with its reports, its verdict and its last alert."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from msgspec import json
+
+from pjoint.settings.rules import Stream
+from pjoint.state.table import Table
+from pjoint.values.events import Event, Outcome, World, fold, world_of
+from pjoint_handlers.alert import Alert, decode_alert, encode_alert
+from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.messages import Report, Trigger
+from pjoint_handlers.timescale import to_iso
+
+Todo = Literal["judge", "publish", "retry"]
+
+MAX_REPORTS = 1000  # of one trigger; GBM sends about ten
+SAME_TRIGGER_S = 60.0  # first reports further apart than this are two triggers with one id
+
+_decode_trigger = json.Decoder(Trigger).decode
+
+
+class Verdict(NamedTuple):
+    outcome: Outcome | None  # None until a seed is first judged, and for a trigger that is no seed
+    significant: bool
+
+
+class Events(Table):
+    def knows(self, report: Report) -> bool:
+        query = "SELECT 1 FROM events WHERE id = ? AND stream = ? AND world = ?"
+        return bool(self._value(query, report.id, report.stream, world_of(report.tense)))
+
+    def record(self, report: Report, stream: Stream, now_s: float) -> list[Event]:
+        """File a report. Gives the event as it was, if it was, and as it is; nothing if no news."""
+        key = report.id, report.stream, world_of(report.tense)
+        row = self.db.execute(
+            "SELECT serial FROM events WHERE id = ? AND stream = ? AND world = ?", key
+        ).fetchone()
+        before = next(self._select("serial = ?", row[0]), None) if row else None
+        (serial,) = (
+            row
+            or self.db.execute(
+                "INSERT INTO events (id, stream, world, updated_s) VALUES (?, ?, ?, ?)"
+                " RETURNING serial",
+                (*key, now_s),
+            ).fetchone()
+        )
+        if isinstance(report, Trigger):
+            query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
+            earlier = [_decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
+            if report in earlier:
+                return []
+            for other in earlier:
+                both_first = other.record_number == report.record_number == 1
+                if both_first and abs(other.time_s - report.time_s) > SAME_TRIGGER_S:
+                    raise BadMessage(
+                        f"its id is that of a trigger at {to_iso(other.time_s)}; give it its own,"
+                        " or a higher record_number if it is a revision"
+                    )
+            if len(earlier) >= MAX_REPORTS:
+                raise BadMessage(f"this trigger already has {MAX_REPORTS} revisions")
+            self.db.execute("INSERT INTO reports VALUES (?, ?)", (serial, json.encode(report)))
+            event = fold(serial, [*earlier, report], stream)
+            self.db.execute(
+                "UPDATE events SET trigger = ?, centre_s = ?, duration_s = ?, updated_s = ?"
+                " WHERE serial = ?",
+                (json.encode(event.trigger), event.centre_s, event.duration_s, now_s, serial),
+            )
+        else:
+            self.db.execute("UPDATE events SET retracted = 1 WHERE serial = ?", (serial,))
+        after = next(self._select("serial = ?", serial), None)
+        return [] if after == before else [event for event in (before, after) if event]
+
+    def get(self, serial: int) -> Event:
+        return next(self._select("serial = ?", serial))
+
+    def with_id(self, trigger_id: str) -> list[Event]:
+        return list(self._select("id = ?", trigger_id))
+
+    def in_time_order(self) -> Iterator[Event]:
+        return self._select("1 ORDER BY centre_s, stream, id")
+
+    def of_stream(self, stream: str, world: World) -> Iterator[Event]:
+        return self._select("stream = ? AND world = ? ORDER BY centre_s, id", stream, world)
+
+    def alerted(self) -> Iterator[Event]:
+        return self._select("alert IS NOT NULL ORDER BY centre_s, stream, id")
+
+    def paired_with(self, serial: int) -> Iterator[Event]:
+        """The seeds that have this event as a partner."""
+        return self._select("serial IN (SELECT serial FROM pairs WHERE partner_serial = ?)", serial)
+
+    def near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+        """A stream's events whose intervals may come within reach of this one's centre."""
+        reach_s += self.longest_s(stream) / 2
+        span_s = event.centre_s - reach_s, event.centre_s + reach_s
+        where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
+        return list(self._select(where, stream, event.world, *span_s))
+
+    def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
+        """The centre and duration of each significant seed in a span."""
+        return self.db.execute(
+            "SELECT centre_s, duration_s FROM events"
+            " WHERE significant AND world = ? AND centre_s BETWEEN ? AND ?",
+            (world, start_s, stop_s),
+        ).fetchall()
+
+    def longest_s(self, stream: str) -> float:
+        return float(
+            self._value("SELECT max(duration_s) FROM events WHERE stream = ?", stream) or 0
+        )
+
+    def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
+        query = "SELECT {}(centre_s) FROM events WHERE stream = ? AND world = ?"
+        first, last = (self._value(query.format(end), stream, world) for end in ("min", "max"))
+        return None if first is None else (first, last)
+
+    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
+        """The time and class of up to `count` of a stream's events on each side of this one."""
+        query = (
+            "SELECT centre_s, json_extract(CAST(trigger AS TEXT), '$.classification') FROM events"
+            " WHERE stream = ? AND world = ? AND NOT retracted AND centre_s {} ?"
+            " ORDER BY centre_s {} LIMIT ?"
+        )
+        arguments = stream, event.world, event.centre_s, count
+        sides = (self.db.execute(query.format(*s), arguments) for s in [("<", "DESC"), (">=", "")])
+        return [row for side in sides for row in side]
+
+    # Verdicts and alerts
+
+    def mark(self, serial: int, todo: Todo | None) -> None:
+        self.db.execute("UPDATE events SET todo = ? WHERE serial = ?", (todo, serial))
+
+    def coincident(self) -> list[Event]:
+        """The seeds that coincide with another trigger."""
+        paired = "SELECT serial FROM pairs WHERE partner_serial IS NOT NULL"
+        return list(self._select(f"serial IN ({paired})"))
+
+    def marked(self, todo: Todo, limit: int) -> list[Event]:
+        """A seed's turn comes when none of its on-time follow-ups is due."""
+        due = "SELECT 1 FROM watches WHERE watches.serial = events.serial AND due AND NOT shifted"
+        return list(self._select(f"todo = ? AND NOT EXISTS ({due}) LIMIT ?", todo, limit))
+
+    def verdict(self, serial: int) -> Verdict:
+        query = "SELECT outcome, significant FROM events WHERE serial = ?"
+        outcome, significant = self.db.execute(query, (serial,)).fetchone()
+        return Verdict(outcome, bool(significant))
+
+    def outcomes(self) -> dict[Outcome, int]:
+        query = "SELECT outcome, count(*) FROM events WHERE outcome IS NOT NULL GROUP BY outcome"
+        return dict(self.db.execute(query))
+
+    def save_verdict(self, serial: int, outcome: Outcome, significant: bool) -> None:
+        """Also leaves the seed to be published, if it has or had an alert."""
+        self.db.execute(
+            "UPDATE events SET outcome = ?1, significant = ?2, todo = CASE"
+            " WHEN ?1 = 'alert' OR alert IS NOT NULL THEN 'publish' END WHERE serial = ?3",
+            (outcome, significant, serial),
+        )
+
+    def alert(self, serial: int) -> Alert | None:
+        body = self._value("SELECT alert FROM events WHERE serial = ?", serial)
+        return decode_alert(body) if body else None
+
+    def save_alert(self, serial: int, alert: Alert) -> None:
+        self.db.execute(
+            "UPDATE events SET alert = ? WHERE serial = ?", (encode_alert(alert), serial)
+        )
+
+    def delete_unscored(self, updated_before_s: float) -> int:
+        """Forget old events that are part of no result."""
+        return self.db.execute(
+            """DELETE FROM events WHERE updated_s < ? AND alert IS NULL AND todo IS NULL
+            AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial)
+            AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = events.serial)
+            AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = events.serial
+                            AND (status = 'scored' OR tally IS NOT NULL OR stale))""",
+            (updated_before_s,),
+        ).rowcount
+
+    def _select(self, where: str, *arguments: object) -> Iterator[Event]:
+        rows = self.db.execute(
+            "SELECT serial, trigger, centre_s, duration_s, retracted FROM events"
+            f" WHERE trigger IS NOT NULL AND {where}",
+            arguments,
+        )
+        for serial, trigger, centre_s, duration_s, retracted in rows:
+            yield Event(serial, _decode_trigger(trigger), centre_s, duration_s, bool(retracted))

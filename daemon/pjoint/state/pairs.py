@@ -1,0 +1,95 @@
+"""The table of pairs: what each follow-up found, and what it adds to the background."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import json
+
+from pjoint.settings.rules import Pairing
+from pjoint.state.table import Table
+from pjoint.values.events import World
+from pjoint.values.pairs import SHIFT, Pair, Shifts
+
+_decode_pair = json.Decoder(Pair).decode
+
+_TALLIES = """
+    FROM events CROSS JOIN pairs USING (serial)
+    WHERE stream = ? AND world = ? AND partner = ? AND tally IS NOT NULL
+"""
+
+
+class StoredTally(NamedTuple):
+    counts: bytes | None = None
+    model_version: str | None = None
+
+
+class Pairs(Table):
+    def of(self, serial: int) -> dict[str, Pair]:
+        query = "SELECT partner, pair FROM pairs WHERE serial = ? AND pair IS NOT NULL"
+        return {partner: _decode_pair(body) for partner, body in self.db.execute(query, (serial,))}
+
+    def save(self, serial: int, partner: str, pair: Pair) -> None:
+        self.db.execute(
+            "INSERT INTO pairs (serial, partner, status, partner_serial, pair, stale)"
+            " VALUES (?1, ?2, ?3, ?4, ?5, ?3 NOT IN ('waiting', 'no_coverage'))"
+            " ON CONFLICT DO UPDATE SET status = ?3, partner_serial = ?4, pair = ?5,"
+            " stale = stale OR excluded.stale OR shifts IS NOT NULL",
+            (serial, partner, pair.status, pair.partner_serial, json.encode(pair)),
+        )
+
+    def shifts(self, serial: int, partner: str) -> Shifts:
+        body = self._value(
+            "SELECT shifts FROM pairs WHERE serial = ? AND partner = ?", serial, partner
+        )
+        return np.frombuffer(body or b"", SHIFT).copy()
+
+    def save_shifts(self, serial: int, partner: str, shifts: Shifts) -> None:
+        self.db.execute(
+            "INSERT INTO pairs (serial, partner, shifts, stale) VALUES (?1, ?2, ?3, 1)"
+            " ON CONFLICT DO UPDATE SET shifts = ?3, stale = 1",
+            (serial, partner, shifts.tobytes()),
+        )
+
+    # Tallies. A pair that has changed since it was tallied is stale.
+
+    def tallies(self, pairing: Pairing, world: World) -> Iterator[list[tuple[bytes, str]]]:
+        """All of them, some thousands at a time, each with its model's version."""
+        key = pairing.seed, world, pairing.partner
+        rows = self.db.execute(f"SELECT tally, tally_model {_TALLIES}", key)
+        while some := rows.fetchmany(5000):
+            yield some
+
+    def latest_tallies(self, pairing: Pairing, world: World, count: int) -> list[bytes]:
+        query = f"SELECT tally {_TALLIES} ORDER BY centre_s DESC LIMIT ?"
+        rows = self.db.execute(query, (pairing.seed, world, pairing.partner, count))
+        return [counts for (counts,) in rows]
+
+    def stale(self, limit: int) -> list[tuple[int, str, StoredTally]]:
+        query = "SELECT serial, partner, tally, tally_model FROM pairs WHERE stale LIMIT ?"
+        rows = self.db.execute(query, (limit,))
+        return [(serial, partner, StoredTally(*tally)) for serial, partner, *tally in rows]
+
+    def save_tally(self, serial: int, partner: str, tally: StoredTally) -> None:
+        self.db.execute(
+            "UPDATE pairs SET stale = 0, tally = ?, tally_model = ?"
+            " WHERE serial = ? AND partner = ?",
+            (*tally, serial, partner),
+        )
+
+    def mark_span_stale(
+        self, pairing: Pairing, world: World, start_s: float, stop_s: float
+    ) -> None:
+        self.db.execute(
+            "UPDATE pairs SET stale = 1 WHERE partner = ? AND NOT stale AND serial IN ("
+            "SELECT serial FROM events WHERE stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
+            ")",
+            (pairing.partner, pairing.seed, world, start_s, stop_s),
+        )
+
+    def mark_other_models_stale(self, pairing: Pairing, model_version: str) -> None:
+        self.db.execute(
+            "UPDATE pairs SET stale = 1 WHERE partner = ? AND tally_model != ?"
+            " AND serial IN (SELECT serial FROM events WHERE stream = ?)",
+            (pairing.partner, model_version, pairing.seed),
+        )

@@ -1,0 +1,1 @@
+"""The frozen types that the other folders pass to each other."""

@@ -1,0 +1,1 @@
+"""For people: terminal text, `explain` and the HTML report."""

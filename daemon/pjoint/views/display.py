@@ -1,0 +1,120 @@
+"""Alerts and summaries as a person would want to read them."""
+
+from collections.abc import Mapping
+
+from pjoint.engine.background import Background, Estimate
+from pjoint.terminal import printable
+from pjoint.values.events import Outcome
+from pjoint_handlers.alert import Alert, FarMethod, LightCurve, Member
+from pjoint_models.contents import YEAR_S
+
+FAR_METHODS: dict[FarMethod, str] = {
+    "model": "from the model",
+    "sampled_rates": "sampled in the rates",
+    "shifted_background": "from the shifted background",
+    "stated_rates": "from the streams' stated rates",
+}
+_TENSES = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+def far(far_hz: float, is_limit: bool | None = False) -> str:
+    per_year = far_hz * YEAR_S
+    if per_year >= 0.5:
+        return f"{'at most ' if is_limit else ''}{figure(per_year)} a year"
+    return f"{'at most ' if is_limit else ''}one in {figure(1 / per_year)} years"
+
+
+def alert(alert: Alert) -> str:
+    kind = {"initial": "ALERT", "update": "UPDATE", "retraction": "RETRACTION"}[alert.alert_type]
+    lines = [
+        f"{_TENSES.get(alert.alert_tense, '')}{kind} {alert.id}  (record {alert.record_number})"
+    ]
+    lines.append(f"  time       {alert.trigger_time}")
+    if alert.alert_type == "retraction":
+        lines.append(f"  reason     {alert.additional_info}")
+        return "\n".join(map(printable, lines))
+    mark = "  significant" if alert.significant else ""
+    if alert.p_joint is not None:
+        lines.append(f"  p_joint    {alert.p_joint:.3f}{mark}  ({alert.model_version})")
+    if alert.far and alert.far_method:
+        rate = f"{far(alert.far, alert.far_is_limit)}, {FAR_METHODS[alert.far_method]}"
+        lines.append(f"  accidents  {rate}{mark * (alert.p_joint is None)}")
+    if alert.ra is not None:
+        error = "" if alert.ra_dec_error is None else f" ± {alert.ra_dec_error:.3g}°"
+        lines.append(
+            f"  position   RA {alert.ra:.3f}, Dec {alert.dec:+.3f}{error}  ({alert.position_from})"
+        )
+    for member in alert.members:
+        lines.append(f"  {member.ref_instrument:<10} {evidence(member)}")
+        if member.light_curve:
+            lines.append(f"  {'':<10} {sparkline(member.light_curve)}")
+    lines += [f"  repeats    {other.stream} {other.ref_ID}" for other in alert.repeats or ()]
+    if alert.quality_flags:
+        lines.append(f"  flags      {', '.join(alert.quality_flags)}")
+    return "\n".join(map(printable, lines))
+
+
+def sparkline(curve: LightCurve) -> str:
+    live = [counts for counts in curve.counts if counts is not None] or [0]
+    low, step = min(live), (max(live) - min(live)) / (len(_BARS) - 1) or 1
+    bars = "".join(" " if c is None else _BARS[round((c - low) / step)] for c in curve.counts)
+    return f"{bars} {len(bars) * curve.bin_width_s:.3g} s"
+
+
+def outcomes(counts: Mapping[Outcome, int]) -> str:
+    parts = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
+    total = sum(counts.values())
+    return f"{total:,} seed{'s' * (total != 1)}" + (f": {parts}" if parts else "")
+
+
+def background(background: Background) -> str:
+    lines = [
+        f"{background.on_time:,} on-time and {background.shifted:,} shifted pairs in "
+        f"{background.live_s / 3600:,.1f} h of {'SIMULATED ' * background.simulated}live time",
+        f"α {estimate(background.alpha)}",
+    ]
+    if background.levels:
+        lines.append("p_joint  on time  shifted  contamination            false alarms a year")
+    for level in background.levels:
+        per_year = level.far_hz * YEAR_S if level.far_hz else None
+        lines.append(
+            f"≥ {level.p_joint:<6} {level.on_time:>7,} {level.shifted:>8,}  "
+            f"{estimate(level.contamination):<24} {estimate(per_year)}"
+        )
+    return "\n".join([*lines, f"drift: {drift(background)}"])
+
+
+def drift(background: Background) -> str:
+    if not background.drift_sigma:
+        return "too few seeds to tell"
+    return "ALARM" if background.drifting else "none"
+
+
+def evidence(member: Member) -> str:
+    parts = ["no SNR" if member.rate_snr is None else f"SNR {member.rate_snr:.1f}"]
+    if member.rate_duration:
+        parts[0] += f" in {member.rate_duration:g} s"
+    if member.source_class:
+        parts.append(member.source_class)
+    if member.time_offset_s is not None:
+        parts.append(f"{member.time_offset_s:+.3f} s from the seed")
+    if member.separation_deg is not None:
+        parts.append(f"{member.separation_deg:.2g}° away")
+    if not member.independent:
+        parts.append("no independent evidence")
+    return ", ".join(parts)
+
+
+def estimate(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "unknown"
+    if estimate.is_limit:
+        return f"< {figure(estimate.high)}"
+    return f"{figure(estimate.value)} ({figure(estimate.low)} to {figure(estimate.high)})"
+
+
+def figure(value: float, digits: int = 2) -> str:
+    """To so many significant digits, and with no exponent if it is large."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"

@@ -1,0 +1,138 @@
+"""What a report is about: all that a model file or a folder of results says of each pairing."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from math import inf
+
+from pjoint.analysis.results import Results
+from pjoint.engine.background import Background
+from pjoint.settings.rules import Pairing
+from pjoint.terminal import progress
+from pjoint.values.events import Outcome
+from pjoint.values.pairs import Status
+from pjoint_handlers.alert import Alert
+from pjoint_models import published
+from pjoint_models.alpha import Alpha
+from pjoint_models.diagnostics import Diagnostics, Histograms
+from pjoint_models.errors import ModelError
+from pjoint_models.model import Model
+from pjoint_models.paper import HistogramRatio
+from pjoint_models.sample import Sample
+from pjoint_models.study import Options, diagnose
+
+BOOTSTRAPS = 200  # an error is then good to 5%
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Chapter:
+    """One pairing. Whatever its source does not hold is None."""
+
+    name: str
+    seed: str  # as a person would call it
+    partner: str
+    simulated: bool
+    model: Model | None
+    histograms: Histograms | None = None
+    diagnostics: Diagnostics | None = None
+    sample: Sample | None = None
+    background: Background | None = None
+    statuses: Counter[Status] = field(default_factory=Counter)  # of the on-time follow-ups
+    notes: tuple[str, ...] = ()  # what is missing, and why
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.name == f"{published.SEED}:{published.PARTNER}"
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    title: str
+    chapters: list[Chapter]
+    unreal: str | None = None  # a warning, if any of it is simulated
+    outcomes: dict[Outcome, int] | None = None
+    idle_pairings: tuple[str, ...] = ()
+    alerts: list[Alert] | None = None  # strongest first
+
+
+def of_model(model: Model) -> Subject:
+    found = model.contents.diagnostics
+    absent = (
+        "This model holds no sample, so it has no SNR plane, histograms, contamination curve or "
+        "kernel test. A fitted model has the last three, and a replay has all four."
+    )
+    chapter = Chapter(
+        name=f"{model.seed}:{model.partner}",
+        seed=model.seed,
+        partner=model.partner,
+        simulated=model.simulated,
+        model=model,
+        histograms=found.histograms if found else None,
+        diagnostics=found,
+        notes=() if found else (absent,),
+    )
+    unreal = "This model was fitted to SIMULATED pairs." if model.simulated else None
+    return Subject(f"Model {model.version}", [chapter], unreal)
+
+
+def of_results(results: Results, title: str) -> Subject:
+    statuses: dict[str, Counter[Status]] = defaultdict(Counter)
+    seeds = unreal_seeds = 0
+    for seed in progress(results.seeds(), "Reading seeds"):
+        seeds += 1
+        unreal_seeds += seed.world != "real"
+        for partner, pair in results.store.pairs.of(seed.serial).items():
+            statuses[f"{seed.trigger.stream}:{partner}"][pair.status] += 1
+
+    chapters, idle = [], []
+    for pairing in results.rules.pairings:
+        found = statuses[pairing.name]
+        if found.keys() - {"waiting", "no_coverage", "no_partner"}:
+            chapters.append(_chapter(results, pairing, found))
+        elif found:
+            idle.append(pairing.name)
+
+    unreal = None
+    if unreal_seeds:
+        share = "All" if unreal_seeds == seeds else f"{unreal_seeds:,} of the {seeds:,}"
+        unreal = f"{share} seeds here are SIMULATED or tests: they are not real events."
+    alerts = sorted(results.alerts(), key=_weakness)
+    return Subject(title, chapters, unreal, results.store.events.outcomes(), tuple(idle), alerts)
+
+
+def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> Chapter:
+    model, background = results.models.get(pairing.name), results.background(pairing)
+    pairs = results.sample(pairing.seed, pairing.partner)
+    sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
+    histograms = diagnostics = None
+    notes = []
+    if not sample.seeds:
+        notes.append("No pair of the background has both SNRs, so there is no SNR plane.")
+    if model is None:
+        notes.append("This pairing has no model, so no p_joint: its alerts go by false-alarm rate.")
+    elif sample.seeds:
+        alpha = Alpha(sample, model.contents.alpha_region)
+        histograms = HistogramRatio(sample, model.contents.limits, alpha).histograms()
+        try:
+            options = Options(BOOTSTRAPS, progress=progress)
+            diagnostics = diagnose(sample, model, background.live_s or None, options)
+        except ModelError as error:
+            notes.append(f"There is no contamination curve or kernel test: {error}.")
+    sources = results.rules.streams | results.rules.rates
+    return Chapter(
+        name=pairing.name,
+        seed=sources[pairing.seed].instrument,
+        partner=sources[pairing.partner].instrument,
+        simulated=background.simulated,
+        model=model,
+        histograms=histograms,
+        diagnostics=diagnostics,
+        sample=sample if sample.seeds else None,
+        background=background,
+        statuses=statuses,
+        notes=tuple(notes),
+    )
+
+
+def _weakness(alert: Alert) -> tuple[bool, bool, float, float]:
+    retracted = alert.alert_type == "retraction"
+    return retracted, not alert.significant, -(alert.p_joint or 0), alert.far or inf

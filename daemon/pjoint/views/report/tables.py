@@ -1,0 +1,40 @@
+"""A chapter's tables, as text."""
+
+from collections.abc import Iterator
+
+from pjoint.engine.background import Background
+from pjoint.views import display
+from pjoint.views.model_tables import Table, model_tables, span
+from pjoint.views.report.subject import Chapter
+from pjoint_models.contents import YEAR_S
+
+
+def tables(chapter: Chapter) -> Iterator[Table]:
+    caution = " Rates a year follow the simulation's pace, not nature's." * chapter.simulated
+    if chapter.background:
+        yield from _monitor(chapter, chapter.background, caution)
+    yield from model_tables(chapter.model, chapter.diagnostics, caution)
+
+
+def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Table]:
+    rows = [
+        ("follow-ups", ", ".join(f"{n:,} {status}" for status, n in chapter.statuses.items())),
+        ("in the background", f"{found.on_time:,} on time, {found.shifted:,} shifted"),
+        ("live time", span(found.live_s)),
+        *([("α", display.estimate(found.alpha))] if chapter.model else []),
+        ("drift", display.drift(found)),
+    ]
+    yield Table("Monitor", rows)
+    if found.levels:
+        levels = [
+            (
+                f"{level.p_joint}",
+                f"{level.on_time:,}",
+                f"{level.shifted:,}",
+                display.estimate(level.contamination),
+                display.estimate(level.far_hz * YEAR_S if level.far_hz else None),
+            )
+            for level in found.levels
+        ]
+        header = "p_joint ≥", "on time", "shifted", "contamination", "false alarms a year"
+        yield Table("The monitor's running rates", levels, header, f"Intervals hold 90%.{caution}")

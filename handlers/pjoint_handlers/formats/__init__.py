@@ -1,0 +1,1 @@
+"""What the readers of files share: bytes, text, cells and FITS."""

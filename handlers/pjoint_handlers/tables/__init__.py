@@ -1,0 +1,1 @@
+"""Tables of triggers, pairs and bursts."""

@@ -1,0 +1,186 @@
+"""Tables in text: finding the header, the delimiter and the decimal mark, and splitting rows."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from pjoint_handlers.errors import InputError
+from pjoint_handlers.formats import cells, source
+from pjoint_handlers.tables import columns
+
+MAX_LINE_LENGTH = 65_536
+MAX_PREAMBLE_LINES = 500
+MAX_PREAMBLE_LENGTH = 256_000
+
+Row = tuple[int, list[str]]
+
+_DELIMITERS = (",", "\t", ";", "|", " ")
+_SAMPLE_ROWS = 200
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is a cell
+_FIGURES = re.compile(r"[-+]?\.?\d[-+\d.,:/ eETZ]*")
+_POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
+_SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
+
+
+class NotATable(InputError):
+    """A file that holds no table at all, as opposed to a damaged one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    path: Path
+    preamble: str  # all that stands above the header
+    header_line: int
+    names: tuple[str, ...]
+    delimiter: str  # a space stands for any run of blanks
+    decimal_comma: bool = False
+
+    def rows(self) -> Iterator[Row]:
+        """Rows of trimmed cells, with decimal points. Empty rows and comments are left out."""
+        width, header = len(self.names), list(self.names)
+        doubtful = self._columns_where_points_may_group()
+        with closing(source.lines(self.path, MAX_LINE_LENGTH)) as lines:
+            following = (line for _, line in lines)
+            for number, line in islice(lines, self.header_line, None):
+                if line.isspace():
+                    continue
+                if _COMMENT.match(line):
+                    self._check_comment(number, line)
+                    continue
+                try:
+                    row = _split(line, self.delimiter, following)
+                except csv.Error as error:
+                    raise InputError(f"{self.path}:{number}: a stray quote ({error})") from None
+                if not any(row):
+                    continue
+                if len(row) != width:
+                    if len(row) < width or any(row[width:]):
+                        raise InputError(
+                            f"{self.path}:{number}: {len(row)} cells, "
+                            f"but the header on line {self.header_line} has {width}"
+                        )
+                    del row[width:]
+                if row != header:  # joined files repeat it
+                    yield number, self._with_points(number, row, doubtful) if doubtful else row
+
+    def _columns_where_points_may_group(self) -> list[int]:
+        keys = map(columns.key, self.names)
+        return [
+            index
+            for index, key in enumerate(keys)
+            if self.decimal_comma or (self.delimiter == ";" and columns.is_counts(key))
+        ]
+
+    def _check_comment(self, number: int, line: str) -> None:
+        if columns.key(self.names[0]) in columns.ID and (
+            len(_cells(line, self.delimiter)) == len(self.names) and re.match(r"#\d", line)
+        ):
+            raise InputError(
+                f"{self.path}:{number}: a comment, or an id that starts with #? "
+                "Remove the line or quote the id"
+            )
+
+    def _with_points(self, number: int, row: list[str], doubtful: list[int]) -> list[str]:
+        for cell in (row[index] for index in doubtful):
+            if "." in cell and cells.MAYBE_THOUSANDS.fullmatch(cell):
+                raise InputError(
+                    f"{self.path}:{number}: the point in {cell!r} may mark decimals or thousands; "
+                    "use a decimal comma, or no mark for thousands"
+                )
+        if not self.decimal_comma:
+            return row
+        return [c.replace(",", ".") if cells.COMMA_DECIMAL.fullmatch(c) else c for c in row]
+
+
+def find_layout(path: Path) -> Layout:
+    top = _top(path)
+    header = _header([(number, line) for number, line in top if re.search(r"\w", line)])
+    if header is None:
+        raise NotATable(f"{path}: not a table: no line names two or more columns")
+    number, names, delimiter = header
+    preamble = "".join(line for _, line in top[: number - 1])
+    sample = [_cells(line, delimiter) for _, line in top[number : number + _SAMPLE_ROWS]]
+    decimal_comma = _has_decimal_commas(sample, delimiter)
+    return Layout(path, preamble, number, tuple(names), delimiter, decimal_comma)
+
+
+def _header(lines: list[tuple[int, str]]) -> tuple[int, list[str], str] | None:
+    """The line and delimiter that give known names, and as many of them as the next row has cells.
+
+    It may be a comment, as numpy writes it. Below a title it needs numbers under it, or else any
+    prose that mentions a time and a duration would do.
+    """
+    plain = [(number, line) for number, line in lines if not _COMMENT.match(line)]
+    best, best_rank = None, (0, False, False, -math.inf, 0)
+    for number, line in lines:
+        commented = bool(_COMMENT.match(line))
+        below = [text for at, text in plain if at > number][:3]
+        for delimiter in _DELIMITERS:
+            names = _cells(line.lstrip("# ") if commented else line, delimiter)
+            rows = [_cells(text, delimiter) for text in below]
+            padded_width = len(names)
+            while names and not names[-1]:
+                names.pop()
+            keys = set(map(columns.key, names))
+            known = sum(key in columns.KNOWN or columns.is_counts(key) for key in keys)
+            fits = not rows or len(rows[0]) in (padded_width, len(names))
+            if len(names) < 2 or (commented and known < 2) or (delimiter == " " and not fits):
+                continue
+            has_figures = [any(map(_FIGURES.fullmatch, row)) for row in rows] or [True]
+            if not any(has_figures) and number != plain[0][0]:
+                continue
+            leads = fits and has_figures[0]
+            # Of comments, the last is the likeliest header; of other lines, the first.
+            rank = (min(known, 2), leads, not commented, number if commented else -number, known)
+            if rank > best_rank:
+                best, best_rank = (number, names, delimiter), rank
+        if best_rank[:3] == (2, True, True):
+            break
+    return best
+
+
+def _top(path: Path) -> list[tuple[int, str]]:
+    top, length = [], 0
+    # Reading the rows refuses a long line. Here it only ends the search, as this may be no table.
+    with closing(source.lines(path, MAX_LINE_LENGTH)) as lines, suppress(source.LongLine):
+        for number, line in islice(lines, MAX_PREAMBLE_LINES):
+            top.append((number, line))
+            length += len(line)
+            if length > MAX_PREAMBLE_LENGTH:
+                break
+    return top
+
+
+def _has_decimal_commas(sample: list[list[str]], delimiter: str) -> bool:
+    """A cell such as 0,25 proves them. Between semicolons, 1,234 is enough if no point objects."""
+    commas = [cell for cell in chain(*sample) if cells.COMMA_DECIMAL.fullmatch(cell)]
+    if not commas:
+        return False
+    points = [cell for cell in chain(*sample) if _POINT_DECIMAL.fullmatch(cell)]
+    if not all(map(cells.MAYBE_THOUSANDS.fullmatch, points)):
+        return False
+    return delimiter == ";" or not all(map(cells.MAYBE_THOUSANDS.fullmatch, commas))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """One line's cells; none if this delimiter makes no sense of its quotes."""
+    try:
+        return _split(line, delimiter, iter(()))
+    except csv.Error:
+        return []
+
+
+def _split(line: str, delimiter: str, following: Iterator[str]) -> list[str]:
+    """The cells of a row, which goes on into the following lines while a quote is open."""
+    if delimiter == " ":
+        line = _SPACE_IN_TIME.sub("T", " ".join(line.split()))
+    if '"' not in line:
+        return list(map(str.strip, line.split(delimiter)))
+    text = chain([line.rstrip(" \n") + "\n"], following)
+    row = next(csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True))
+    return list(map(str.strip, row))

@@ -1,0 +1,72 @@
+import re
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from pjoint import settings
+from pjoint.errors import UsageError
+from pjoint.settings.rules import Alerting, Pairing, RateSource, Stream
+
+
+def load(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "pjoint.toml").write_text(text, encoding)
+    return settings.load(tmp_path / "pjoint.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_changes_only_what_it_names(tmp_path, encoding):
+    chosen = load(tmp_path, "shifts = 3\n[streams.gbm]\nrate_per_year = 10\n", encoding)
+    assert (chosen.shifts, chosen.streams["gbm"].rate_per_year) == (3, 10)
+    assert chosen.streams["gbm"].instrument == "Fermi-GBM"
+    assert chosen.pairings == settings.load().pairings
+
+
+def test_pairings_replace_the_defaults_and_may_list_several_streams(tmp_path):
+    text = '[[pairings]]\nseed = "gbm"\npartner = ["svom-grm", "ep-wxt"]\nmodel = "mine.json"'
+    pairings = load(tmp_path, text).pairings
+    assert [pairing.name for pairing in pairings] == ["gbm:svom-grm", "gbm:ep-wxt"]
+    assert pairings[0].model == str(tmp_path / "mine.json")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("shift = 1", "did you mean `shifts`"),
+        ("[alerts]\npjoint = 0.7", "did you mean `alerts.p_joint`"),
+        ("[streams.gbm]\nrate_per_yaer = 1", "did you mean `streams.gbm.rate_per_year`"),
+        ("[input]\nshifts = 1", "`shifts`, above the first"),
+        ('bootstrap = "localhost:9092"', "did you mean `input.bootstrap`"),
+        ('[[pairings]]\nseed = "gmb"\npartner = "bat-rates"', "did you mean `gbm`"),
+        ('[[pairings]]\nseed = "gbm"\npartner = "gbm-onboard"', "an instrument with itself"),
+        ("[alerts]\np_joint = 50", "<= 1.0 - at `alerts.p_joint`"),
+        ("ring_h = nan", "ring_h"),
+        ("[streams.new]\nrate_per_year = 1", "missing required field `instrument`"),
+        ('[topics]\nalerts = "pjoint.triggers"', "a name of its own"),
+        ("pairings = []", "no pairings"),
+        ("shifts = ", "line 1|end of document"),
+    ],
+)
+def test_a_wrong_setting_is_refused_with_what_to_mend(tmp_path, text, cause):
+    with pytest.raises(UsageError, match=rf"pjoint.toml: .*({cause})"):
+        load(tmp_path, text)
+
+
+def test_the_rules_that_are_stored_hold_no_secret(tmp_path):
+    chosen = load(tmp_path, '[gcn]\nclient_id = "me"\nclient_secret = "hunter2"')
+    assert b"hunter2" not in msgspec.json.encode(chosen.rules)
+
+
+def test_the_manual_names_every_setting():
+    manual = (Path(__file__).parents[2] / "docs/settings.md").read_text()
+    tables = (
+        settings.Settings,
+        settings.Cluster,
+        settings.Topics,
+        Alerting,
+        Stream,
+        RateSource,
+        Pairing,
+    )
+    names = {name for table in tables for name in table.__struct_fields__}
+    assert {name for name in names if not re.search(rf"[`\[]{name}[`\].]", manual)} == set()

@@ -1,0 +1,128 @@
+"""The daemon as a real process, for tests and benchmarks."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from pathlib import Path
+
+import tomli_w
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.kafka import free_addresses
+
+TOPICS = ("triggers", "rates", "alerts", "rejected", "heartbeat")
+
+
+def until(condition, what="the condition", timeout_s=90):
+    """Wait for `condition` to give something true, and return that."""
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.05)
+    return result
+
+
+class Daemon:
+    """`pjoint run` on topics of its own, with settings, state and log in `folder`.
+
+    Keywords are settings. `topics` has the names of its topics, by role. `sent` counts the
+    messages given to `send`.
+    """
+
+    def __init__(self, folder, broker, **settings):
+        self.folder, self.broker = Path(folder), broker
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.state, self.config = self.folder / "state", self.folder / "pjoint.toml"
+        prefix = uuid.uuid4().hex[:8]
+        self.topics = {role: f"{prefix}.{role}" for role in TOPICS} | {"notices": []}
+        self.topics |= settings.pop("topics", {})
+        self.settings = {"input": {"bootstrap": broker.bootstrap}, "settle_s": 2, **settings}
+        (self.http,) = free_addresses(1)
+        self.process, self.sent = None, 0
+        self.configure()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def configure(self, **settings):
+        self.settings |= settings
+        self.config.write_text(tomli_w.dumps({**self.settings, "topics": self.topics}))
+
+    def start(self, launcher=("-m", "pjoint"), env=None, ready=True):
+        clean = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
+        options = "--config", self.config, "--state", self.state, "--http", self.http
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, *launcher, "run", *options], stderr=log, env=clean | (env or {})
+            )
+        if ready:
+            self.until(lambda: self.get("/readyz")[0] == 200, "readiness")
+        return self
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def stop(self):
+        """By SIGTERM. Gives the exit status."""
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(60)
+
+    def until(self, condition, what="the condition", timeout_s=90):
+        def alive_and_met():
+            assert self.process.poll() is None, f"the daemon exited:\n{self.log_text[-3000:]}"
+            return condition()
+
+        return until(alive_and_met, what, timeout_s)
+
+    def send(self, role, values):
+        if values := list(values):
+            self.broker.produce(self.topics[role], values)
+        self.sent += len(values)
+
+    def read(self, role="alerts"):
+        return [json.loads(value) for value in self.broker.read(self.topics[role])]
+
+    def wait_for(self, count, role="alerts"):
+        """All of a topic's messages, once there are at least `count`."""
+        return self.until(lambda: len(found := self.read(role)) >= count and found, role)
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            with opener.open(f"http://{self.http}{path}", timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels; None if there are none."""
+        values = [
+            sample.value
+            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        ]
+        return sum(values) if values else None
+
+    @property
+    def log_text(self):
+        return (self.folder / "log").read_text()
+
+    def events(self, name):
+        """The log's entries of one kind."""
+        *whole, _ = self.log_text.split("\n")
+        lines = (line for line in whole if line.startswith("{"))
+        return [entry for entry in map(json.loads, lines) if entry["event"] == name]
