@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 Tense = Literal["current", "archival", "injection", "test"]
@@ -55,7 +55,7 @@ class RateBlock(Struct, frozen=True, kw_only=True, eq=False):
     """Consecutive bins of one light curve, summed over channels. NaN marks dead time.
 
     `start_s` is the start of the first bin, in whole microseconds. `instrument` is empty where
-    a file does not name one.
+    a file does not name one. `channels` has a row for each bin, which sums to its counts.
     """
 
     instrument: str
@@ -63,10 +63,30 @@ class RateBlock(Struct, frozen=True, kw_only=True, eq=False):
     bin_width_s: float
     counts: NDArray[np.float32]
     tense: Tense = "current"
+    detector: str = ""  # of an instrument that has several
+    channels: NDArray[np.float32] | None = None
+    channel_edges_kev: tuple[float, ...] = ()  # where a file gives them
 
     @property
     def stop_s(self) -> float:
         return self.start_s + len(self.counts) * self.bin_width_s
+
+    @property
+    def spectra(self) -> NDArray[np.float32] | None:
+        """`channels`, unless the counts have been replaced by others."""
+        if self.channels is None or len(self.channels) != len(self.counts):
+            return None
+        surplus = np.abs(np.einsum("ij->i", self.channels) - self.counts)
+        return None if (surplus > 1e-5 * self.counts).any() else self.channels
+
+    def cut(self, first: int, stop: int) -> "RateBlock":
+        """Bins `first` to `stop`."""
+        return structs.replace(
+            self,
+            start_s=self.start_s + first * self.bin_width_s,
+            counts=self.counts[first:stop],
+            channels=None if self.channels is None else self.channels[first:stop],
+        )
 
 
 Report = Trigger | Retraction

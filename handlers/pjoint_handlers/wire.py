@@ -1,6 +1,6 @@
 """pjoint's own trigger and rates messages, to and from JSON. Decoders raise only BadMessage."""
 
-import math
+from itertools import chain
 from typing import Annotated, Literal
 
 import msgspec
@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
-from pjoint_handlers.decoding import decode_json, read_time
+from pjoint_handlers.decoding import MAX_BYTES, decode_json, read_time
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import (
     MAX_COUNTS,
@@ -35,6 +35,7 @@ from pjoint_handlers.vocabulary import (
 
 MAX_BINS = 100_000
 MAX_CHANNELS = 1024
+_MAX_VALUES = MAX_BYTES // 2  # more can only be nulls, each standing for many channels
 
 Count = Annotated[float, Meta(ge=0, le=MAX_COUNTS)] | None
 Bin = Count | Annotated[list[Count], Meta(min_length=1, max_length=MAX_CHANNELS)]
@@ -61,6 +62,7 @@ class RatesMessage(Struct, frozen=True, omit_defaults=True, gc=False):
     bin_width_s: Duration
     counts: Annotated[list[Bin], Meta(min_length=1, max_length=MAX_BINS)]
     alert_tense: Tense = "current"
+    detector: Name | None = None
 
 
 _TRIGGER = msgspec.json.Decoder(TriggerMessage)
@@ -134,34 +136,55 @@ def encode_trigger(report: Report) -> bytes:
 def decode_rates(value: bytes | None) -> RateBlock:
     message = decode_json(value, _RATES)
     try:
-        counts = np.fromiter(message.counts, np.float32, len(message.counts))
+        counts, channels = np.fromiter(message.counts, np.float32, len(message.counts)), None
     except ValueError:
-        counts = _sum_channels(message.counts)
+        counts, channels = _by_channel(message.counts)
     return RateBlock(
         instrument=message.instrument,
         start_s=read_time(message.start_time, "start_time"),
         bin_width_s=message.bin_width_s,
         counts=counts,
         tense=message.alert_tense,
+        detector=message.detector or "",
+        channels=channels,
     )
 
 
 def encode_rates(block: RateBlock) -> bytes:
-    """Write a block of at most MAX_BINS bins. msgspec writes its NaNs as null."""
-    counts = [int(count) if count.is_integer() else count for count in block.counts.tolist()]
-    start_time = to_iso(block.start_s)
-    message = RatesMessage(block.instrument, start_time, block.bin_width_s, counts, block.tense)
+    """Write a block of at most MAX_BINS bins. A dead bin is null."""
+    dead, spectra = np.isnan(block.counts), block.spectra
+    values = np.array(block.counts if spectra is None else spectra, np.float64)
+    values[dead] = 0
+    counts = (values if (values % 1).any() else values.astype(np.int64)).tolist()
+    for at in np.flatnonzero(dead).tolist():
+        counts[at] = None
+    message = RatesMessage(
+        block.instrument,
+        to_iso(block.start_s),
+        block.bin_width_s,
+        counts,
+        block.tense,
+        block.detector or None,
+    )
     return _ENCODER.encode(message)
 
 
-def _sum_channels(bins: list[Bin]) -> NDArray[np.float32]:
-    """A bin that lacks one channel is dead: the sum of the others would look like a dip."""
-    if len({len(b) if isinstance(b, list) else 1 for b in bins if b is not None}) > 1:
-        raise BadMessage("the bins in `counts` differ in their number of channels")
-    totals = [
-        (None if None in b else math.fsum(filter(None, b))) if isinstance(b, list) else b
-        for b in bins
+def _by_channel(bins: list[Bin]) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
+    """Each bin's sum, and its channels. A bin that lacks one is dead: the rest would be a dip."""
+    live = [at for at, counts in enumerate(bins) if counts is not None]
+    rows = [
+        counts if isinstance(counts, list) else [counts] for counts in map(bins.__getitem__, live)
     ]
-    if max(filter(None, totals), default=0) > MAX_COUNTS:
+    if len(sizes := set(map(len, rows))) > 1:
+        raise BadMessage("the bins in `counts` differ in their number of channels")
+    (size,) = sizes
+    values = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, size)
+    totals = np.full(len(bins), np.nan)
+    totals[live] = values.sum(axis=1)
+    if (totals > MAX_COUNTS).any():
         raise BadMessage(f"the channels of a bin in `counts` sum to more than {MAX_COUNTS:g}")
-    return np.array(totals, np.float32)
+    channels = None
+    if size > 1 and size * len(bins) <= _MAX_VALUES:
+        channels = np.full((len(bins), size), np.nan, np.float32)
+        channels[live] = values
+    return totals.astype(np.float32), channels

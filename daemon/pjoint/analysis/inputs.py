@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from msgspec import structs
 
-from pjoint.engine.intake import rate_source
+from pjoint.partners.rates.sources import conformed
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
@@ -135,12 +135,9 @@ class Inputs:
     def _checked(self, origin: str, block: RateBlock) -> RateBlock:
         try:
             block = structs.replace(block, instrument=self._instrument or block.instrument)
-            source = self._rules.rates[rate_source(block, self._rules)]
-            width_s = source.require_width(block.bin_width_s)
+            return self.relabelled(conformed(block, self._rules))
         except BadMessage as error:
             raise InputError(f"{origin}: {error}") from None
-        named = structs.replace(block, instrument=source.instrument, bin_width_s=width_s)
-        return self.relabelled(named)
 
     def _messages(self) -> Iterator[tuple[str, Message]]:
         for path in self._survey.messages:

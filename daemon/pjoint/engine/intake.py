@@ -8,6 +8,7 @@ from msgspec import structs
 
 from pjoint.engine.alerts import same_instrument
 from pjoint.partners.rates.rings import Rates
+from pjoint.partners.rates.sources import rate_source
 from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.pending import FollowUp, Moment
@@ -18,24 +19,6 @@ from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger, default_
 from pjoint_handlers.timescale import to_iso
 
 MAX_AHEAD_S = 3600.0  # of the clock, which may be slow
-
-
-def rate_source(block: RateBlock, rules: Rules) -> str:
-    """The name of a block's source: by its instrument or, failing that, by its bin width."""
-    wanted = block.instrument.casefold()
-    if wanted:
-        names = [n for n, s in rules.rates.items() if wanted in (s.instrument.casefold(), n)]
-    else:
-        names = [name for name, s in rules.rates.items() if s.width_like(block.bin_width_s)]
-    if len(names) == 1:
-        return names[0]
-    known = ", ".join(source.instrument for source in rules.rates.values())
-    if wanted:
-        raise BadMessage(f"the settings have no rates of {block.instrument!r}, only of {known}")
-    raise BadMessage(
-        f"the rates name no instrument, and bins of {block.bin_width_s:g} s fit {len(names)} of "
-        f"those in the settings ({known}): give --instrument"
-    )
 
 
 def meant_by(report: Report) -> list[Report]:

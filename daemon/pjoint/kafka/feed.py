@@ -9,7 +9,6 @@ from time import monotonic, sleep
 from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message
-from msgspec import structs
 
 from pjoint.analysis.inputs import Inputs
 from pjoint.errors import Failure, UsageError
@@ -20,7 +19,7 @@ from pjoint_handlers import wire
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import RateBlock, Report, Trigger
 
-_MAX_BINS = 20_000  # keeps a message well under a broker's usual 1 MB
+_MAX_VALUES = 20_000  # keeps a message well under a broker's usual 1 MB
 _MAX_QUEUED = 2000
 
 
@@ -40,10 +39,10 @@ def report_post(report: Report, topics: Topics) -> Post:
 
 def rates_posts(block: RateBlock, block_s: float, topics: Topics) -> Iterator[Post]:
     """A stretch of rates, cut into messages of about `block_s`."""
-    bins = min(max(1, round(block_s / block.bin_width_s)), _MAX_BINS)
+    channels = 1 if block.channels is None else block.channels.shape[1]
+    bins = max(1, min(round(block_s / block.bin_width_s), _MAX_VALUES // channels))
     for at in range(0, len(block.counts), bins):
-        start_s = block.start_s + at * block.bin_width_s
-        piece = structs.replace(block, start_s=start_s, counts=block.counts[at : at + bins])
+        piece = block.cut(at, at + bins)
         yield Post(piece.stop_s, topics.rates, block.instrument, wire.encode_rates(piece))
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from msgspec import json, structs
 
 from pjoint.engine.core import Engine
-from pjoint.engine.intake import rate_source
 from pjoint.kafka.reader import Message
 from pjoint.logs import log
+from pjoint.partners.rates.sources import rate_source
 from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
 from pjoint.state.journal import Journal
@@ -35,7 +35,9 @@ class _Run:
 
     def joined(self) -> RateBlock:
         counts = np.concatenate([block.counts for block in self.blocks])
-        return structs.replace(self.blocks[0], counts=counts)
+        channels = [block.channels for block in self.blocks if block.channels is not None]
+        joined = np.concatenate(channels) if channels else None
+        return structs.replace(self.blocks[0], counts=counts, channels=joined)
 
 
 class Batch:
@@ -51,7 +53,7 @@ class Batch:
         self.rejected = 0
 
     def take(self, messages: list[Message], *, may_wait: bool) -> None:
-        runs: dict[tuple[str, float, str], _Run] = {}
+        runs: dict[tuple[object, ...], _Run] = {}
         rates_topic = self._topics.rates
         for message in messages:
             if message.topic() != rates_topic:
@@ -62,7 +64,9 @@ class Batch:
             except Exception as error:
                 self._reject(message, error)
                 continue
-            run = runs.get(key := (block.instrument, block.bin_width_s, block.tense))
+            channels = 0 if block.channels is None else block.channels.shape[1]
+            key = block.instrument, block.detector, block.bin_width_s, block.tense, channels
+            run = runs.get(key)
             if run and (
                 abs(block.start_s - run.blocks[0].start_s - run.bins * block.bin_width_s)
                 < _SEAMLESS_S

@@ -35,6 +35,13 @@ class RateSource(Section, frozen=True, kw_only=True):
     instrument: Annotated[str, Meta(min_length=1)]
     bin_widths_s: Annotated[tuple[Annotated[float, Meta(ge=1e-3, le=60)], ...], Meta(min_length=1)]
     zero_is_dead: bool = False
+    detectors: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
+    channel_edges_kev: tuple[Positive, ...] = ()
+
+    def require_detector(self, detector: str) -> None:
+        if detector not in (self.detectors or ("",)):
+            known = ", ".join(self.detectors) or "none that are told apart"
+            raise BadMessage(f"the detectors of {self.instrument} are {known}, not {detector!r}")
 
     def width_like(self, bin_width_s: float) -> float | None:
         return next((w for w in self.bin_widths_s if isclose(w, bin_width_s, rel_tol=1e-5)), None)

@@ -12,12 +12,14 @@ import msgspec
 
 from pjoint.errors import Failure, UsageError
 from pjoint.settings.rules import Rules
+from pjoint.state.migrations import format_of, migrate
 from pjoint.state.schema import FORMAT, SCHEMA
 from pjoint.state.store import Store
 from pjoint.state.traffic import Offsets, Unsent
 from pjoint_models.model import Model
 
 FILE = "journal.sqlite"
+_OLDEST_SQLITE = (3, 35)  # for RETURNING, and upserts that name no key
 
 
 class Journal:
@@ -46,7 +48,12 @@ class Journal:
         """A snapshot, which a running daemon neither disturbs nor notices."""
         if not (folder / FILE).is_file():
             raise UsageError(f"{folder} is neither a state folder nor a replay's: it has no {FILE}")
-        journal = cls(_connect(folder / FILE, "ro"))
+        db = _connect(folder / FILE, "ro")
+        if 0 < format_of(db) < FORMAT:  # a temporary copy is migrated, and the file left alone
+            with closing(db) as earlier:
+                earlier.backup(db := sqlite3.connect("", isolation_level=None))
+            migrate(db)
+        journal = cls(db)
         journal.db.execute("BEGIN")
         return journal
 
@@ -98,7 +105,7 @@ class Journal:
         return int(self.db.execute(query).fetchone()[0])
 
     def _prepare(self, owner: str) -> None:
-        is_new = not self.db.execute("PRAGMA user_version").fetchone()[0]
+        is_new = not format_of(self.db)
         if owner == "replay":  # a replay that stops is thrown away
             self.db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
         elif is_new or self.fact("owner") == owner:
@@ -112,6 +119,8 @@ class Journal:
             self.save_fact("owner", owner)
             self.commit()
         else:
+            if self.fact("owner") == owner:
+                migrate(self.db)
             self.db.execute("BEGIN")
 
 
@@ -130,7 +139,16 @@ def locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
+def require_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        needed = ".".join(map(str, _OLDEST_SQLITE))
+        raise UsageError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and pjoint needs {needed} or later"
+        )
+
+
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    require_sqlite()
     # Opening a database can write to it. So its header is read first, as bytes.
     header = b""
     if path.exists():
@@ -143,7 +161,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
     try:
         if Path(f"{path}-wal").exists():  # a crash can leave the latest header there
             with closing(sqlite3.connect(uri + "ro", uri=True)) as db:
-                _require_format(path, db.execute("PRAGMA user_version").fetchone()[0])
+                _require_format(path, format_of(db))
         return sqlite3.connect(uri + mode, uri=True, isolation_level=None, cached_statements=256)
     except sqlite3.Error as error:
         raise Failure(f"{path}: {error}") from error

@@ -1,6 +1,6 @@
 """The journal's tables. A change here is a new format."""
 
-FORMAT = 1
+FORMAT = 2
 
 SCHEMA = """
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
@@ -8,6 +8,7 @@ CREATE TABLE models (pairing TEXT PRIMARY KEY, model BLOB NOT NULL);
 -- The next offset to read or, for a topic that we write, the one after the last delivery recorded.
 CREATE TABLE offsets (
     topic TEXT, partition INTEGER, topic_id TEXT NOT NULL, next INTEGER NOT NULL,
+    leader_epoch INTEGER,  -- of the last record read, by which a log that was cut is told
     PRIMARY KEY (topic, partition)
 ) WITHOUT ROWID;
 CREATE TABLE outbox (

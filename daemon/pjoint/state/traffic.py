@@ -23,13 +23,16 @@ class Outgoing(NamedTuple):
 
 class Offsets(Table):
     def all(self) -> dict[Partition, Offset]:
-        return {row[:2]: Offset(*row[2:]) for row in self.db.execute("SELECT * FROM offsets")}
+        return {
+            row[:2]: Offset(*row[2:])
+            for row in self.db.execute("SELECT topic, partition, topic_id, next FROM offsets")
+        }
 
     def save(self, offsets: Mapping[Partition, Offset]) -> None:
         rows = ((*partition, *offset) for partition, offset in offsets.items())
         self.db.executemany(  # an idle daemon writes nothing
-            "INSERT INTO offsets VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE"
-            " SET topic_id = ?3, next = ?4 WHERE topic_id != ?3 OR next != ?4",
+            "INSERT INTO offsets (topic, partition, topic_id, next) VALUES (?1, ?2, ?3, ?4)"
+            " ON CONFLICT DO UPDATE SET topic_id = ?3, next = ?4 WHERE topic_id != ?3 OR next != ?4",
             rows,
         )
 

@@ -1,6 +1,7 @@
 """Light curves in FITS: BAT's three rate products, and OGIP/93-003 from any instrument."""
 
 import re
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -108,13 +109,13 @@ def _bins(curve: fits.Extension) -> tuple[Floats, Floats | float]:
 
 
 def _counts(curve: fits.Extension, widths_s: Floats | float) -> Floats:
-    """The counts over all channels that each bin would hold if it were fully exposed."""
+    """The counts in each channel that each bin would hold if it were fully exposed."""
     indices = _counts_columns(curve)
     if not indices:
         if (rate := curve.find("RATE")) is None:
             raise ValueError("a light curve without a COUNTS or RATE column")
         indices = [rate]
-    total = np.zeros(len(curve))
+    parts = []  # BAT's quadrants
     for index in indices:
         channels = curve.numbers(index)
         if not channels.size:
@@ -122,18 +123,21 @@ def _counts(curve: fits.Extension, widths_s: Floats | float) -> Floats:
         if (channels < 0).any():
             row = (channels < 0).any(axis=1).argmax() + 1
             raise ValueError(f"row {row} is negative; the statistic needs total counts")
-        total += np.einsum("ij->i", channels)
+        parts.append(channels)
+    total: Floats = (
+        reduce(np.add, parts) if len({p.shape for p in parts}) == 1 else np.hstack(parts)
+    )
     unit = curve.unit(indices[0]).lower()
     if "cm" in unit:
         raise ValueError(f"its unit, {unit}, is a flux; the statistic needs counts")
     is_rate = curve.names[indices[0]].upper() == "RATE" or bool(re.search(r"/ ?s|s\W*-1", unit))
     if is_rate:
-        total *= widths_s
+        total *= np.reshape(widths_s, (-1, 1))
     if (fracexp := curve.find("FRACEXP")) is not None:
         fractions = curve.numbers(fracexp)
         exposed = fractions.sum(axis=1) / fractions.shape[1]
         if not is_rate:  # a rate is already per exposed second
-            total /= exposed
+            total /= exposed[:, None]
         # Scaled up, a barely exposed bin would be noisy enough to pass for a burst.
         usual = np.median(exposed[exposed > 0]) if (exposed > 0).any() else np.inf
         total[~(exposed >= usual / 2)] = np.nan

@@ -18,7 +18,7 @@ MAX_INSTRUMENTS = 100
 
 
 def intensity_columns(table: Table) -> list[Column]:
-    """The columns to be summed: a total, or else each channel, or else a rate."""
+    """The columns of counts: a total, or else each channel, or else a rate."""
     keys = [columns.key(name) for name in table.columns]
     if total := table.find("total_counts"):
         return [total]
@@ -49,10 +49,10 @@ def read_rate_table(table: Table) -> list[RateBlock]:
 
     values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
     for done, row in enumerate(table.rows()):
-        total = sum(_counts(channel, row) for channel in channels)
+        counts = [_counts(channel, row) for channel in channels]
         width_s = _width_s(width, row) if width else np.nan
         name = instrument.text(row) if instrument else ""
-        values[name].extend((clock(row), width_s, total, row[0]))
+        values[name].extend((clock(row), width_s, row[0], *counts))
         if done == MAX_ROWS or len(values) > MAX_INSTRUMENTS:
             raise InputError(
                 f"{table.path}: over {MAX_ROWS:,} rows or {MAX_INSTRUMENTS} instruments; split it"
@@ -60,8 +60,9 @@ def read_rate_table(table: Table) -> list[RateBlock]:
 
     blocks = []
     for name, flat in values.items():
-        bins = np.frombuffer(flat).reshape(-1, 4)
-        starts_s, stated_s, totals, lines = bins[np.lexsort((bins[:, 0], bins[:, 1]))].T
+        bins = np.frombuffer(flat).reshape(-1, 3 + len(channels))
+        bins = bins[np.lexsort((bins[:, 0], bins[:, 1]))]
+        starts_s, stated_s, lines = bins[:, :3].T
         if (repeats := np.flatnonzero(np.diff(starts_s) == 0)).size:
             earlier, later = lines[repeats[0] : repeats[0] + 2]
             raise InputError(
@@ -70,8 +71,8 @@ def read_rate_table(table: Table) -> list[RateBlock]:
             )
         try:
             widths_s = stated_s if width else stretches.spacing_s(starts_s)
-            counts = totals * widths_s if is_rate else totals
-            blocks += stretches.blocks(name, starts_s, widths_s, counts)
+            scale = np.reshape(widths_s, (-1, 1)) if is_rate else 1
+            blocks += stretches.blocks(name, starts_s, widths_s, scale * bins[:, 3:])
         except ValueError as error:
             raise InputError(f"{table.path}: {error}") from None
     return blocks

@@ -20,11 +20,14 @@ _TIME_PRECISION_S = 2e-6
 def blocks(
     instrument: str, starts_s: Floats, widths_s: Floats | float, counts: Floats
 ) -> list[RateBlock]:
-    """One block for each stretch of bins that follow each other at one width."""
+    """One block for each stretch of bins that follow each other at one width.
+
+    `counts` has a row a bin and a column a channel.
+    """
     if not len(starts_s):
         return []
     check_times(starts_s)
-    if (bad := (counts < 0) | (counts > MAX_COUNTS)).any():
+    if (bad := (counts < 0).any(axis=1) | (np.einsum("ij->i", counts) > MAX_COUNTS)).any():
         raise ValueError(f"row {bad.argmax() + 1} has counts outside 0 to {MAX_COUNTS:g}")
     if isinstance(widths_s, float):
         return _blocks_of_one_width(instrument, starts_s, _stated(widths_s), counts)
@@ -101,7 +104,8 @@ def _blocks_of_one_width(
             instrument=instrument,
             start_s=round(float(starts_s[first]), 6),
             bin_width_s=width_s,
-            counts=counts[first:stop].astype(np.float32),
+            counts=np.einsum("ij->i", counts[first:stop]).astype(np.float32),
+            channels=counts[first:stop].astype(np.float32) if counts.shape[1] > 1 else None,
         )
         for first, stop in pairwise(edges)
     ]

@@ -1,0 +1,47 @@
+"""Which of the settings' rates a block belongs to, and its channels as they define them."""
+
+import numpy as np
+from msgspec import structs
+
+from pjoint.settings.rules import Rules
+from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.messages import RateBlock
+
+
+def rate_source(block: RateBlock, rules: Rules) -> str:
+    """The name of a block's source: by its instrument or, failing that, by its bin width."""
+    wanted = block.instrument.casefold()
+    if wanted:
+        names = [n for n, s in rules.rates.items() if wanted in (s.instrument.casefold(), n)]
+    else:
+        names = [name for name, s in rules.rates.items() if s.width_like(block.bin_width_s)]
+    if len(names) == 1:
+        return names[0]
+    known = ", ".join(source.instrument for source in rules.rates.values())
+    if wanted:
+        raise BadMessage(f"the settings have no rates of {block.instrument!r}, only of {known}")
+    raise BadMessage(
+        f"the rates name no instrument, and bins of {block.bin_width_s:g} s fit {len(names)} of "
+        f"those in the settings ({known}): give --instrument"
+    )
+
+
+def conformed(block: RateBlock, rules: Rules) -> RateBlock:
+    """A file's block with the name, bin width and channels that the settings give its source."""
+    source = rules.rates[rate_source(block, rules)]
+    width_s = source.require_width(block.bin_width_s)
+    source.require_detector(block.detector)
+    block = structs.replace(block, instrument=source.instrument, bin_width_s=width_s)
+    if block.channels is None or not (block.channel_edges_kev and source.channel_edges_kev):
+        return block
+    # Each of the file's channels goes, whole, to the band that holds its middle.
+    edges_kev = np.array(block.channel_edges_kev)
+    band = np.searchsorted(source.channel_edges_kev, (edges_kev[:-1] + edges_kev[1:]) / 2) - 1
+    in_band = band[:, None] == np.arange(len(source.channel_edges_kev) - 1)
+    channels = block.channels @ in_band.astype(np.float32)
+    return structs.replace(
+        block,
+        counts=np.where(np.isnan(block.counts), np.float32(np.nan), channels.sum(axis=1)),
+        channels=channels,
+        channel_edges_kev=source.channel_edges_kev,
+    )
