@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import documents, fits, source
 from pjoint_handlers.formats.documents import message_lines, notice_bytes
-from pjoint_handlers.light_curves import ogip, rate_table
+from pjoint_handlers.light_curves import fits_kinds, rate_table
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.delimited import NotATable
@@ -30,7 +29,6 @@ _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table of trigger_time and "
     "duration_s, a GCN notice, or pjoint's JSON messages"
 )
-_LEADING_ROWS = 64
 _ROUNDING_S = 1e-3
 
 
@@ -79,7 +77,7 @@ def read_rates(path: Path) -> list[RateBlock]:
     """A rate file's contiguous stretches, in time order. A damaged file yields none of them."""
     path, blocks = Path(path), None
     if source.first_bytes(path, len(fits.MAGIC)) == fits.MAGIC:
-        blocks = ogip.read_light_curve(path)
+        blocks = fits_kinds.read_rates(path)
     if blocks is None:
         blocks = rate_table.read_rate_table(read_table(path))
     return sorted(blocks, key=lambda block: block.start_s)
@@ -129,19 +127,14 @@ def _add(found: Survey, path: Path) -> None:
 
 
 def _add_fits(found: Survey, path: Path) -> None:
-    has_known_columns = False
-    with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
-        for table in tables:
-            if ogip.is_light_curve(table):
-                _add_rates(found, path, ogip.first_time_s(table))
-                return
-            keys = set(map(columns.key, table.names))
-            has_known_columns |= len(keys & columns.KNOWN) > 1 or any(map(columns.is_counts, keys))
-            if table.header.word("DATAMODE").startswith("RATES_MAX"):
-                raise _OtherKind("BAT's maximum rates, which are no light curve")
-    if not has_known_columns:
-        raise _OtherKind("a FITS file without a light curve or triggers")
-    _add_table(found, read_table(path))
+    try:
+        start_s = fits_kinds.first_time_s(path)
+    except fits_kinds.PassedOver as other:
+        raise _OtherKind(other.reason) from None
+    if start_s is None:
+        _add_table(found, read_table(path))
+    else:
+        _add_rates(found, path, start_s)
 
 
 def _add_rates(found: Survey, path: Path, start_s: float | None) -> None:
