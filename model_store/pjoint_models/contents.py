@@ -28,7 +28,7 @@ class Region(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         for low, high in (self.seed_rho2, self.partner_rho2):
-            if not 0 <= low < high < math.inf:
+            if not 0 <= low < high < math.inf or math.sqrt(low) == math.sqrt(high):
                 raise ValueError(f"a range of ρ² must rise from 0 or more, not {low:g} to {high:g}")
 
     def __str__(self) -> str:

@@ -11,6 +11,7 @@ from pjoint_models.model import Model
 
 FORMAT = 1
 MAX_BYTES = 16 * 2**20  # a fitted model takes about 0.2 MB
+MAX_VALUES = 1_000_000  # and has some 25,000, each far larger in memory than in the file
 SHIPPED = Path(__file__).parent / "data" / "reconstruction.json"
 
 
@@ -59,6 +60,8 @@ def require_format(content: bytes, known: int) -> None:
 def _decode(content: bytes) -> Model:
     if len(content) > MAX_BYTES:
         raise ModelError(f"too large for a model: over {MAX_BYTES // 2**20} MB")
+    if content.count(b",") > MAX_VALUES:
+        raise ModelError(f"too large for a model: over {MAX_VALUES:,} values")
     require_format(content, FORMAT)
     file = msgspec.json.decode(content, type=_File)
     model = Model(bytes(file.model))

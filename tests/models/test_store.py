@@ -37,6 +37,7 @@ def test_saving_keeps_the_version_and_a_change_makes_a_new_one(tmp_path, variant
         (lambda good: good.replace(b"gbm", b"\xff"), "not a valid model"),
         (lambda good: b'{"format": 2, "anything": []}', "upgrade pjoint"),
         (lambda good: good + b" " * store.MAX_BYTES, "too large"),
+        (lambda good: good.replace(b"0.25", b"0," * 10**6 + b"0"), "over 1,000,000 values"),
     ],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, spoil, cause):

@@ -39,17 +39,38 @@ def test_pairings_replace_the_defaults_and_may_list_several_streams(tmp_path):
         ('bootstrap = "localhost:9092"', "did you mean `input.bootstrap`"),
         ('[[pairings]]\nseed = "gmb"\npartner = "bat-rates"', "did you mean `gbm`"),
         ('[[pairings]]\nseed = "gbm"\npartner = "gbm-onboard"', "an instrument with itself"),
-        ("[alerts]\np_joint = 50", "<= 1.0 - at `alerts.p_joint`"),
+        ("[alerts]\np_joint = 50", "`alerts.p_joint` must be a number, above 0 and at most 1$"),
+        ('name = "my site"', "`name` must be a name like my-site: up to 64 lower-case letters"),
+        ('[streams."My Own"]', "`My Own` in `streams` must be a name like"),
+        ('[topics]\nalerts = "alertes reçues"', "`topics.alerts` must be a topic's name of"),
+        ('[topics]\nalerts = "reçues"', "`topics.alerts` must be a topic's name of"),
+        ('shifts = "3"', "`shifts` must be a whole number, at least 0 and at most 1000"),
+        (
+            '[streams.gbm]\ntime_marks = "center"',
+            '`streams.gbm.time_marks` must be one of "centre"',
+        ),
+        ("[rates.bat-rates]\nbin_widths_s = 1", "a list of 1 or more items, each a number"),
+        ('[pairings]\nseed = "gbm"', r"each under `\[\[pairings\]\]`"),
+        ('[[pairings]]\nseed = []\npartner = "bat-rates"', "an empty list of seeds"),
+        ("shifts = " + "9" * 5000, "thousands of digits"),
+        ("max_waiting_seeds = 0x" + "f" * 17, "too large a number"),
         ("ring_h = nan", "ring_h"),
-        ("[streams.new]\nrate_per_year = 1", "missing required field `instrument`"),
+        ("[streams.new]\nrate_per_year = 1", "`streams.new.instrument` is missing"),
         ('[topics]\nalerts = "pjoint.triggers"', "a name of its own"),
         ("pairings = []", "no pairings"),
         ("shifts = ", "line 1|end of document"),
     ],
+    ids=lambda value: value[:40],
 )
 def test_a_wrong_setting_is_refused_with_what_to_mend(tmp_path, text, cause):
     with pytest.raises(UsageError, match=rf"pjoint.toml: .*({cause})"):
         load(tmp_path, text)
+
+
+def test_an_unknown_code_page_is_refused_in_a_value_but_not_in_a_comment(tmp_path):
+    assert load(tmp_path, "shifts = 3 # сдвиги", "cp1251").shifts == 3
+    with pytest.raises(UsageError, match=r"`gcn\.client_secret_file` is in an unknown code page"):
+        load(tmp_path, '[gcn]\nclient_secret_file = "пароль"', "cp1251")
 
 
 def test_the_rules_that_are_stored_hold_no_secret(tmp_path):

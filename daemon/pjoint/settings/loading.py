@@ -1,19 +1,28 @@
 """The settings file: its defaults, and what is said when it is wrong."""
 
+import re
 import tomllib
 from collections.abc import Iterable
-from difflib import get_close_matches
 from importlib import resources
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 import msgspec
-from msgspec import inspect
 
 from pjoint.errors import UsageError
 from pjoint.settings.file import PAPER, Settings
+from pjoint.settings.shape import check_shape, nearest
 from pjoint_handlers.formats import source
+
+MAX_LENGTH = 256 * 2**10  # characters: room for a bundle of certificates
+MAX_DEPTH = 16  # of dotted keys, tables and lists
+MAX_PAIRINGS = 1000
+
+# tomllib's time and memory grow with the square of a key's parts.
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MAX_DEPTH}}}")
+_TOO_DEEP = f"keys, tables or lists are nested more than {MAX_DEPTH} deep"
 
 
 def load(path: Path | None = None, **overrides: Any) -> Settings:
@@ -23,22 +32,52 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
     )
     try:
         if path:
-            with source.open_text(path) as file:
-                tables = _merged(tables, tomllib.loads(file.read()))
+            tables = _merged(tables, _read(path))
         tables = _merged(tables, {k: v for k, v in overrides.items() if v is not None})
         if isinstance(tables["pairings"], list):
             folder = path.parent if path else Path()
-            tables["pairings"] = [p for t in tables["pairings"] for p in _expanded(t, folder)]
-        _refuse_unknown(tables, inspect.type_info(Settings), "")
+            pairings = (p for table in tables["pairings"] for p in _expanded(table, folder))
+            tables["pairings"] = list(islice(pairings, MAX_PAIRINGS + 1))
+        check_shape(tables)
         settings = msgspec.convert(tables, Settings)
         _check(settings)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError, UsageError) as error:
+    except (msgspec.ValidationError, UsageError) as error:
         raise UsageError(f"{path or 'settings'}: {str(error).replace('`$.', '`')}") from None
     return settings
 
 
-def nearest(name: str, valid: Iterable[str]) -> str:
-    return get_close_matches(name.lower(), list(valid), n=1, cutoff=0)[0]
+def _read(path: Path) -> dict[str, Any]:
+    with source.open_text(path) as file:
+        text = file.read(MAX_LENGTH + 1)
+    if len(text) > MAX_LENGTH:
+        raise UsageError(f"too large for settings: over {MAX_LENGTH:,} characters")
+    if _LONG_KEY.search(text):
+        raise UsageError(_TOO_DEEP)
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise UsageError(_TOO_DEEP) from None
+    except ValueError:
+        raise UsageError("a number has thousands of digits") from None
+    _check_values(tables, ())
+    return tables
+
+
+def _check_values(value: Any, keys: tuple[str, ...], depth: int = 0) -> None:
+    if depth > MAX_DEPTH:
+        raise UsageError(_TOO_DEEP)
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _check_values(item, (*keys, key), depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            _check_values(item, keys, depth + 1)
+    elif isinstance(value, str) and source.UNREADABLE in value:
+        raise UsageError(f"`{'.'.join(keys)}` is in an unknown code page; save the file as UTF-8")
+    elif isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise UsageError(f"`{'.'.join(keys)}` is too large a number")
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -49,41 +88,16 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _expanded(pairing: Any, folder: Path) -> list[Any]:
+def _expanded(pairing: Any, folder: Path) -> Iterable[Any]:
     """One pairing for each seed and partner listed. A model's path starts at the settings file."""
     if not isinstance(pairing, dict):
         return [pairing]
     if isinstance(model := pairing.get("model"), str) and model != PAPER:
         pairing = {**pairing, "model": str(folder / model)}
     lists = {key: pairing[key] for key in ("seed", "partner") if isinstance(pairing.get(key), list)}
-    return [{**pairing, **dict(zip(lists, row, strict=True))} for row in product(*lists.values())]
-
-
-def _refuse_unknown(value: Any, kind: inspect.Type, at: str) -> None:
-    if isinstance(kind, inspect.StructType) and isinstance(value, dict):
-        fields = {field.name: field.type for field in kind.fields}
-        for key, item in value.items():
-            if key not in fields:
-                raise UsageError(
-                    f"there is no setting `{at}{key}`; did you mean `{_meant(key, fields, at)}`?"
-                )
-            _refuse_unknown(item, fields[key], f"{at}{key}.")
-    elif isinstance(kind, inspect.DictType) and isinstance(value, dict):
-        for key, item in value.items():
-            _refuse_unknown(item, kind.value_type, f"{at}{key}.")
-    elif isinstance(kind, inspect.VarTupleType) and isinstance(value, list):
-        for item in value:
-            _refuse_unknown(item, kind.item_type, at)
-
-
-def _meant(key: str, fields: Iterable[str], at: str) -> str:
-    """The nearest name in this table, unless the very same one belongs in another."""
-    for field in msgspec.structs.fields(Settings):
-        if key == field.name:
-            return f"{key}`, above the first `[table]"
-        if not at and key in getattr(field.type, "__struct_fields__", ()):
-            return f"{field.name}.{key}"
-    return at + nearest(key, fields)
+    if not all(lists.values()):
+        raise UsageError("a pairing has an empty list of seeds or partners")
+    return ({**pairing, **dict(zip(lists, row, strict=True))} for row in product(*lists.values()))
 
 
 def _check(settings: Settings) -> None:
@@ -92,6 +106,8 @@ def _check(settings: Settings) -> None:
         raise UsageError(f"`{min(both)}` names both a stream and rates")
     if not settings.pairings:
         raise UsageError("there are no pairings")
+    if len(settings.pairings) > MAX_PAIRINGS:
+        raise UsageError(f"there are more than {MAX_PAIRINGS:,} pairings")
     for pairing in settings.pairings:
         for role, valid in (("seed", settings.streams), ("partner", sources)):
             if (name := getattr(pairing, role)) not in valid:

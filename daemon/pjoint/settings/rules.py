@@ -9,7 +9,8 @@ from msgspec import Meta, Struct
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S
 
-Name = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*\Z", max_length=64)]
+_NAME = "a name like my-site: up to 64 lower-case letters and digits, with - or _ between them"
+Name = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*\Z", max_length=64, description=_NAME)]
 Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
 

@@ -15,10 +15,12 @@ from pjoint_handlers.errors import InputError
 # Rate files and catalogs shrink to a fifth or so; a gzip bomb to a thousandth.
 MAX_EXPANSION = 100
 ALWAYS_EXPANDED_BYTES = 8 << 20
+MAX_EMPTY_LINES = 2**20  # on end; a spreadsheet can save that many rows without a letter or digit
 
 UNREADABLE = "\ufffd"  # stands for text in a code page that cannot be told
 
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
+_WORD = re.compile(r"\w")
 _GZIP_MAGIC = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -71,10 +73,15 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 def lines(path: Path, max_length: int) -> Generator[tuple[int, str], None, None]:
     """Each line with its number, and with its ending as a line feed."""
+    filled = 0
     with open_text(path) as file:
         for number, line in enumerate(iter(lambda: file.readline(max_length + 1), ""), start=1):
             if len(line) > max_length:
                 raise LongLine(f"{path}:{number}: line longer than {max_length:,} characters")
+            if _WORD.search(line):
+                filled = number
+            elif number - filled > MAX_EMPTY_LINES:
+                raise InputError(f"{path}:{filled + 1}: over {MAX_EMPTY_LINES:,} empty lines")
             yield number, line.removeprefix("\ufeff")  # files joined by `cat` keep their marks
 
 
