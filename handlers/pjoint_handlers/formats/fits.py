@@ -6,7 +6,7 @@ in a replay, and it reads on past a truncation. The tests compare this reader wi
 
 import math
 import re
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -84,11 +84,20 @@ class Extension:
         fields = self.header.count("TFIELDS", most=999)
         return [self.header.text(f"TTYPE{n}") for n in range(1, fields + 1)]
 
+    @property
+    def name(self) -> str:
+        return self.header.word("EXTNAME")
+
     def __len__(self) -> int:
         return len(self.data) // max(1, self.header.count("NAXIS1"))
 
     def find(self, name: str) -> int | None:
         return next((i for i, found in enumerate(self.names) if found.upper() == name), None)
+
+    def require(self, name: str) -> int:
+        if (index := self.find(name)) is None:
+            raise self.header.error(f"its {self.name} table lacks a {name} column")
+        return index
 
     def unit(self, index: int) -> str:
         return self.header.text(f"TUNIT{index + 1}")
@@ -151,6 +160,23 @@ class Extension:
 
 def extensions(path: Path, max_rows: int | None = None) -> Generator[Extension, None, None]:
     """Each table in turn, or its first `max_rows`. Only a full pass shows that a file is whole."""
+    return _tables(path, lambda rows, _: [min(rows, max_rows or rows)])
+
+
+def pieces(path: Path, piece_bytes: int) -> Generator[Extension, None, None]:
+    """Each table in turn, a long one in several pieces of whole rows."""
+
+    def lengths(rows: int, row_size: int) -> list[int]:
+        step = piece_bytes // max(row_size, 1) + 1
+        return [min(step, rows - first) for first in range(0, max(rows, 1), step)]
+
+    return _tables(path, lengths)
+
+
+def _tables(
+    path: Path, lengths: Callable[[int, int], list[int]]
+) -> Generator[Extension, None, None]:
+    """`lengths` gives the rows of each piece to be read, from a table's rows and their size."""
     with source.open_bytes(path) as file:
         inherited: dict[str, str] = {}
         bytes_left = MAX_BYTES
@@ -160,20 +186,21 @@ def extensions(path: Path, max_rows: int | None = None) -> Generator[Extension, 
                 _check_complete(Header(path, inherited), index)
                 return
             size = _data_size(header)
-            padded = size + -size % _BLOCK
-            bytes_left -= padded + 80 * len(header.cards)
+            unread = size + -size % _BLOCK
+            bytes_left -= unread + 80 * len(header.cards)
             if bytes_left < 0:
                 raise header.error(f"holds or claims more than {MAX_BYTES >> 20} MiB")
             if index == 0:
                 inherited = header.cards
             elif header.word("XTENSION") in ("BINTABLE", "TABLE"):
-                rows = header.count("NAXIS2")
-                wanted = header.count("NAXIS1") * (min(rows, max_rows) if max_rows else rows)
-                if wanted > size:
+                rows, row_size = header.count("NAXIS2"), header.count("NAXIS1")
+                if rows * row_size > size:
                     raise header.error("the header of a table contradicts itself")
-                yield Extension(Header(path, inherited | header.cards), _read(path, file, wanted))
-                padded -= wanted
-            _read(path, file, padded)
+                for length in lengths(rows, row_size):
+                    unread -= length * row_size
+                    cards = inherited | header.cards
+                    yield Extension(Header(path, cards), _read(path, file, length * row_size))
+            _read(path, file, unread)
         raise InputError(f"{path}: more than {MAX_EXTENSIONS} extensions")
 
 

@@ -1,11 +1,14 @@
 """Which kind a FITS file is, and so which reader takes it."""
 
 from contextlib import closing
+from itertools import takewhile
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves import ogip
+from pjoint_handlers.light_curves.gbm import product
+from pjoint_handlers.light_curves.gbm import reader as gbm
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.tables import columns
 
@@ -25,8 +28,9 @@ def first_time_s(path: Path) -> float | None:
     has_known_columns = False
     with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
         for table in tables:
-            if ogip.is_light_curve(table):
-                if (start_s := ogip.first_time_s(table)) is None:
+            if (is_gbm := _holds_gbm_counts(table)) or ogip.is_light_curve(table):
+                start_s = gbm.first_time_s(table) if is_gbm else ogip.first_time_s(table)
+                if start_s is None:
                     raise PassedOver(path, "a rate file without rows")
                 return start_s
             keys = set(map(columns.key, table.names))
@@ -40,4 +44,12 @@ def first_time_s(path: Path) -> float | None:
 
 def read_rates(path: Path) -> list[RateBlock] | None:
     """A file's blocks, or None for a plain table."""
-    return ogip.read_light_curve(path)
+    with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
+        is_gbm = any(map(_holds_gbm_counts, takewhile(product.is_gbm, tables)))
+    return gbm.read_rates(path) if is_gbm else ogip.read_light_curve(path)
+
+
+def _holds_gbm_counts(table: fits.Extension) -> bool:
+    if reason := gbm.why_unused(table):
+        raise PassedOver(table.header.path, reason)
+    return gbm.holds_counts(table)

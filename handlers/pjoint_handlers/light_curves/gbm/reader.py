@@ -1,0 +1,81 @@
+"""One of GBM's count files as blocks, and which of its files are not used."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pjoint_handlers.errors import InputError
+from pjoint_handlers.formats import fits, fits_clock
+from pjoint_handlers.light_curves.gbm import photons, product, rows
+from pjoint_handlers.light_curves.gbm.product import Bins
+from pjoint_handlers.messages import RateBlock
+
+_PIECE_BYTES = 1 << 20
+_VERSIONED = re.compile(r"(glg_(?:ctime|cspec|tte)_\w+)_v(\d\d)\.(?:pha|fit)(?:\.gz)?")
+
+
+def holds_counts(table: fits.Extension) -> bool:
+    """Whether this is the main table of a CTIME, CSPEC or TTE file."""
+    is_one_spectrum = table.header.word("HDUCLAS4").replace(":", "") == "TYPEI"
+    return product.is_gbm(table) and table.name in ("SPECTRUM", "EVENTS") and not is_one_spectrum
+
+
+def why_unused(table: fits.Extension) -> str | None:
+    if product.is_gbm(table) and table.header.word("DATATYPE") == "TRIGDAT":
+        return "GBM's TRIGDAT, a quick look at a trigger; use its CTIME or TTE files"
+    if holds_counts(table) and product.detector(table.header).startswith("b"):
+        return "a BGO detector of GBM; only the NaI detectors are searched"
+    return None
+
+
+def superseded(paths: Iterable[Path]) -> set[Path]:
+    """The files of which, by the archive's names, a later version is among these."""
+    named = {path: name for path in paths if (name := _VERSIONED.fullmatch(path.name))}
+    newest = dict(sorted((name[1], name[2]) for name in named.values()))
+    return {path for path, name in named.items() if name[2] < newest[name[1]]}
+
+
+def first_time_s(table: fits.Extension) -> float | None:
+    """No later than a file's first bin, from its header and its leading rows."""
+    if not len(table):
+        return None
+    stated_s = fits_clock.to_gps(table.header, np.array([table.header.number("TSTART")]))[0]
+    first_s = min(float(stated_s), int(product.instants_us(table, "TIME").min()) / 1e6)
+    return first_s - rows.GRID_US / 1e6
+
+
+def read_rates(path: Path) -> list[RateBlock]:
+    return product.blocks(*read_bins(path))
+
+
+def read_bins(path: Path) -> tuple[Bins, fits.Extension]:
+    """A file's bins with their counts unscaled, and its EBOUNDS."""
+    tables: dict[str, fits.Extension] = {}
+    tally, parts = photons.Tally(), []
+    for table in fits.pieces(path, _PIECE_BYTES):
+        if table.name == "EVENTS":
+            tally.add(table)
+        elif table.name == "SPECTRUM":
+            parts.append(rows.read(table, _required(path, tables, "EBOUNDS")))
+        else:
+            tables[table.name] = table
+    ebounds, gti = _required(path, tables, "EBOUNDS"), _required(path, tables, "GTI")
+    if parts:
+        all_rows = rows.joined(parts)
+        parts.clear()
+        return rows.evened(all_rows, ebounds, gti), ebounds
+    if tally.steps_back_us:
+        tally.remove_repeats(_events(path))
+    return tally.bins(gti), ebounds
+
+
+def _events(path: Path) -> Iterator[fits.Extension]:
+    return (table for table in fits.pieces(path, _PIECE_BYTES) if table.name == "EVENTS")
+
+
+def _required(path: Path, tables: dict[str, fits.Extension], name: str) -> fits.Extension:
+    if name not in tables:
+        raise InputError(f"{path}: truncated or damaged: its {name} table is missing")
+    return tables[name]

@@ -1,0 +1,109 @@
+"""CTIME and CSPEC: from rows of nearly two widths to bins of exactly two.
+
+A bin's time and counts depend on nothing but its own rows, so files that overlap agree. Where
+a file ends too soon to tell, the bin is left out, since a dead one would contradict the next file.
+"""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from pjoint_handlers.formats import fits
+from pjoint_handlers.light_curves.gbm import product
+from pjoint_handlers.light_curves.gbm.product import Bins, Ints, Mask
+from pjoint_handlers.messages import MAX_COUNTS
+
+GRID_US = 2000  # the clock drifts by up to a second a day; each start is rounded to this
+
+_WIDTHS_US = {8: (64_000, 256_000), 128: (1_024_000, 4_096_000)}  # by the number of channels
+_NEAR = 0.01  # of a width
+_JITTER_US = 20
+_MAX_ODD_ROWS = 10_000  # a trigger leaves four
+
+
+def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
+    """The rows as they stand, in bands. One of bad quality has no exposure."""
+    first_channels, counts = product.first_channels(ebounds), table.numbers(table.require("COUNTS"))
+    if counts.shape[1] != len(ebounds):
+        raise table.header.error(f"COUNTS has {counts.shape[1]} channels, EBOUNDS {len(ebounds)}")
+    if not ((counts >= 0) & (counts <= MAX_COUNTS)).all():
+        raise table.header.error(f"it has counts outside 0 to {MAX_COUNTS:g}")
+    starts_us = product.instants_us(table, "TIME")
+    widths_us = product.instants_us(table, "ENDTIME") - starts_us
+    exposures_s = product.column(table, "EXPOSURE")
+    good = (exposures_s > 0) & (exposures_s <= (1 + _NEAR) * widths_us / 1e6)
+    good &= product.column(table, "QUALITY") == 0
+    counts = np.add.reduceat(counts, first_channels, axis=1)
+    return Bins(starts_us, widths_us, counts, np.where(good, exposures_s, 0))
+
+
+def joined(parts: list[Bins]) -> Bins:
+    """The bins of all parts, in time order."""
+    bins = Bins(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Bins)))
+    return bins[np.argsort(bins.starts_us, kind="stable")]
+
+
+def evened(rows: Bins, ebounds: fits.Extension, gti: fits.Extension) -> Bins:
+    """The usable rows, as bins of the product's two widths."""
+    rows = _usable(rows, gti)
+    fine_us, coarse_us = _WIDTHS_US[len(ebounds)]
+    nominal_us = np.where(rows.widths_us < 2 * fine_us, fine_us, coarse_us)
+    odd = np.abs(rows.widths_us - nominal_us) > _NEAR * nominal_us
+    # The first coarse row after a switch back is a little short, and belongs with the odd ones.
+    odd |= (rows.widths_us < nominal_us - _JITTER_US) & np.r_[True, odd][:-1]
+    if odd.sum() > min(_MAX_ODD_ROWS, 10 + len(odd) / 2):
+        widths = f"{fine_us / 1e6:g} s nor {coarse_us / 1e6:g} s"
+        raise gti.header.error(f"{odd.sum():,} of its rows are neither {widths} wide")
+    parts = [replace(rows, widths_us=nominal_us)[~odd]]
+    for first, stop in np.flatnonzero(np.diff(odd, prepend=False, append=False)).reshape(-1, 2):
+        if first > 0 and stop < len(rows) and _gaps_us(rows[first - 1 : stop + 1]) < fine_us / 2:
+            span_us = rows.stops_us[first - 1], rows.starts_us[stop]
+            widths_us = _filling(span_us[1] - span_us[0], *nominal_us[[first - 1, stop]])
+            parts.append(_shared_out(rows[first:stop], span_us, widths_us))
+    bins = joined(parts)
+    return replace(bins, starts_us=(bins.starts_us + GRID_US // 2) // GRID_US * GRID_US)
+
+
+def _usable(rows: Bins, gti: fits.Extension) -> Bins:
+    """Rows that follow each other. Those that hold no live data have no counts or exposure."""
+    rows = rows[rows.widths_us > 0]
+    overlaps_us = np.r_[0, np.maximum.accumulate(rows.stops_us)][:-1] - rows.starts_us
+    rows = rows[overlaps_us < np.minimum(GRID_US, rows.widths_us)]
+    good = product.in_good_time(rows, gti)
+    within = np.logical_or.accumulate(good) & np.logical_or.accumulate(good[::-1])[::-1]
+    # Around the South Atlantic Anomaly, rows of good quality go on with the detector switched off.
+    off = (rows.exposures_s > 0.05) & ~rows.counts.any(axis=1)
+    good &= (rows.exposures_s > 0) & ~off
+    rows = replace(rows, counts=rows.counts * good[:, None], exposures_s=rows.exposures_s * good)
+    return rows[within & (off | ~_beside(off))]  # beside those, it was off for a part of the row
+
+
+def _beside(marked: Mask) -> Mask:
+    padded = np.r_[False, marked, False]
+    beside: Mask = padded[:-2] | padded[2:]
+    return beside
+
+
+def _gaps_us(rows: Bins) -> int:
+    return int((rows.starts_us[1:] - rows.stops_us[:-1]).sum())
+
+
+def _filling(span_us: int, before_us: int, after_us: int) -> Ints:
+    """The widths that best fill a span between two rows: fine, up to where coarse ones resume."""
+    fine_us = min(before_us, after_us)
+    coarse = [after_us] if before_us < after_us <= span_us + fine_us / 2 else []
+    return np.array([fine_us] * round((span_us - sum(coarse)) / fine_us) + coarse, np.int64)
+
+
+def _shared_out(rows: Bins, span_us: tuple[int, int], widths_us: Ints) -> Bins:
+    """Share the rows' counts and exposure among bins that divide a span in these proportions.
+
+    Each count is used once. A share of a row scatters less than a bin of its own would, so it
+    overstates no burst.
+    """
+    shares = np.cumsum(np.r_[0, widths_us]) / max(widths_us.sum(), 1)
+    edges_us = np.rint(shares * (span_us[1] - span_us[0])).astype(np.int64) + span_us[0]
+    opened_us = np.clip(edges_us[:, None] - rows.starts_us, 0, rows.widths_us)
+    parts = np.diff(opened_us, axis=0) / rows.widths_us  # of each row, in each bin
+    starts_us = (edges_us[:-1] + edges_us[1:] - widths_us) // 2
+    return Bins(starts_us, widths_us, parts @ rows.counts, parts @ rows.exposures_s)
