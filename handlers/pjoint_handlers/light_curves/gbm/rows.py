@@ -34,6 +34,9 @@ def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
     good = (exposures_s > 0) & (exposures_s <= (1 + _NEAR) * widths_us / 1e6)
     good &= product.column(table, "QUALITY") == 0
     counts = np.add.reduceat(counts, first_channels, axis=1)
+    # EXPOSURE is this, in single precision, and its last digit need not be the same in two files.
+    exact_s = widths_us / 1e6 - product.dead_time_s(counts)
+    exposures_s = np.where(np.abs(exposures_s - exact_s) < 1e-6, exact_s, exposures_s)
     return Bins(starts_us, widths_us, counts, np.where(good, exposures_s, 0))
 
 
