@@ -3,20 +3,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pjoint.partners.rates.ring import DEAD, Ring
+from pjoint.partners.rates.cache import PageCache
+from pjoint.partners.rates.page import DEAD, Curve
+from pjoint.partners.rates.ring import Ring
+from pjoint.state.store import Store
 from pjoint_handlers.errors import BadMessage
 from tests.support.rig import BIN_S, T0
 
 
-class Store(dict):
-    def numbers(self, first, last):
-        return [number for number in self if first <= number <= last]
-
-    def load(self, number):
-        return self.get(number)
-
-    def save(self, number, page, live_s):
-        self[number] = page
+def new_ring(width_s, span_s):
+    pages = PageCache("bat-rates", span_s, Store.in_memory().pages)
+    return Ring(Curve("bat-rates", "real", width_s), pages)
 
 
 def ramp(first, stop):
@@ -26,7 +23,7 @@ def ramp(first, stop):
 @settings(max_examples=60)
 @given(phase_ms=st.integers(0, 63), seed=st.integers(0, 1000))
 def test_files_whose_edges_step_join_up_in_any_order(phase_ms, seed):
-    rng, ring = np.random.default_rng(seed), Ring(BIN_S, 300, Store())
+    rng, ring = np.random.default_rng(seed), new_ring(BIN_S, 300)
     edges = [0, *sorted(rng.choice(np.arange(1, 12_000), 15, replace=False)), 12_000]
     starts_s = T0 + phase_ms / 1000 + np.array(edges) * BIN_S + rng.uniform(-0.0045, 0.0045, 17)
     for i in rng.permutation(16):
@@ -40,7 +37,7 @@ def test_files_whose_edges_step_join_up_in_any_order(phase_ms, seed):
 
 
 def test_gaps_and_dead_time_have_no_counts_but_are_told_apart():
-    ring = Ring(1.0, 3600, Store())
+    ring = new_ring(1.0, 3600)
     ring.insert(T0, np.array([5, DEAD, 7], "f4"))
     ring.insert(T0 + 5, ramp(8, 9))
     window = ring.window(T0, T0 + 5)
@@ -50,7 +47,7 @@ def test_gaps_and_dead_time_have_no_counts_but_are_told_apart():
 
 
 def test_the_same_bins_again_are_no_news_even_on_a_slightly_different_clock():
-    ring = Ring(BIN_S, 3600, Store())
+    ring = new_ring(BIN_S, 3600)
     ring.insert(T0, ramp(0, 100))
     for step_s in np.arange(-0.02, 0.021, 0.005):
         assert not ring.insert(T0 + 10 * BIN_S + step_s, ramp(10, 100))
@@ -59,7 +56,7 @@ def test_the_same_bins_again_are_no_news_even_on_a_slightly_different_clock():
 
 
 def test_a_contradiction_is_refused_whole():
-    ring = Ring(1.0, 3600, Store())
+    ring = new_ring(1.0, 3600)
     ring.insert(T0 + 5, ramp(0, 5))
     with pytest.raises(BadMessage, match=r"2020-03-01T00:00:05.* contradict"):
         ring.insert(T0, ramp(0, 7))
@@ -67,7 +64,7 @@ def test_a_contradiction_is_refused_whole():
 
 
 def test_wild_timestamps_lose_nothing():
-    ring = Ring(BIN_S, 600, Store())
+    ring = new_ring(BIN_S, 600)
     ring.insert(T0, ramp(0, 5000))
     for hours in range(1, 200):
         ring.insert(T0 + 3600 * hours, ramp(0, 1))

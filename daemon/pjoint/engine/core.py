@@ -12,10 +12,10 @@ from pjoint.engine.follow_up import FollowUps
 from pjoint.engine.intake import Intake, meant_by
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.verdict import Verdicts
+from pjoint.partners.rates.page import PageKey
 from pjoint.partners.registry import open_rates, partners_of
 from pjoint.settings.rules import Rules
 from pjoint.state.pending import AT_ONCE, FollowUp
-from pjoint.state.rates import PageKey
 from pjoint.state.store import Store
 from pjoint.state.table import StorageError
 from pjoint.values.events import Event
@@ -140,11 +140,11 @@ class Engine:
     def drop_pages(self, keys: list[PageKey]) -> None:
         """Delete flushed pages, after a last look by the follow-ups that wait on them."""
         for key in keys:
-            self._give_up(self.store.pending.overlapping(key.partner, *key.span_s))
+            self._give_up(self.store.pending.overlapping(key.curve.partner, *key.span_s))
         for key in keys:
             self.store.pages.delete(key)
-            if key.partner in self.rates:
-                self.rates[key.partner].ring(key.world, key.bin_width_s).forget(key.number)
+            if key.curve.partner in self.rates:
+                self.rates[key.curve.partner].forget(key)
 
     def _follow_up(self, ready: dict[FollowUp, bool]) -> None:
         for follow_up, settled in ready.items():

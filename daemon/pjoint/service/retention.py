@@ -1,9 +1,8 @@
 """What the daemon forgets. Nothing goes while unread messages might still need it."""
 
-from math import ceil, inf
+from math import inf
 
 from pjoint.engine.core import Engine
-from pjoint.partners.rates.ring import PAGE_BYTES
 from pjoint.service.pacing import Pacing
 from pjoint.settings import Settings
 
@@ -13,20 +12,19 @@ _PAGES_A_TURN = 500
 class Retention:
     def __init__(self, settings: Settings, pacing: Pacing) -> None:
         self._settings, self._pacing = settings, pacing
-        self._excess_pages = 0
+        self._excess_bytes = 0.0
         self._sweep_at_s = 0.0
 
     @property
     def overflowing(self) -> bool:
-        return self._excess_pages > 0
+        return self._excess_bytes > 0
 
     def is_full(self, engine: Engine) -> bool:
         return engine.store.pending.waiting >= self._settings.max_waiting_seeds
 
     def prune(self, engine: Engine, now_s: float, *, busy: bool) -> None:
         engine.flush()
-        excess_bytes = engine.store.pages.size_bytes() - 1e6 * self._settings.max_rates_mb
-        self._excess_pages = ceil(excess_bytes / PAGE_BYTES)
+        self._excess_bytes = engine.store.pages.size_bytes() - 1e6 * self._settings.max_rates_mb
         pacing = self._pacing
         if busy or pacing.seen_s == -inf:
             return
@@ -37,17 +35,20 @@ class Retention:
 
     def _make_room(self, engine: Engine) -> None:
         # A page that goes ends each follow-up that touches it, however far ahead that reaches.
-        # And live time is counted by the hour, from the pages that are there together.
-        margin_s = 2 * _reach_s(engine) + 3600
+        margin_s = 2 * _reach_s(engine)
         horizon_s = self._pacing.horizon_s(full=self.is_full(engine)) - margin_s
-        oldest = engine.store.pages.oldest(_PAGES_A_TURN, self._pacing.seen_s)
-        spent = [key for key in oldest if key.span_s[1] < horizon_s][: self._excess_pages]
+        spent = []
+        for key, size_bytes in engine.store.pages.oldest(
+            _PAGES_A_TURN, self._pacing.seen_s
+        ).items():
+            if self.overflowing and key.span_s[1] < horizon_s:
+                spent.append(key)
+                self._excess_bytes -= size_bytes
         engine.drop_pages(spent)
-        self._excess_pages -= len(spent)
 
     def _sweep(self, engine: Engine, now_s: float) -> None:
         retention_s = 86400 * self._settings.retention_days
-        stale = engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s)
+        stale = list(engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s))
         engine.drop_pages(stale)
         if not (engine.expire(now_s - retention_s) or stale):
             engine.store.events.delete_unscored(now_s - 2 * retention_s)

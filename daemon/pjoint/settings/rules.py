@@ -36,6 +36,7 @@ class RateSource(Section, frozen=True, kw_only=True):
     instrument: Annotated[str, Meta(min_length=1)]
     bin_widths_s: Annotated[tuple[Annotated[float, Meta(ge=1e-3, le=60)], ...], Meta(min_length=1)]
     zero_is_dead: bool = False
+    splice_widths: bool = False
     detectors: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
     channel_edges_kev: tuple[Positive, ...] = ()
 

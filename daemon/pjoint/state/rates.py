@@ -1,100 +1,67 @@
-"""Where the rings' pages are kept, and the live time that they add up to."""
+"""Where the rings' pages are kept."""
 
-from dataclasses import dataclass
-from math import ceil
 from sqlite3 import Connection
-from typing import NamedTuple
 
-from pjoint.partners.rates.ring import PAGE_BYTES, page_s
+from pjoint.partners.rates.page import Curve, Page, PageKey
+from pjoint.state.live import Live
+from pjoint.state.table import Table
 from pjoint.values.events import World
 
-_ONE_RING = "partner = ? AND world = ? AND bin_width_s = ?"
+_CURVE = "partner, world, bin_width_s, detector"
+_ONE_CURVE = "partner = ? AND world = ? AND bin_width_s = ? AND detector = ?"
+_ROW_BYTES = 150  # for a row's other columns, and its place in the indexes
 
 
-class PageKey(NamedTuple):
-    partner: str
-    world: World
-    bin_width_s: float
-    number: int
-
-    @property
-    def span_s(self) -> tuple[float, float]:
-        return self.number * page_s(self.bin_width_s), (self.number + 1) * page_s(self.bin_width_s)
-
-
-class Pages:
+class Pages(Table):
     def __init__(self, db: Connection) -> None:
-        self.db = db
+        super().__init__(db)
         self.now_s = 0.0  # stamped on the pages that are written
+        self.live = Live(db)
 
-    def of_ring(self, partner: str, world: World, bin_width_s: float) -> "RingPages":
-        return RingPages(self, (partner, world, bin_width_s))
+    def curves(self, partner: str) -> set[Curve]:
+        query = f"SELECT DISTINCT {_CURVE} FROM pages WHERE partner = ?"
+        return {Curve(*row) for row in self.db.execute(query, (partner,))}
+
+    def numbers(self, curve: Curve, first: int, last: int) -> list[int]:
+        query = f"SELECT number FROM pages WHERE {_ONE_CURVE} AND number BETWEEN ? AND ?"
+        return [number for (number,) in self.db.execute(query, (*curve, first, last))]
+
+    def load(self, key: PageKey) -> Page | None:
+        query = f"SELECT page FROM pages WHERE {_ONE_CURVE} AND number = ?"
+        stored = self._value(query, *key.curve, key.number)
+        return Page.decoded(stored) if stored else None
+
+    def save(self, key: PageKey, page: Page) -> None:
+        stored = page.encoded()
+        self.db.execute(
+            "REPLACE INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*key.curve, key.number, key.span_s[0], self.now_s, len(stored) + _ROW_BYTES, stored),
+        )
+        self.live.add(key.curve.partner, key.curve.world, page.live_spans(key))
+
+    def delete(self, key: PageKey) -> None:
+        query = f"DELETE FROM pages WHERE {_ONE_CURVE} AND number = ?"
+        self.db.execute(query, (*key.curve, key.number))
 
     def size_bytes(self) -> int:
-        return PAGE_BYTES * int(self.db.execute("SELECT count(*) FROM pages").fetchone()[0])
+        return int(self._value("SELECT total(size_bytes) FROM pages INDEXED BY pages_by_age"))
 
-    def oldest(self, count: int, written_before_s: float) -> list[PageKey]:
+    def oldest(self, count: int, written_before_s: float) -> dict[PageKey, int]:
+        """Those that were written first, each with its size in bytes."""
         rows = self.db.execute(
-            "SELECT partner, world, bin_width_s, number FROM pages WHERE written_s < ?"
+            f"SELECT {_CURVE}, number, size_bytes FROM pages WHERE written_s < ?"
             " ORDER BY written_s, start_s LIMIT ?",
             (written_before_s, count),
         )
-        return [PageKey(*row) for row in rows]
+        return {PageKey(Curve(*curve), number): size for *curve, number, size in rows}
 
     def ending_before(self, time_s: float) -> list[PageKey]:
-        query = "SELECT partner, world, bin_width_s, number FROM pages"
-        return [key for row in self.db.execute(query) if (key := PageKey(*row)).span_s[1] < time_s]
-
-    def delete(self, key: PageKey) -> None:
-        self.db.execute(f"DELETE FROM pages WHERE {_ONE_RING} AND number = ?", key)
-
-    def coverage(self, partner: str, span_s: float) -> float:
-        """The live share of the span that ends with a partner's latest rates."""
-        query = "SELECT max(hour) FROM live WHERE partner = ? AND world = ?"
-        for world in ("real", "injection"):
-            if (hour := self.db.execute(query, (partner, world)).fetchone()[0]) is not None:
-                stop_s = 3600 * hour + 3599
-                return min(1.0, self.live_s(partner, world, stop_s + 1 - span_s, stop_s) / span_s)
-        return 0.0
+        rows = self.db.execute(f"SELECT {_CURVE}, number FROM pages")
+        keys = (PageKey(Curve(*curve), number) for *curve, number in rows)
+        return [key for key in keys if key.span_s[1] < time_s]
 
     def live_s(self, partner: str, world: World, start_s: float, stop_s: float) -> float:
-        """Live time in the hours that touch a span. Of several bin widths, the fullest counts."""
-        (total,) = self.db.execute(
-            "SELECT total(most) FROM (SELECT max(live_s) AS most"
-            " FROM live WHERE partner = ? AND world = ? AND hour BETWEEN ? AND ? GROUP BY hour)",
-            (partner, world, start_s // 3600, stop_s // 3600),
-        ).fetchone()
-        return round(float(total), 3)
+        return self.live.live_s(partner, world, start_s, stop_s)
 
-
-@dataclass(frozen=True, slots=True)
-class RingPages:
-    """The `PageStore` of one ring."""
-
-    pages: Pages
-    ring: tuple[str, World, float]
-
-    def numbers(self, first: int, last: int) -> list[int]:
-        query = f"SELECT number FROM pages WHERE {_ONE_RING} AND number BETWEEN ? AND ?"
-        return [number for (number,) in self.pages.db.execute(query, (*self.ring, first, last))]
-
-    def load(self, number: int) -> bytes | None:
-        query = f"SELECT page FROM pages WHERE {_ONE_RING} AND number = ?"
-        row = self.pages.db.execute(query, (*self.ring, number)).fetchone()
-        return row[0] if row else None
-
-    def save(self, number: int, page: bytes, live_s: float) -> None:
-        db, key = self.pages.db, PageKey(*self.ring, number)
-        start_s, pages_an_hour = key.span_s[0], ceil(3600 / page_s(key.bin_width_s))
-        db.execute(
-            "INSERT OR REPLACE INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (*key, start_s, self.pages.now_s, live_s, page),
-        )
-        # The most that an hour has ever held: rates that are pruned and fed again count once.
-        db.execute(
-            "INSERT INTO live SELECT ?1, ?2, ?6, ?3, total(live_s) FROM pages"
-            " WHERE partner = ?1 AND world = ?2 AND bin_width_s = ?3"
-            " AND number BETWEEN ?4 - ?5 AND ?4 + ?5 AND CAST(start_s / 3600 AS INTEGER) = ?6"
-            " ON CONFLICT DO UPDATE SET live_s = max(live_s, excluded.live_s)",
-            (*key, pages_an_hour, int(start_s / 3600)),
-        )
+    def coverage(self, partner: str, span_s: float) -> float:
+        return self.live.coverage(partner, span_s)

@@ -2,7 +2,25 @@
 
 FORMAT = 2
 
-SCHEMA = """
+RATES = """
+-- The rings' pages: see page.py.
+CREATE TABLE pages (
+    partner TEXT NOT NULL, world TEXT NOT NULL, bin_width_s REAL NOT NULL, detector TEXT NOT NULL,
+    number INTEGER NOT NULL, start_s REAL NOT NULL, written_s REAL NOT NULL,
+    size_bytes INTEGER NOT NULL, page BLOB NOT NULL,
+    UNIQUE (partner, world, bin_width_s, detector, number)
+);
+CREATE INDEX pages_by_age ON pages (written_s, start_s, size_bytes);
+
+-- The live time of all rates that were ever held. `spans` are pairs of 32-bit microseconds from
+-- the hour's start, or null where format 1 left only an amount.
+CREATE TABLE live (
+    partner TEXT, world TEXT, hour INTEGER, live_s REAL NOT NULL, spans BLOB,
+    PRIMARY KEY (partner, world, hour)
+) WITHOUT ROWID;
+"""
+
+SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE models (pairing TEXT PRIMARY KEY, model BLOB NOT NULL);
 -- The next offset to read or, for a topic that we write, the one after the last delivery recorded.
@@ -61,16 +79,4 @@ CREATE INDEX watches_by_reach ON watches (partner, eager, reach_s);
 CREATE INDEX watches_due ON watches (shifted) WHERE due;
 CREATE INDEX watches_settling ON watches (shifted, settle_at_s) WHERE settle_at_s IS NOT NULL;
 CREATE INDEX watches_by_end ON watches (centre_s + reach_s) WHERE settle_at_s IS NOT NULL;
-
--- The rings' pages, and the live time of all that were ever held.
-CREATE TABLE pages (
-    partner TEXT NOT NULL, world TEXT NOT NULL, bin_width_s REAL NOT NULL, number INTEGER NOT NULL,
-    start_s REAL NOT NULL, written_s REAL NOT NULL, live_s REAL NOT NULL, page BLOB NOT NULL,
-    UNIQUE (partner, world, bin_width_s, number)
-);
-CREATE INDEX pages_by_age ON pages (written_s, start_s);
-CREATE TABLE live (
-    partner TEXT, world TEXT, hour INTEGER, bin_width_s REAL, live_s REAL NOT NULL,
-    PRIMARY KEY (partner, world, hour, bin_width_s)
-) WITHOUT ROWID;
-"""
+{RATES}"""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pjoint.partners.rates.ring import Ring, Window
+from pjoint.partners.rates.ring import Ring
 from pjoint.partners.rates.statistic import Template, best_within_one_bin, rho
+from pjoint.partners.rates.window import Window
 from pjoint.values.arrays import Floats
 from pjoint_handlers.alert import LightCurve
 from pjoint_handlers.timescale import to_iso

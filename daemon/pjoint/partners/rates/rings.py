@@ -1,10 +1,16 @@
-"""One instrument's rates: a ring for each world and bin width."""
+"""One instrument's rates: a ring for each world, bin width and detector."""
 
 from typing import Protocol
 
 import numpy as np
 
-from pjoint.partners.rates.ring import DEAD, PageStore, Ring
+from pjoint.logs import log
+from pjoint.partners.rates.cache import PageCache, PageStore
+from pjoint.partners.rates.grid import Grid, common_starts
+from pjoint.partners.rates.page import BIN_TICKS, DEAD, Counts, Curve, PageKey, Ticks, to_ticks
+from pjoint.partners.rates.ring import Ring
+from pjoint.partners.rates.splice import spliced
+from pjoint.partners.rates.window import Window
 from pjoint.settings.rules import RateSource
 from pjoint.values.events import World, world_of
 from pjoint_handlers.messages import RateBlock
@@ -12,10 +18,9 @@ from pjoint_handlers.messages import RateBlock
 SAMPLING_REACH_S = 36 * 3600.0  # the furthest from a seed that rates are ever used
 
 
-class RateStore(Protocol):
+class RateStore(PageStore, Protocol):
     """Where the rings of all instruments keep their pages."""
 
-    def of_ring(self, partner: str, world: World, bin_width_s: float) -> PageStore: ...
     def live_s(self, partner: str, world: World, start_s: float, stop_s: float) -> float: ...
 
 
@@ -23,25 +28,86 @@ class Rates:
     def __init__(self, name: str, source: RateSource, span_s: float, store: RateStore) -> None:
         self.name, self.source = name, source
         self.widths_s = sorted(source.bin_widths_s)
-        self._span_s, self._store = span_s, store
-        self._rings: dict[tuple[World, float], Ring] = {}
+        self._detectors = source.detectors or ("",)
+        self._channel_count = len(source.channel_edges_kev[1:])  # 0 if the settings do not say
+        self._store, self._pages = store, PageCache(name, span_s, store)
+        self._counts_met: set[int] = set()
 
     def insert(self, block: RateBlock) -> bool:
         """Add a block, and say whether any of it was new."""
         width_s = self.source.require_width(block.bin_width_s)
+        self.source.require_detector(block.detector)
         live = block.counts > 0 if self.source.zero_is_dead else block.counts >= 0
-        counts = np.where(live, block.counts, np.float32(DEAD))
-        return self.ring(world_of(block.tense), width_s).insert(block.start_s, counts)
+        counts = np.where(live, block.counts, DEAD).astype(np.float32, copy=False)
+        if (channels := self._channels_of(block)) is not None and not live.all():
+            channels = np.where(live[:, None], channels, np.float32(np.nan))
+        ring = self.ring(world_of(block.tense), width_s, block.detector)
+        return ring.insert(block.start_s, counts, channels)
 
-    def ring(self, world: World, width_s: float) -> Ring:
-        if (world, width_s) not in self._rings:
-            pages = self._store.of_ring(self.name, world, width_s)
-            self._rings[world, width_s] = Ring(width_s, self._span_s, pages)
-        return self._rings[world, width_s]
+    def window(self, world: World, width_s: float, start_s: float, stop_s: float) -> Window | None:
+        """The detectors that have bins this fine between two times; None if there are none.
+
+        With `splice_widths`, their gaps are filled from their other widths.
+        """
+        others_s = [w for w in self.widths_s if w != width_s and self.source.splice_widths]
+        own = {
+            detector: bins
+            for detector in self._detectors
+            if (bins := self.ring(world, width_s, detector).bins(start_s, stop_s))
+        }
+        if own:
+            starts: Ticks | None = common_starts(list(own.values()))
+        else:
+            finer_s = [w for w in others_s if w < width_s]
+            starts = self._start_on_finer(world, width_s, finer_s, start_s, stop_s)
+        if starts is None:
+            return None
+        grid, traces = Grid.through(starts, width_s, start_s, stop_s), {}
+        for detector in self._detectors:
+            trace = grid.trace(own[detector]) if detector in own else None
+            if others_s:
+                trace = spliced(grid, trace, (self.ring(world, w, detector) for w in others_s))
+            if trace and trace.native.any():
+                traces[detector] = trace
+        if not traces:
+            return None
+        complete = len(traces) == len(self._detectors)
+        return Window.of(grid, traces, complete=complete, channels=self._channel_count)
+
+    def ring(self, world: World, width_s: float, detector: str = "") -> Ring:
+        return Ring(Curve(self.name, world, width_s, detector), self._pages)
 
     def flush(self) -> None:
-        for ring in self._rings.values():
-            ring.flush()
+        self._pages.flush()
+
+    def forget(self, key: PageKey) -> None:
+        """Drop a page that the store has dropped."""
+        self._pages.forget(key)
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         return self._store.live_s(self.name, world, start_s, stop_s)
+
+    def _channels_of(self, block: RateBlock) -> Counts | None:
+        """None if they are not the channels of the settings: then only their sum is of use."""
+        if (channels := block.spectra) is None:
+            return None
+        count = channels.shape[1]
+        if count not in self._counts_met:
+            self._counts_met.add(count)
+            usual = {self._channel_count} if self._channel_count else self._counts_met
+            if usual != {count}:
+                log.warning("channels_differ", rates=self.name, received=count, kept=max(usual))
+        fits = self._channel_count in (0, count)
+        return channels.astype(np.float32, copy=False) if fits else None
+
+    def _start_on_finer(
+        self, world: World, width_s: float, finer_s: list[float], start_s: float, stop_s: float
+    ) -> Ticks | None:
+        """A start for bins that are only summed: on an edge of the finer ones, at a round time."""
+        for fine_s in finer_s:
+            for detector in self._detectors:
+                if bins := self.ring(world, fine_s, detector).bins(start_s, stop_s):
+                    phase = round(int(bins.starts[0]) % BIN_TICKS * fine_s / width_s)
+                    first = to_ticks(start_s, width_s)
+                    return np.array([first + (phase - first) % BIN_TICKS])
+        return None
