@@ -12,7 +12,7 @@ from pjoint_models.errors import ModelError
 
 # Each is a module here that defines `command`.
 COMMANDS = (
-    *("demo", "run", "check", "feed", "simulate", "listen", "replay"),
+    *("demo", "run", "check", "feed", "simulate", "listen", "fetch", "replay"),
     *("explain", "report", "score", "fit", "model", "crossmatch"),
 )
 

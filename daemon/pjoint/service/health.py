@@ -18,7 +18,8 @@ STUCK_AFTER_S = 60.0
 
 
 class Health:
-    def __init__(self) -> None:
+    def __init__(self, longest_wait_s: float = 0.0) -> None:
+        self._longest_wait_s = longest_wait_s  # for which the loop may rightly block
         self.problems: dict[str, str] = {"daemon": STARTING}
         self._turned_at = monotonic()
 
@@ -36,7 +37,7 @@ class Health:
         self.problems = problems
 
     def liveness(self) -> tuple[int, str]:
-        if (idle_s := monotonic() - self._turned_at) > STUCK_AFTER_S:
+        if (idle_s := monotonic() - self._turned_at) > STUCK_AFTER_S + self._longest_wait_s:
             return 503, f"the loop has not turned for {idle_s:.0f} s"
         return 200, "ok"
 

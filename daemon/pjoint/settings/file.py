@@ -33,11 +33,24 @@ class Topics(Section, frozen=True, kw_only=True):
     notices: tuple[Topic, ...] = notices.TOPICS
 
 
+class Fetching(Section, frozen=True, kw_only=True):
+    """How `pjoint fetch` treats an archive."""
+
+    connections: Annotated[int, Meta(ge=1, le=16)] = 4
+    timeout_s: Annotated[float, Meta(ge=0.1, le=3600)] = 60.0
+    attempts: Annotated[int, Meta(ge=1, le=100)] = 6
+    back_off_s: Annotated[float, Meta(ge=0.01, le=300)] = 1.0
+    poll_s: Annotated[float, Meta(ge=0.1, le=86400)] = 900.0
+    gather_s: Annotated[float, Meta(ge=0, le=1e6)] = 3600.0
+    cache_mb: Annotated[float, Meta(ge=0, le=1e9)] = 500.0
+
+
 class Settings(Rules, frozen=True, kw_only=True):
     input: Cluster = Cluster()
     output: Cluster = Cluster()
     gcn: Cluster = Cluster()
     topics: Topics = Topics()
+    fetch: Fetching = Fetching()
     retention_days: Positive = 30.0
     max_rates_mb: Annotated[float, Meta(ge=1, le=1e9)] = 2000.0
     max_waiting_seeds: Annotated[int, Meta(ge=1)] = 200_000

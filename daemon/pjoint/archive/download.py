@@ -1,0 +1,101 @@
+"""One file, from the archive to its place. It has its name only once it is whole and readable."""
+
+import os
+import re
+from hashlib import sha256
+from pathlib import Path
+from typing import BinaryIO
+
+from pjoint.archive.client import Archive, RemoteFile, Unavailable
+from pjoint.errors import Failure
+from pjoint.partners.rates.sources import conformed
+from pjoint.settings.rules import Rules
+from pjoint_handlers import files
+from pjoint_handlers.errors import BadMessage, InputError
+from pjoint_handlers.formats import fits, source
+from pjoint_handlers.messages import RateBlock
+from pjoint_models import atomic
+
+_PARTS = ".parts"  # `replay` and `feed` pass over a hidden folder
+_CHUNK_BYTES = 1 << 16
+
+
+class Unreadable(Failure):
+    """The archive's own copy is damaged, or still being written."""
+
+
+class Downloads:
+    """Into `folder`, which must be locked."""
+
+    def __init__(self, archive: Archive, rules: Rules, folder: Path) -> None:
+        self._archive, self._rules, self._parts = archive, rules, folder / _PARTS
+
+    def remaining_bytes(self, file: RemoteFile) -> int:
+        part = self._part(file)
+        return max(0, file.size_bytes - (part.stat().st_size if part.exists() else 0))
+
+    def download(self, file: RemoteFile, to: Path) -> None:
+        """Resumes what an earlier attempt or process left."""
+        part = self._part(file)
+        self._parts.mkdir(parents=True, exist_ok=True)
+        for other in self._parts.glob(f"{file.name}.*.part"):
+            if other != part:
+                other.unlink()
+        try:
+            self._complete(file, part)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(to)) from None
+        try:
+            if source.first_bytes(part, len(fits.MAGIC)) != fits.MAGIC:
+                raise InputError("it is no FITS file")
+            self.read(part)  # since one damaged file would stop a replay of thousands
+        except (InputError, BadMessage) as error:
+            part.unlink()
+            cause = str(error).removeprefix(f"{part}: ")
+            raise Unreadable(f"{self._archive.url}{file.path}: {cause}") from None
+        to.parent.mkdir(parents=True, exist_ok=True)
+        part.rename(to)
+        atomic.sync_folder(to.parent)
+
+    def read(self, path: Path) -> list[RateBlock]:
+        return [conformed(block, self._rules) for block in files.read_rates(path)]
+
+    def _part(self, file: RemoteFile) -> Path:
+        """Named after the content, so that the halves of two different files are never joined."""
+        content = sha256(f"{file.size_bytes} {file.validator}".encode()).hexdigest()[:12]
+        return self._parts / f"{file.name}.{content}.part"
+
+    def _complete(self, file: RemoteFile, part: Path) -> None:
+        """Attempts start anew for as long as they get further: a poor line is no dead server."""
+        with part.open("ab") as sink:
+            while True:
+                had_bytes = sink.tell()
+                try:
+                    self._archive.retried(file.path, lambda: self._append(file, sink))
+                    break
+                except Unavailable:
+                    if sink.tell() <= had_bytes:
+                        raise
+            sink.flush()
+            os.fsync(sink.fileno())
+
+    def _append(self, file: RemoteFile, sink: BinaryIO) -> None:
+        at = sink.tell() if file.validator else 0
+        if at and at == file.size_bytes:
+            return
+        rest = {"Range": f"bytes={at}-", "If-Range": file.validator} if at else {}
+        url = self._archive.url + file.path
+        with self._archive.session.get(url, headers=rest, stream=True) as answer:
+            if answer.status_code == 404:
+                raise Failure("it is no longer in the archive")
+            if not re.match(f"bytes {at}-", answer.headers.get("Content-Range", "")):
+                sink.truncate(0)
+                sink.seek(0)
+                if answer.status_code != 200:
+                    raise Unavailable("the download cannot be resumed")
+            # Not decoded: Apache may call a .gz file's compression its Content-Encoding.
+            while chunk := answer.raw.read1(_CHUNK_BYTES, decode_content=False):
+                sink.write(chunk)
+                self._archive.watcher.received(len(chunk))
+            if "Content-Length" not in answer.headers and sink.tell() < file.size_bytes:
+                raise Unavailable("the answer was cut short")

@@ -1,0 +1,106 @@
+"""What a follower has published, kept in its folder beside the files that it has yet to send.
+
+A file is entered here before its first message is sent, and is deleted after the broker has its
+last. So one that is both entered and in the cache was interrupted, and is sent again as it was.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from math import ceil
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from pjoint.archive.gbm import DailyFile
+from pjoint.archive.spans import Span, Spans
+from pjoint.errors import UsageError
+from pjoint_handlers.messages import RateBlock
+from pjoint_models import atomic
+
+FILE = ".published.json"
+
+
+class Entry(Struct, frozen=True):
+    file: DailyFile
+    spans: dict[float, list[Span]]  # of its bins, by their width
+
+
+class Published(Struct, frozen=True):
+    asked_since: date  # the first day that was asked for
+    since: date  # the first that is still watched
+    entries: tuple[Entry, ...] = ()  # in the order of their publishing
+
+    @classmethod
+    def load(cls, folder: Path, since: date | None, default: date) -> "Published":
+        """A `since` other than the last one given moves the watch there."""
+        try:
+            saved = msgspec.json.decode((folder / FILE).read_bytes(), type=cls)
+        except FileNotFoundError:
+            return cls(since or default, since or default)
+        except msgspec.DecodeError as error:
+            raise UsageError(
+                f"{folder / FILE} is damaged ({error}): delete it, and give --since"
+            ) from None
+        return saved if since in (None, saved.asked_since) else cls(since, since, saved.entries)
+
+    def save(self, folder: Path) -> None:
+        atomic.write(folder / FILE, msgspec.json.encode(self))
+
+    def of_day(self, day: date) -> list[DailyFile]:
+        return [entry.file for entry in self.entries if entry.file.day == day]
+
+    def lacks(self, file: DailyFile) -> bool:
+        return not any(
+            other.product == file.product and other.version >= file.version
+            for other in self.of_day(file.day)
+        )
+
+    def lacking(self, day: date, detectors: Sequence[str]) -> list[str]:
+        present = {file.detector for file in self.of_day(day)}
+        return [detector for detector in detectors if detector not in present]
+
+    def lacking_until(self, last: date, detectors: Sequence[str]) -> dict[date, list[str]]:
+        """For each watched day that lacks any."""
+        days = (self.since + timedelta(days=n) for n in range((last - self.since).days + 1))
+        return {day: lacking for day in days if (lacking := self.lacking(day, detectors))}
+
+    def without(self, file: DailyFile) -> "Published":
+        kept = (entry for entry in self.entries if entry.file != file)
+        return Published(self.asked_since, self.since, tuple(kept))
+
+    def with_file(self, file: DailyFile, blocks: Sequence[RateBlock]) -> "Published":
+        spans = {
+            width_s: list(
+                Spans(
+                    ((b.start_s, b.stop_s) for b in blocks if b.bin_width_s == width_s), width_s / 2
+                )
+            )
+            for width_s in {block.bin_width_s for block in blocks}
+        }
+        return Published(self.asked_since, self.since, (*self.entries, Entry(file, spans)))
+
+    def watching(self, since: date) -> "Published":
+        """The day before is remembered, as its files overlap the next."""
+        kept = (entry for entry in self.entries if entry.file.day >= since - timedelta(days=1))
+        return Published(self.asked_since, since, tuple(kept))
+
+    def news(self, file: DailyFile, blocks: Sequence[RateBlock]) -> Iterator[RateBlock]:
+        """An entered file's bins, less those at times that an earlier one has given.
+
+        The daemon refuses counts that contradict those it has. So the first version of a bin
+        stands, and a later version of its file only fills gaps.
+        """
+        files = [entry.file for entry in self.entries]
+        earlier = [e for e in self.entries[: files.index(file)] if e.file.detector == file.detector]
+        given = {
+            width_s: Spans(span for entry in earlier for span in entry.spans.get(width_s, ()))
+            for width_s in {block.bin_width_s for block in blocks}
+        }
+        for block in blocks:
+            for gap in given[block.bin_width_s].gaps(block.start_s, block.stop_s):
+                first, stop = (
+                    ceil((at_s - block.start_s) / block.bin_width_s - 0.5) for at_s in gap
+                )
+                if first < stop:
+                    yield block.cut(first, stop)

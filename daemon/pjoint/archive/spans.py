@@ -1,0 +1,37 @@
+"""Sets of times, as spans of GPS seconds."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+
+Span = tuple[float, float]
+
+
+class Spans:
+    """Kept apart and in order. Those within `join_s` of each other become one."""
+
+    def __init__(self, spans: Iterable[Span], join_s: float = 0.0) -> None:
+        self._starts_s: list[float] = []
+        self._stops_s: list[float] = []
+        for start_s, stop_s in sorted(spans):
+            if self._stops_s and start_s <= self._stops_s[-1] + join_s:
+                self._stops_s[-1] = max(self._stops_s[-1], stop_s)
+            else:
+                self._starts_s.append(start_s)
+                self._stops_s.append(stop_s)
+
+    def __iter__(self) -> Iterator[Span]:
+        return zip(self._starts_s, self._stops_s, strict=True)
+
+    def overlaps(self, start_s: float, stop_s: float) -> bool:
+        at = bisect_left(self._stops_s, start_s)
+        return at < len(self._starts_s) and self._starts_s[at] <= stop_s
+
+    def gaps(self, start_s: float, stop_s: float) -> Iterator[Span]:
+        """The parts of a span that lie outside the set."""
+        for first_s, last_s in self:
+            if first_s < stop_s and last_s > start_s:
+                if first_s > start_s:
+                    yield start_s, first_s
+                start_s = last_s
+        if start_s < stop_s:
+            yield start_s, stop_s

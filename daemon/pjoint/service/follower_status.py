@@ -1,0 +1,91 @@
+"""How a follower is doing: its health, and its metrics."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime, time, timedelta
+from math import nan
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from pjoint.archive.client import Watcher
+from pjoint.archive.download import Unreadable
+from pjoint.archive.gbm import DailyFile
+from pjoint.archive.published import Published
+from pjoint.logs import log
+from pjoint.service.health import Health
+
+_OUTCOMES = ("published", "reprocessed", "unreadable", "missed")
+_LONGEST_WAIT_S = 840.0  # longer than any back-off, and than a producer tries to deliver
+
+
+class FollowerStatus(Watcher):
+    def __init__(self, detectors: Sequence[str], timeout_s: float) -> None:
+        self._detectors = detectors
+        self.health = Health(_LONGEST_WAIT_S + 2 * timeout_s)
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def gauge(name: str, text: str) -> Gauge:
+            return Gauge(f"pjoint_fetch_{name}", text, registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"pjoint_fetch_{name}", text, labels, registry=registry)
+
+        ready = gauge("ready", "1 while /readyz answers 200.")
+        ready.set_function(lambda: self.health.readiness()[0] == 200)
+        self._newest = gauge("newest_day_timestamp_seconds", "The end of the last day published.")
+        self._newest.set(nan)
+        self._awaited = gauge("awaited_files", "Those that the watched days up to it still lack.")
+        self._cache = gauge("cache_bytes", "Files and parts not yet delivered.")
+        self._files = counter("files", "A detector's days, by what became of them.", "outcome")
+        for outcome in _OUTCOMES:
+            self._files.labels(outcome)
+        self._messages = counter("messages", "Rates messages delivered.")
+        self._rounds = counter("rounds", "Looks at the archive, with all that they led to.")
+        self._downloaded = counter("downloaded_bytes", "Received of rate files.")
+        self._retries = counter("retries", "Requests that failed, and were made again.")
+
+    def received(self, size_bytes: int) -> None:
+        self.health.tick()
+        self._downloaded.inc(size_bytes)
+
+    def retrying(self, problem: str, wait_s: float) -> None:
+        self.health.tick()
+        self._retries.inc()
+        log.warning("retrying", problem=problem, wait_s=round(wait_s, 1))
+
+    def unreadable(self, failure: Unreadable) -> None:
+        self._files.labels("unreadable").inc()
+        log.warning("unreadable", problem=str(failure), action="waiting for it to change")
+
+    def missed(self, day: date, detectors: Sequence[str]) -> None:
+        self._files.labels("missed").inc(len(detectors))
+        log.warning("missed", day=str(day), detectors=detectors)
+
+    def delivered(self, files: Sequence[DailyFile], published: Published, messages: int) -> None:
+        self._messages.inc(messages)
+        for file in files:
+            versions = [f.version for f in published.of_day(file.day) if f.product == file.product]
+            self._files.labels(
+                "published" if file.version == min(versions) else "reprocessed"
+            ).inc()
+        log.info("published", files=[file.name for file in files], messages=messages)
+
+    def report(self, problems: Mapping[str, str], published: Published, cache_bytes: int) -> None:
+        """At the end of a round."""
+        self.health.report(problems)
+        self._cache.set(cache_bytes)
+        last = max((entry.file.day for entry in published.entries), default=None)
+        if last:
+            lacking = published.lacking_until(last, self._detectors)
+            self._awaited.set(sum(map(len, lacking.values())))
+        # Before the first day, the start of the watch: a follower that never publishes is late too.
+        next_day = last + timedelta(days=1) if last else published.since
+        self._newest.set(datetime.combine(next_day, time(), UTC).timestamp())
+        self._rounds.inc()
