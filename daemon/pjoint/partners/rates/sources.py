@@ -9,12 +9,13 @@ from pjoint_handlers.messages import RateBlock
 
 
 def rate_source(block: RateBlock, rules: Rules) -> str:
-    """The name of a block's source: by its instrument or, failing that, by its bin width."""
+    """The name of a block's source: by its instrument or, failing that, by its bins and detector."""
     wanted = block.instrument.casefold()
     if wanted:
         names = [n for n, s in rules.rates.items() if wanted in (s.instrument.casefold(), n)]
     else:
         names = [name for name, s in rules.rates.items() if s.width_like(block.bin_width_s)]
+        names = [n for n in names if block.detector in (rules.rates[n].detectors or ("",))] or names
     if len(names) == 1:
         return names[0]
     known = ", ".join(source.instrument for source in rules.rates.values())
