@@ -21,8 +21,11 @@ from astropy.time import Time
 with atheris.instrument_imports(include=["pjoint_handlers"]):
     from pjoint_handlers import files
     from pjoint_handlers.errors import InputError
+    from pjoint_handlers.formats.documents import documents
     from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_handlers.tables.pairs import read_pairs
+    from pjoint_handlers.tables.table import read_table
+    from pjoint_handlers.tables.triggers import TriggerColumns
 
 
 def table_seeds():
@@ -35,6 +38,7 @@ def table_seeds():
     yield b'A title\ngps\tch1\t"ch2"\n1e9\t1\t2\n1000000001\t1\t\n1000000002\t0\t5\n'
     yield b"GRBname|Trig_time_UTC|T90|RA_ground|DEC_ground\nG|2016-12-31T23:59:60|2|N/A|1\n"
     yield b'[{"trigger_time": "x"},\n{"counts": [1]}]'
+    yield b'<?xml version="1.0"?><VOEvent><!-- a --></VOEvent>\n{"instrument": "WXT"}'
     ecsv = io.StringIO()
     Table({"time": Time([58063.5], format="mjd"), "duration": [1]}).write(ecsv, format="ascii.ecsv")
     yield ecsv.getvalue().encode()
@@ -91,14 +95,18 @@ def read_rates(path):
         assert not (np.isinf(block.counts) | (block.counts < 0)).any()
 
 
+def read_triggers(path):
+    list(TriggerColumns(read_table(path)).distinct())
+
+
 if __name__ == "__main__":
     target, corpus = sys.argv.pop(1), Path(sys.argv[1])
     corpus.mkdir(parents=True, exist_ok=True)
     for number, content in enumerate({"table": table_seeds, "fits": fits_seeds}[target]()):
         (corpus / f"seed{number}").write_bytes(content)
-    readers = [lambda p: files.survey([p]), read_rates, lambda p: list(files.read_triggers(p))]
+    readers = [lambda p: files.survey([p]), read_rates, read_triggers]
     if target == "table":
-        readers += [read_pairs, read_bursts, lambda p: list(files.message_lines(p))]
+        readers += [read_pairs, read_bursts, lambda p: list(documents(p))]
     warnings.simplefilter("error")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "input"

@@ -12,6 +12,7 @@ from pjoint_handlers.timescale import from_iso
 MAX_BYTES = 8 * 2**20  # twice what GCN's brokers carry
 MAX_DEPTH = 32
 MAX_CONTAINERS = 200_000  # JSON arrays and objects, which cost far more memory than their text
+MAX_FIELDS = 10_000
 MAX_CAUSE_LENGTH = 200
 EARLIEST_S = from_iso("1990-01-01T00:00:00Z")
 LATEST_S = from_iso("2200-01-01T00:00:00Z")
@@ -19,6 +20,11 @@ LATEST_S = from_iso("2200-01-01T00:00:00Z")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 T = TypeVar("T")
+Fields = dict[str, msgspec.Raw]
+
+_FIELDS = msgspec.json.Decoder(Fields)
+_NULL = msgspec.Raw(b"null")
+_KEYWORDS = ("alert_type", "alert_tense")  # fields whose values come from a fixed list
 
 
 def refusal(cause: object) -> BadMessage:
@@ -52,6 +58,36 @@ def decode_json(value: bytes | None, decoder: msgspec.json.Decoder[T]) -> T:
         raise refusal(_why_broken(value, error)) from None
     except UnicodeError:
         raise BadMessage("the message is not UTF-8 text") from None
+
+
+def json_fields(value: bytes | None) -> Fields:
+    """An object's fields, still undecoded and without the nulls, named in lower case.
+
+    Of names that differ only in case, the lower-case one counts.
+    """
+    written = decode_json(value, _FIELDS)
+    if len(written) > MAX_FIELDS:
+        raise BadMessage(f"the JSON has more than {MAX_FIELDS:,} fields")
+    fields: Fields = {}
+    for name, raw in written.items():
+        if raw != _NULL and (name.islower() or name.lower() not in fields):
+            fields[name.lower()] = raw
+    for name in _KEYWORDS:
+        if name in fields:
+            fields[name] = msgspec.Raw(bytes(fields[name]).lower())
+    return fields
+
+
+def decode_fields(fields: Fields, decoder: msgspec.json.Decoder[T]) -> T:
+    return decode_json(msgspec.json.encode(fields), decoder)
+
+
+def text_field(fields: Fields, name: str) -> str:
+    """A field's text; empty if it is absent or no text."""
+    try:
+        return msgspec.json.decode(fields[name], type=str).strip() if name in fields else ""
+    except ValueError:
+        return ""
 
 
 def read_time(text: str, field: str) -> float:

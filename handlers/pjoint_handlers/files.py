@@ -1,13 +1,13 @@
 """The files that users hand to pjoint: which kind each is, by its content, and how it is read."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pjoint_handlers import notices
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.formats import documents, fits, source
-from pjoint_handlers.formats.documents import message_lines, notice_bytes
+from pjoint_handlers.formats import documents, fits, saved_stream, source
+from pjoint_handlers.formats.saved_stream import SavedStream
 from pjoint_handlers.light_curves import fits_kinds, rate_table
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.tables import columns
@@ -15,15 +15,7 @@ from pjoint_handlers.tables.delimited import NotATable
 from pjoint_handlers.tables.table import Table, read_table
 from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 
-__all__ = [
-    "RateFile",
-    "Survey",
-    "message_lines",
-    "notice_bytes",
-    "read_rates",
-    "read_triggers",
-    "survey",
-]
+__all__ = ["RateFile", "Survey", "read_rates", "read_triggers", "survey"]
 
 _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table of trigger_time and "
@@ -41,10 +33,10 @@ class RateFile:
 @dataclass(slots=True)
 class Survey:
     triggers: list[Path] = field(default_factory=list)
-    notices: list[Path] = field(default_factory=list)
-    messages: list[Path] = field(default_factory=list)
+    saved: list[SavedStream] = field(default_factory=list)  # notices and messages
     rates: list[RateFile] = field(default_factory=list)  # by their start
     skipped: list[tuple[Path, str]] = field(default_factory=list)  # each with the reason
+    unused: dict[Path, tuple[str, ...]] = field(default_factory=dict)  # columns of count tables
 
 
 class _OtherKind(Exception):
@@ -52,7 +44,7 @@ class _OtherKind(Exception):
 
 
 def survey(paths: Iterable[Path]) -> Survey:
-    """Sort files, and the files under folders, by kind, reading little more than their headers.
+    """Sort files, and the files under folders, by kind, holding none of their data.
 
     A file of another kind is skipped in a folder, and an InputError if it is named itself.
     Damage is an InputError, here or when the file is read.
@@ -64,6 +56,8 @@ def survey(paths: Iterable[Path]) -> Survey:
         try:
             if real not in named:
                 _check_is_data(path)
+            elif path.is_dir():
+                continue
             _add(found, path)
         except _OtherKind as other:
             if real in named:
@@ -92,14 +86,16 @@ def _walk(path: Path, seen: set[Path]) -> Iterator[tuple[Path, Path]]:
         yield path, real
         return
     for child in sorted(path.iterdir()):
-        if not (child.name.startswith(".") and child.is_dir()):
+        if child.name.startswith(".") and child.is_dir():
+            yield child, child.resolve()  # not entered, unless it is named itself
+        else:
             yield from _walk(child, seen)
 
 
 def _check_is_data(path: Path) -> None:
     """Pass over what lies beside data and can look like it: examples in prose, editors' copies."""
     if path.name.startswith((".", "~$")) or path.name.endswith("~"):
-        raise _OtherKind("a hidden or backup file")
+        raise _OtherKind("a hidden folder" if path.is_dir() else "a hidden or backup file")
     if path.suffix.lower() in (".md", ".rst") or path.stem.upper() == "README":
         raise _OtherKind("documentation")
     if path.exists() and not path.is_file():
@@ -116,8 +112,10 @@ def _add(found: Survey, path: Path) -> None:
         raise InputError(f"{path}: truncated: it is empty, or nearly")
     elif not start:
         raise _OtherKind("an empty file")
-    elif source.is_text(start) and (text := _document(path)):
-        (found.notices if _is_notice(text) else found.messages).append(path)
+    elif documents.holds_documents(text := _first_text(path) if source.is_text(start) else ""):
+        _add_documents(found, path)
+    elif notices.is_text_format(text):
+        raise _OtherKind(notices.TEXT_FORMAT)
     else:
         try:
             table = read_table(path)
@@ -153,6 +151,7 @@ def _add_table(found: Survey, table: Table) -> None:
     if keys.isdisjoint(columns.TRIGGER_TIME):
         if time and not snr and rate_table.intensity_columns(table):
             _add_rates(found, table.path, rate_table.first_time_s(table))
+            found.unused[table.path] = rate_table.unused_columns(table)
             return
         if not keys.isdisjoint(columns.PARTNER_SNR + columns.PARTNER_RHO2) and not time:
             raise _OtherKind("a table of pairs, which is for `pjoint score` and `pjoint fit`")
@@ -162,27 +161,13 @@ def _add_table(found: Survey, table: Table) -> None:
     found.triggers.append(table.path)
 
 
-def _document(path: Path) -> str:
-    """The beginning of a JSON or XML file; nothing for any other."""
+def _first_text(path: Path) -> str:
     with source.open_text(path) as file:
-        start = file.read(4096).lstrip()
-        if not re.search(r'\A<[?!\w]|^(\[\s*)?\{\s*["}]', start, re.MULTILINE):
-            return ""
-        return start + file.read(documents.MAX_LENGTH)
+        return file.read(4096)
 
 
-def _is_notice(text: str) -> bool:
-    """A notice or pjoint's messages? The text is not parsed, so that a broken one is still told."""
-    if text.startswith("<"):
-        if re.search(r"<(\w+:)?VOEvent\b", text):
-            return True
-        raise _OtherKind("XML, but no VOEvent")
-    if re.search(r'"members"\s*:\s*\[', text):
-        raise _OtherKind("pjoint's own alerts")
-    if re.search(r'"\$schema"\s*:\s*"[^"]{0,20}gcn\.nasa\.gov', text):
-        return True
-    if re.search(r'"(trigger_time|counts)"\s*:\s*[^\s{]|"alert_type"\s*:\s*"retraction"', text):
-        return False
-    if re.search(r'"alert_datetime"\s*:\s*"', text):
-        return True
-    raise _OtherKind("JSON, but neither a notice nor a message")
+def _add_documents(found: Survey, path: Path) -> None:
+    saved = saved_stream.scan(path)
+    if not (saved.has_messages or saved.counts["notice"]):
+        raise _OtherKind(next(iter(saved.left_out), "an empty file"))
+    found.saved.append(saved)

@@ -1,11 +1,13 @@
 """GCN's core fields, with the ranges that its schemas leave out."""
 
+import re
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S, Position
+from pjoint_handlers.timescale import to_iso
 
 MAX_NAME_LENGTH = 128
 MAX_SNR = 1e6
@@ -34,7 +36,10 @@ class Localization(Struct, frozen=True, kw_only=True, omit_defaults=True):
     systematic_included: bool = False
 
     def position(self) -> Position | None:
-        """The position, if there is one. An ellipse counts as the circle around it."""
+        """The position, if there is one. An ellipse counts as the circle around it.
+
+        No position is exact, so a radius of 0 is unknown.
+        """
         if self.ra is None and self.dec is None:
             return None
         if self.ra is None or self.dec is None:
@@ -45,12 +50,22 @@ class Localization(Struct, frozen=True, kw_only=True, omit_defaults=True):
                 raise BadMessage("the axes in `ra_dec_error` must be from 0 to 180 degrees")
             error_deg = max(error_deg[:2])
         return Position(
-            self.ra, self.dec, error_deg, self.containment_probability, self.systematic_included
+            self.ra,
+            self.dec,
+            error_deg or None,
+            self.containment_probability,
+            self.systematic_included,
         )
 
 
 def first_id(ids: str | list[str]) -> str:
     return ids if isinstance(ids, str) else ids[0]
+
+
+def id_from_time(time_s: float) -> str:
+    """For a trigger that has no id: its time to the millisecond, as 20171106T115652.671."""
+    # The offset keeps a time that ends in exactly half a millisecond from rounding either way.
+    return re.sub("[-:]", "", to_iso(time_s + 0.00045))[:19]
 
 
 def likeliest(classes: dict[str, float] | None) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
-from pjoint_handlers.decoding import MAX_BYTES, decode_json, read_time
+from pjoint_handlers.decoding import MAX_BYTES, decode_fields, decode_json, json_fields, read_time
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import (
     MAX_COUNTS,
@@ -65,14 +65,19 @@ class RatesMessage(Struct, frozen=True, omit_defaults=True, gc=False):
     detector: Name | None = None
 
 
+class _ExactRates(RatesMessage, frozen=True, forbid_unknown_fields=True, gc=False):
+    """Rates as nearly all are written, which one pass can decode."""
+
+
 _TRIGGER = msgspec.json.Decoder(TriggerMessage)
 _RATES = msgspec.json.Decoder(RatesMessage)
+_EXACT_RATES = msgspec.json.Decoder(_ExactRates)
 _ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # numpy scalars
 
 
 def decode_trigger(value: bytes | None) -> Trigger | Retraction:
     """Read a trigger message. A retraction that names no stream has the stream ""."""
-    message = decode_json(value, _TRIGGER)
+    message = decode_fields(json_fields(value), _TRIGGER)
     trigger_id = first_id(message.id)
     if message.alert_type == "retraction":
         return Retraction(stream=message.stream or "", id=trigger_id, tense=message.alert_tense)
@@ -134,7 +139,10 @@ def encode_trigger(report: Report) -> bytes:
 
 
 def decode_rates(value: bytes | None) -> RateBlock:
-    message = decode_json(value, _RATES)
+    try:
+        message: RatesMessage = decode_json(value, _EXACT_RATES)
+    except BadMessage:
+        message = decode_fields(json_fields(value), _RATES)
     try:
         counts, channels = np.fromiter(message.counts, np.float32, len(message.counts)), None
     except ValueError:

@@ -1,7 +1,6 @@
 import gzip
 import json
 import os
-from xml.etree import ElementTree
 
 import pytest
 
@@ -23,6 +22,9 @@ OTHERS = {
     "picture": "\0\1\2\3" * 9,
     "one line": "x" * 100_000,
     "empty": "",
+    "cut.json": '[{"a": 1},',
+    "loose.json": '{"a": NaN}',
+    "notice.txt": "TITLE:           GCN/FERMI NOTICE\nNOTICE_TYPE:     Fermi-GBM Alert\n",
 }
 
 
@@ -43,7 +45,7 @@ def test_files_are_told_by_content_and_taken_once(tmp_path):
         "c": json.dumps(MESSAGE | {"$schema": "https://gcn.nasa.gov/schema/x.json"}, indent=1),
         "d": json.dumps({"alert_datetime": "2024-07-25T15:50:35Z"}),
         "e": json.dumps(MESSAGE),
-        "f": 'nts": [1]}\n{"counts": [1, 2]}',
+        "f": '{"counts": [1, 2]}',
         "late": "gps,counts\n1200000000,1\n1200000001,1\n",
     }
     fill(tmp_path, inputs | OTHERS)
@@ -52,8 +54,11 @@ def test_files_are_told_by_content_and_taken_once(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     found = files.survey([tmp_path, tmp_path / "deep/../e"])
     assert names(found.triggers) == ["a"]
-    assert names(found.notices) == ["b", "c", "d"]
-    assert names(found.messages) == ["e", "f"]
+    assert {saved.path.name: set(saved.counts) for saved in found.saved} == {
+        **{name: {"notice"} for name in "bcd"},
+        "e": {"trigger"},
+        "f": {"rates"},
+    }
     assert names(file.path for file in found.rates) == ["soon", "late"]
     assert names(path for path, _ in found.skipped) == sorted([*OTHERS, "pipe"])
     assert "pjoint crossmatch" in dict(found.skipped)[tmp_path / "bursts.txt"]
@@ -80,52 +85,30 @@ def test_a_trigger_table_that_lacks_a_column_is_not_skipped(tmp_path, header, la
         files.survey([tmp_path])
 
 
-@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16", "ISO-8859-1"])
-def test_a_notice_is_handed_on_in_utf8(tmp_path, encoding):
-    (tmp_path / "n").write_bytes(("\n" + VOEVENT.format(encoding)).encode(encoding))
-    assert ElementTree.fromstring(files.notice_bytes(tmp_path / "n")).text == "café"
-
-
-@pytest.mark.parametrize(
-    ("text", "lines"),
-    [
-        (f"{json.dumps(MESSAGE)}\r\n\r\n{json.dumps(MESSAGE)}", [1, 3]),
-        (f"{json.dumps(MESSAGE, indent=1)}\n" * 2, [1, 6]),
-        (json.dumps([MESSAGE] * 2, indent=1), [2, 7]),
-    ],
-)
-def test_messages_come_with_their_lines(tmp_path, text, lines):
-    (tmp_path / "m").write_bytes(text.encode("utf-16"))
-    found = [
-        (line, json.loads(value.decode())) for line, value in files.message_lines(tmp_path / "m")
-    ]
-    assert found == [(line, MESSAGE) for line in lines]
-
-
-def test_a_broken_json_line_does_not_hide_the_next(tmp_path):
-    fill(tmp_path, {"m": '{"counts": [1,\n{"counts": [2]}\n'})
-    assert list(files.message_lines(tmp_path / "m"))[1] == (2, b'{"counts": [2]}')
+def test_a_hidden_folder_is_entered_only_if_named(tmp_path):
+    fill(tmp_path, {".old/t": TRIGGERS})
+    assert files.survey([tmp_path]).skipped == [(tmp_path / ".old", "a hidden folder")]
+    found = files.survey([tmp_path, tmp_path / ".old"])
+    assert (names(found.triggers), found.skipped) == (["t"], [])
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('[{"a": 1},\n{"a": }]', "m:2: broken JSON"),
-        ('[{"a": 1},', "not closed"),
-        ("[" + '{"a":' * 100_000, "too deep"),
-        ("{" + " " * 9_000_000, "line longer than"),
+        ('nts": [1]}\n{"counts": [1, 2]}', "m:1: JSON is malformed"),
+        (json.dumps(MESSAGE) + '\n{"id": "b"}', "m:2: a trigger needs `trigger_time`"),
+        (f"[{json.dumps(MESSAGE)},", "not closed"),
     ],
-    ids=["broken", "cut", "deep", "long"],
 )
-def test_damaged_or_oversized_json_is_refused(tmp_path, text, cause):
+def test_damage_among_our_own_messages_stops_even_a_folder(tmp_path, text, cause):
     fill(tmp_path, {"m": text})
     with pytest.raises(InputError, match=cause):
-        list(files.message_lines(tmp_path / "m"))
+        files.survey([tmp_path])
 
 
 def test_the_real_folders(data):
     found = files.survey(data / name for name in ("rates", "catalogs", "notices"))
-    assert (len(found.rates), len(found.triggers), len(found.notices)) == (272, 2, 106)
+    assert (len(found.rates), len(found.triggers), len(found.saved)) == (272, 2, 106)
     assert names(path for path, _ in found.skipped) == [
         "sw00059158012brtmc.lc.gz",
         "sw00059158012sat.fits.gz",

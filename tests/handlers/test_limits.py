@@ -31,6 +31,7 @@ def cases():
         yield decode, filled(b'{"counts":[', b"[0],", b"0]}"), "arrays and objects"
         yield decode, filled(b'{"a":"' + b"[" * 99, b'\\\\"'), "truncated"
     yield decode_rates, filled(b'{"counts":[', b"0,", b"0]}"), "length <="
+    yield decode_trigger, b"{%s}" % b",".join(b'"%x":0' % n for n in range(800_000)), "fields"
     yield decode_trigger, filled(b'{"id":[', b'"ab",', b'"a"]}'), "length <="
     yield read_notice, filled(b"<VOEvent>", b"<a/>"), "tags"
     yield read_notice, filled(b"<VOEvent>", b"\\n"), "lines"
@@ -58,7 +59,7 @@ def test_oversized_input_is_refused_under_caps_on_memory_and_cpu():
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run([sys.executable, "-c", CAPPED], env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.split() == ["refused"] * 20
+    assert done.stdout.split() == ["refused"] * 21
 
 
 def test_nesting_is_allowed_up_to_its_limit():

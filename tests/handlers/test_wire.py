@@ -39,7 +39,7 @@ positions = st.builds(
     Position,
     st.floats(0, 360),
     st.floats(-90, 90),
-    st.none() | st.floats(0, 180),
+    st.none() | st.floats(0, 180, exclude_min=True),
     st.floats(0.01, 0.99),
     st.booleans(),
 )
@@ -92,6 +92,17 @@ def test_gcns_richer_spellings_are_understood():
     assert (report.id, report.classification) == ("b", "GRB")
     assert report.position == Position(1, 2, 4, 0.9, False)
     assert decode_trigger(trigger(classification=classes, source_class="X")).classification == "X"
+
+
+def test_letter_case_is_ignored_in_names_and_keywords():
+    usual = trigger(ra=1, dec=2, alert_tense="test")
+    assert decode_trigger(trigger(RA=1, Dec=2, Alert_Tense="TEST")) == decode_trigger(usual)
+    assert decode_trigger(trigger(ID="b", alert_type="Retraction")) == Retraction(stream="", id="a")
+    assert decode_rates(rates(Alert_Tense="Injection")).tense == "injection"
+
+
+def test_a_radius_of_zero_is_unknown():
+    assert decode_trigger(trigger(ra=1, dec=2, ra_dec_error=0)).position == Position(1, 2)
 
 
 def test_update_without_a_number_outranks_the_initial_report():

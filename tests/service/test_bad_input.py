@@ -20,6 +20,7 @@ BAD = {
         (trigger("impossible", 0, trigger_time="2024-02-30T00:00:00Z"), "not a possible time"),
         (trigger("future", 0, trigger_time="2150-01-01T00:00:00Z"), "in the future"),
         (trigger("stranger", 0, stream="nobody"), "no stream 'nobody'"),
+        (trigger("foreign", 0, instrument="BAT"), "needs `stream`"),
     ],
     "rates": [
         (b"[1, 2", "Expected `object`"),

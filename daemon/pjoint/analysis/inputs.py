@@ -3,8 +3,8 @@
 import heapq
 import os
 import sys
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count, islice
@@ -14,21 +14,29 @@ from typing import TypeVar
 
 from msgspec import structs
 
+from pjoint.analysis.remarks import Remarks
+from pjoint.analysis.sorting import by_start
 from pjoint.partners.rates.sources import conformed
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
+from pjoint.values.events import world_of
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
-from pjoint_handlers.messages import Message, RateBlock, Report, Tense, Trigger
-from pjoint_handlers.notices import Notice, read_notice
+from pjoint_handlers.formats.saved_stream import SavedStream
+from pjoint_handlers.kinds import Kind
+from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
+from pjoint_handlers.notices import Notice, rank, read_notice
+from pjoint_handlers.tables.table import read_table
+from pjoint_handlers.tables.triggers import TriggerColumns
 
 _Message = TypeVar("_Message", Report, RateBlock)
 
 
 @dataclass(frozen=True, slots=True)
-class NoticeFile:
-    path: Path
+class SavedNotice:
+    file: SavedStream
+    line: int
     value: bytes
     notice: Notice
 
@@ -51,62 +59,64 @@ class Inputs:
         self._named = {path.resolve() for path in paths}
         self._survey = survey = files.survey(paths)
         self._rules, self._stream, self._instrument, self._tense = rules, stream, instrument, tense
-        self._skipped = list(survey.skipped)
-        self._remarks = Counter[str]()  # on triggers that may not be treated as their owner expects
-        if not (survey.triggers or survey.notices or survey.messages or survey.rates):
-            raise InputError(f"no triggers, rates or notices among {len(survey.skipped)} files")
+        self.remarks = Remarks()
+        self._contents: dict[int, int] = {}  # hashes: a report's content by its id and rank
+        for path, reason in survey.skipped:
+            self.remarks.skip(path, reason)
+        for path, columns in survey.unused.items():
+            self.remarks.unused(path, columns)
+        for file in survey.saved:
+            for reason, number in file.left_out.items():
+                self.remarks.skip(file.path, reason, "document", number)
+        if not (survey.triggers or survey.saved or survey.rates):
+            raise InputError("; ".join(["no triggers, rates or notices", *self.summary()]))
 
-    def notices(self) -> Iterator[NoticeFile]:
-        """A malformed notice in a folder is reported and passed over, as it would be live."""
-        for path in self._survey.notices:
-            value = files.notice_bytes(path)
-            try:
-                notice = read_notice(value)
-            except BadMessage as error:
-                self.refuse(path, error)
-                continue
-            if notice.passed_over:
-                self._skipped.append((path, notice.passed_over))
-            yield NoticeFile(path, value, notice)
+    def notices(self) -> Iterator[SavedNotice]:
+        """A malformed notice among others is reported and passed over, as it would be live."""
+        for file in self._survey.saved:
+            for line, value in file.of_kind("notice"):
+                try:
+                    notice = read_notice(value)
+                except BadMessage as error:
+                    self.refuse(file, line, error)
+                    continue
+                if notice.passed_over:
+                    self.remarks.skip(file.path, notice.passed_over, "notice")
+                for report in notice.reports:
+                    self._remark_on_tie(file.path, report)
+                yield SavedNotice(file, line, value, notice)
 
-    def refuse(self, path: Path, error: BadMessage) -> None:
-        if path.resolve() in self._named:
-            raise InputError(f"{path}: {error}") from None
-        print(printable(f"pjoint: refused {path}: {error}"), file=sys.stderr)
-        self._skipped.append((path, "a malformed notice"))
+    def refuse(self, file: SavedStream, line: int, error: BadMessage) -> None:
+        is_alone = file.counts.total() == 1
+        origin = file.path if is_alone else f"{file.path}:{line}"
+        if is_alone and file.path.resolve() in self._named:
+            raise InputError(f"{origin}: {error}") from None
+        print(printable(f"pjoint: refused {origin}: {error}"), file=sys.stderr)
+        self.remarks.skip(file.path, "refused", "notice")
 
     def reports(self) -> Iterator[tuple[str, Report]]:
         """The triggers of tables and message files, each with where it stands."""
         for path in self._survey.triggers:
-            for trigger in files.read_triggers(path, self._stream):
-                self._remark_on(path, trigger)
+            table = TriggerColumns(read_table(path))
+            self.remarks.unused(path, table.unused())
+            for trigger in table.distinct(self._stream):
+                self._remark_on(path, trigger, "see --stream")
                 yield f"{path}: trigger {trigger.id}", self.relabelled(trigger)
-        for origin, message in self._messages():
-            if not isinstance(message, RateBlock):
-                yield origin, self.relabelled(message)
+            for text, triggers in table.warnings.items():
+                self.remarks.warn(path, text, triggers)
+        for path, origin, report in self._messages("trigger", wire.decode_trigger):
+            if isinstance(report, Trigger):
+                self._remark_on(path, report, "see the settings")
+            yield origin, self.relabelled(report)
 
     def blocks(self) -> Iterator[tuple[str, RateBlock]]:
-        """All rates in order of their start. Only files whose turn has come are in memory."""
-        serials, waiting = count(), list[tuple[float, int, str, RateBlock]]()
-
-        def push(origin: str, block: RateBlock) -> None:
-            heapq.heappush(
-                waiting, (block.start_s, next(serials), origin, self._checked(origin, block))
-            )
-
-        for origin, message in self._messages():
-            if isinstance(message, RateBlock):
-                push(origin, message)
-        rate_files = self._survey.rates
-        next_starts_s = [file.start_s for file in rate_files[1:]] + [inf]
-        read = progress(_read_ahead(rate_files), "Reading rates", len(rate_files))
-        for (path, blocks), next_start_s in zip(read, next_starts_s, strict=False):
-            for block in blocks:
-                push(str(path), block)
-            while waiting and waiting[0][0] < next_start_s:
-                yield heapq.heappop(waiting)[2:]
-        while waiting:
-            yield heapq.heappop(waiting)[2:]
+        """All rates in order of their start. Only those whose turn has come are in memory."""
+        messages = self._messages("rates", wire.decode_rates)
+        return heapq.merge(
+            by_start((origin, self._checked(origin, block)) for _, origin, block in messages),
+            self._blocks_of_files(),
+            key=lambda entry: entry[1].start_s,
+        )
 
     def relabelled(self, message: _Message) -> _Message:
         if self._tense and message.tense in ("current", "archival"):
@@ -115,22 +125,33 @@ class Inputs:
 
     def summary(self) -> list[str]:
         """What was passed over, a line for each reason, and what else is worth knowing."""
-        by_reason: dict[str, list[str]] = {}
-        for path, reason in self._skipped:
-            by_reason.setdefault(reason, []).append(path.name)
-        lines = [
-            f"Skipped {_counted(len(names), 'file')} ({names[0]}{', ...' * (len(names) > 1)}): "
-            + why
-            for why, names in by_reason.items()
-        ]
-        lines += [f"{remark} ({_counted(n, 'trigger')})" for remark, n in self._remarks.items()]
-        return list(map(printable, lines))
+        return self.remarks.lines()
 
-    def _remark_on(self, path: Path, trigger: Trigger) -> None:
+    def _blocks_of_files(self) -> Iterator[tuple[str, RateBlock]]:
+        serials, waiting = count(), list[tuple[float, int, str, RateBlock]]()
+        rate_files = self._survey.rates
+        next_starts_s = [file.start_s for file in rate_files[1:]] + [inf]
+        read = progress(_read_ahead(rate_files), "Reading rates", len(rate_files))
+        for (path, blocks), next_start_s in zip(read, next_starts_s, strict=False):
+            for block in blocks:
+                checked = self._checked(str(path), block)
+                heapq.heappush(waiting, (block.start_s, next(serials), str(path), checked))
+            while waiting and waiting[0][0] < next_start_s:
+                yield heapq.heappop(waiting)[2:]
+
+    def _remark_on(self, path: Path, trigger: Trigger, advice: str) -> None:
+        self._remark_on_tie(path, trigger)
         if not any(trigger.stream in (p.seed, p.partner) for p in self._rules.pairings):
-            self._remarks[f"{path}: no pairing uses the stream {trigger.stream}; see --stream"] += 1
+            self.remarks.warn(path, f"no pairing uses the stream {trigger.stream}; {advice}", 1)
         elif trigger.snr is None and self._rules.pairings_of(trigger.stream):
-            self._remarks[f"{path}: no `snr`, so no p_joint, but a false-alarm rate"] += 1
+            self.remarks.warn(path, "no `snr`, so no p_joint, but a false-alarm rate", 1)
+
+    def _remark_on_tie(self, path: Path, report: Report) -> None:
+        if isinstance(report, Trigger):
+            key = hash((report.stream, report.id, world_of(report.tense), rank(report)))
+            if self._contents.setdefault(key, hash(report)) != hash(report):
+                text = "revises an earlier report of its id, only because it is read later"
+                self.remarks.warn(path, text, 1)
 
     def _checked(self, origin: str, block: RateBlock) -> RateBlock:
         try:
@@ -139,18 +160,15 @@ class Inputs:
         except BadMessage as error:
             raise InputError(f"{origin}: {error}") from None
 
-    def _messages(self) -> Iterator[tuple[str, Message]]:
-        for path in self._survey.messages:
-            for line, value in files.message_lines(path):
-                decode = wire.decode_rates if b'"counts"' in value else wire.decode_trigger
+    def _messages(
+        self, kind: Kind, decode: Callable[[bytes], _Message]
+    ) -> Iterator[tuple[Path, str, _Message]]:
+        for file in self._survey.saved:
+            for line, value in file.of_kind(kind):
                 try:
-                    yield f"{path}:{line}", decode(value)
+                    yield file.path, f"{file.path}:{line}", decode(value)
                 except BadMessage as error:
-                    raise InputError(f"{path}:{line}: {error}") from None
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+                    raise InputError(f"{file.path}:{line}: {error}") from None
 
 
 def _read_ahead(rate_files: list[files.RateFile]) -> Iterator[tuple[Path, list[RateBlock]]]:

@@ -68,12 +68,12 @@ def _run(engine: Engine, inputs: Inputs) -> None:
         except BadMessage as error:
             raise InputError(f"{origin}: {error}") from None
 
-    for file in inputs.notices():
+    for saved in inputs.notices():
         try:
-            for report in file.notice.reports:
+            for report in saved.notice.reports:
                 engine.add(inputs.relabelled(report), now_s)
         except BadMessage as error:
-            inputs.refuse(file.path, error)
+            inputs.refuse(saved.file, saved.line, error)
     for origin, report in progress(inputs.reports(), "Reading triggers"):
         add(origin, report)
 

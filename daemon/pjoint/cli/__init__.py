@@ -1,5 +1,7 @@
 """The `pjoint` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import codecs
+import io
 import os
 import sys
 from importlib import import_module
@@ -39,6 +41,7 @@ def pjoint() -> None:
 
 def main() -> int:
     """Run a command, and turn what it raises into one line and an exit status."""
+    _allow_any_text()
     try:
         return int(pjoint.main(prog_name="pjoint", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -55,6 +58,14 @@ def main() -> int:
         return 1
     except (Failure, OSError) as error:
         return _fail(str(error), 1)
+
+
+def _allow_any_text() -> None:
+    """An ASCII locale is nobody's choice, and gets UTF-8. Any other escapes what it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_ascii = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
 
 
 def _fail(cause: str, status: int) -> int:

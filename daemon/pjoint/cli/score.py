@@ -18,6 +18,7 @@ def command(table: Path, model_file: Path | None) -> None:
     another pairing than the model's, get no score.
     """
     import csv
+    import io
     import math
     import sys
 
@@ -32,6 +33,10 @@ def command(table: Path, model_file: Path | None) -> None:
 
     model = store.load(model_file) if model_file else store.shipped()
     pairs = read_pairs(table)
+    if guess := pairs.table.check_encoding(
+        *map(pairs.table.column, range(len(pairs.table.columns)))
+    ):
+        click.echo(printable(f"{table}: {guess}"), err=True)
     ours = np.full(len(pairs.seed_snr), True)
     for names, name in ((pairs.seed_stream, model.seed), (pairs.partner, model.partner)):
         if names:
@@ -53,6 +58,8 @@ def command(table: Path, model_file: Path | None) -> None:
         return spreadsheet_safe(printable(cell) if at_terminal else cell)
 
     at_terminal = sys.stdout.isatty()
+    if isinstance(sys.stdout, io.TextIOWrapper) and not at_terminal:
+        sys.stdout.reconfigure(encoding="utf-8")
     rows = zip(pairs.table.rows(), p_joint.tolist(), extrapolated.tolist(), strict=True)
     out = csv.writer(sys.stdout, lineterminator="\n")
     out.writerow([*map(safe, header), *added])

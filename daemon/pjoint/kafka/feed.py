@@ -53,13 +53,15 @@ def feed(inputs: Inputs, settings: Settings, to: Connection, speed: float | None
         if report.stream and report.stream not in settings.streams:
             raise InputError(f"{origin}: the settings have no stream {report.stream!r}")
         reports.append(report_post(report, topics))
-    for file in inputs.notices():
-        own = [inputs.relabelled(report) for report in file.notice.reports]
-        if own != list(file.notice.reports):  # a notice has no place for another tense
+    for saved in inputs.notices():
+        own, topic = list(map(inputs.relabelled, saved.notice.reports)), saved.notice.topic
+        if own != list(saved.notice.reports):  # a notice has no place for another tense
             reports += [report_post(report, topics) for report in own]
-        elif file.notice.topic and own:
+        elif topic and own:
             times_s = [report.time_s for report in own if isinstance(report, Trigger)]
-            reports.append(Post(min(times_s, default=inf), file.notice.topic, "", file.value))
+            reports.append(Post(min(times_s, default=inf), topic, "", saved.value))
+            if topic not in topics.notices:
+                inputs.remarks.warn(saved.file.path, f"`topics.notices` lacks {topic}", len(own))
 
     block_s = min(max(speed or 60, 1), 60)
     rates = (post for _, block in inputs.blocks() for post in rates_posts(block, block_s, topics))

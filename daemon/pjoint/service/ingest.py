@@ -15,7 +15,7 @@ from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Partition
-from pjoint_handlers import notices, wire
+from pjoint_handlers import kinds, notices, wire
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, Report, Trigger
 from pjoint_handlers.timescale import to_iso
@@ -98,9 +98,11 @@ class Batch:
         reports: tuple[Report, ...]
         try:
             if message.topic() == self._topics.triggers:
-                reports = (wire.decode_trigger(message.value()),)
-            elif not (reports := notices.read_notice(message.value()).reports):
+                reports = kinds.read_reports(message.value())
+            elif not (reports := (notice := notices.read_notice(message.value())).reports):
                 self._metrics.passed_over.inc()
+                if notice.topic is None:  # of no kind that pjoint knows
+                    log.info("passed_over", topic=message.topic(), reason=notice.passed_over)
         except Exception as error:
             self._reject(message, error)
             return

@@ -7,7 +7,7 @@ from msgspec import json
 
 from pjoint.settings.rules import Stream
 from pjoint.state.table import Table
-from pjoint.values.events import Event, Outcome, World, fold, world_of
+from pjoint.values.events import Event, Outcome, World, are_two_triggers, fold, world_of
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
@@ -16,7 +16,6 @@ from pjoint_handlers.timescale import to_iso
 Todo = Literal["judge", "publish", "retry"]
 
 MAX_REPORTS = 1000  # of one trigger; GBM sends about ten
-SAME_TRIGGER_S = 60.0  # first reports further apart than this are two triggers with one id
 
 _decode_trigger = json.Decoder(Trigger).decode
 
@@ -52,8 +51,7 @@ class Events(Table):
             if report in earlier:
                 return []
             for other in earlier:
-                both_first = other.record_number == report.record_number == 1
-                if both_first and abs(other.time_s - report.time_s) > SAME_TRIGGER_S:
+                if are_two_triggers(other, report, stream):
                     raise BadMessage(
                         f"its id is that of a trigger at {to_iso(other.time_s)}; give it its own,"
                         " or a higher record_number if it is a revision"

@@ -5,8 +5,12 @@ A migration is one transaction, so a kill in its middle leaves the earlier forma
 
 from sqlite3 import Connection
 
+from msgspec import json
+
 from pjoint.state.format_1 import move_rates
 from pjoint.state.schema import FORMAT, RATES
+from pjoint.values.events import merged
+from pjoint_handlers.messages import Trigger
 
 
 def format_of(db: Connection) -> int:
@@ -24,6 +28,7 @@ def migrate(db: Connection) -> None:
 
 def _from_1(db: Connection) -> None:
     db.execute("ALTER TABLE offsets ADD COLUMN leader_epoch INTEGER")
+    _merge_onboard_reports(db)
     db.execute("DROP INDEX pages_by_age")
     for table in ("pages", "live"):
         db.execute(f"ALTER TABLE {table} RENAME TO {table}_1")
@@ -37,6 +42,15 @@ def _run(db: Connection, script: str) -> None:
     """Unlike `executescript`, this does not commit first."""
     for statement in script.split(";"):
         db.execute(statement)
+
+
+def _merge_onboard_reports(db: Connection) -> None:
+    """Format 1 ranked GBM's first ground position above its later ones. No alert is sent anew."""
+    query = "SELECT serial FROM events WHERE stream = 'gbm-onboard' AND trigger IS NOT NULL"
+    for (serial,) in db.execute(query).fetchall():
+        rows = db.execute("SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid", (serial,))
+        trigger = merged([json.decode(body, type=Trigger) for (body,) in rows])
+        db.execute("UPDATE events SET trigger = ? WHERE serial = ?", (json.encode(trigger), serial))
 
 
 _STEPS = {1: _from_1}

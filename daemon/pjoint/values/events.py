@@ -7,6 +7,9 @@ from msgspec import Struct, structs
 
 from pjoint.settings.rules import Stream
 from pjoint_handlers.messages import Tense, Trigger
+from pjoint_handlers.notices import rank
+
+SAME_TRIGGER_S = 60.0
 
 # Real, simulated and test data are kept apart: one never revises or confirms another.
 World = Literal["real", "injection", "test"]
@@ -37,12 +40,27 @@ class Event(Struct, frozen=True):
         return world_of(self.trigger.tense)
 
 
-def fold(serial: int, reports: Sequence[Trigger], stream: Stream) -> Event:
+def merged(reports: Sequence[Trigger]) -> Trigger:
     """Merge reports, given in order of arrival, which only breaks ties between revisions."""
-    trigger, *revisions = sorted(reports, key=lambda r: (r.record_number, r.issued_s or 0))
+    trigger, *revisions = sorted(reports, key=rank)
     for revision in revisions:
         known = {name: v for name, v in structs.asdict(revision).items() if v is not None}
         trigger = structs.replace(trigger, **known)
+    return trigger
+
+
+def are_two_triggers(one: Trigger, other: Trigger, stream: Stream) -> bool:
+    """Whether two first reports with one id are too far apart for one to revise the other.
+
+    Einstein Probe and SVOM do not number theirs, and move a time within a long interval.
+    """
+    longest_s = max(report.duration_s or stream.default_duration_s for report in (one, other))
+    both_first = one.record_number == other.record_number == 1
+    return both_first and abs(one.time_s - other.time_s) > max(SAME_TRIGGER_S, longest_s)
+
+
+def fold(serial: int, reports: Sequence[Trigger], stream: Stream) -> Event:
+    trigger = merged(reports)
     duration_s = trigger.duration_s or stream.default_duration_s
     to_centre = {"start": 0.5, "centre": 0.0, "end": -0.5}[stream.time_marks]
     return Event(serial, trigger, trigger.time_s + to_centre * duration_s, duration_s)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from pjoint_handlers import timescale
 
@@ -68,6 +69,18 @@ def instant(text: str, count: str = "") -> float:
     if not EARLIEST_S <= time_s < LATEST_S:
         raise ValueError("is not between the years 1990 and 2200")
     return time_s
+
+
+def step_s(text: str, count: str = "") -> float:
+    """What the last digit is worth in a time that `instant` accepts.
+
+    >>> step_s("2017-11-06T11:56:52Z"), step_s("58063.498"), step_s("1.194e9", "gps")
+    (1.0, 86.4, 1000000.0)
+    """
+    found = _TIME.fullmatch(text)
+    last = found[5].rpartition(":")[2] if found else text
+    place = int(Decimal(last.replace(",", ".").replace("−", "-")).as_tuple().exponent)
+    return 10.0**place * (1.0 if found or count in ("gps", "unix") else DAY_S)
 
 
 def from_mjd(day: float, fraction: float = 0.0) -> float:

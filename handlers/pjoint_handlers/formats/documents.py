@@ -1,6 +1,5 @@
-"""Files of JSON or XML, as UTF-8 bytes for the decoders of messages and notices."""
+"""The JSON objects and XML documents of a file, one at a time, as UTF-8 bytes for the decoders."""
 
-import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,52 +7,90 @@ from pathlib import Path
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import source
 
-MAX_LENGTH = 8 << 20  # of a document or a JSON line; twice the largest message that GCN carries
+MAX_LENGTH = 8 << 20  # of a document; twice the largest message that GCN carries
 
+_START = re.compile(r'\A\s*<[?!\w]|(\A\s*|^)(\[\s*)?\{\s*["}]', re.MULTILINE)
 _DECLARED_ENCODING = re.compile(r"""\A(<\?xml[^>]*?encoding\s*=\s*["'])[^"']*""")
-_BETWEEN_VALUES = re.compile(r"[\s,\[\]]*")
+_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]++|<!--.*?-->)*+", re.DOTALL)
+_JSON_MARK = re.compile(r"""[{}]|"(?:[^"\\\n]++|\\.)*+"?|\n(?=[{<])""")
+_XML_MARK = re.compile(
+    r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|<\?xml\s|\n(?=\{\")"
+    r"|(?P<opens><(?:\w+:)?VOEvent\b)|(?P<closes></(?:\w+:)?VOEvent\s*>)",
+    re.DOTALL,
+)
+_NEXT_DOCUMENT = re.compile(r"\n[{<]")
 
 
-def notice_bytes(path: Path) -> bytes:
-    """A notice in UTF-8, with an XML declaration that says so."""
-    return _DECLARED_ENCODING.sub(r"\1UTF-8", _whole_text(path).strip()).encode()
+def holds_documents(start: str) -> bool:
+    """Whether text that begins like this is JSON or XML, though its first line may be cut."""
+    return bool(_START.search(start))
 
 
-def message_lines(path: Path) -> Iterator[tuple[int, bytes]]:
-    """Each message of a file of JSON lines, indented objects or one array, with its first line.
+def documents(path: Path) -> Iterator[tuple[int, bytes]]:
+    """Each document with its first line, be they one a line, indented, end to end or in an array.
 
-    A broken JSON line is passed on like any other, for the decoder to refuse.
+    A broken one is passed on like any other, for a decoder to refuse, and does not hide the next.
     """
     with source.open_text(path) as file:
-        start = file.read(4096).lstrip()
-    if re.match(r'\[|\{[^\n]*(?<![}\s])\s*\n\s*["}\]\d]', start):
-        yield from _values(path)
-        return
-    for number, line in source.lines(path, MAX_LENGTH):
-        if line := line.strip():
-            yield number, line.encode()
-
-
-def _values(path: Path) -> Iterator[tuple[int, bytes]]:
-    text, decoder = _whole_text(path), json.JSONDecoder()
-    line, start, end = 1, 0, 0
-    while (gap := _BETWEEN_VALUES.match(text, end)) and gap.end() < len(text):
-        line += text.count("\n", start, gap.end())
-        start = gap.end()
-        try:
-            _, end = decoder.raw_decode(text, start)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}:{error.lineno}: broken JSON: {error.msg}") from None
-        except (RecursionError, ValueError):
-            raise InputError(f"{path}:{line}: JSON too deep, or a number too long") from None
-        yield line, text[start:end].encode()
-    if text.lstrip().startswith("[") and not text.rstrip().endswith("]"):
+        text, at, line, last_line, open_arrays, has_more = "", 0, 1, 0, 0, True
+        while True:
+            if has_more and len(text) - at <= MAX_LENGTH:
+                more = file.read(MAX_LENGTH + MAX_LENGTH // 4 - len(text) + at)
+                text, at, has_more = text[at:] + more, 0, bool(more)
+                continue
+            if at == len(text):
+                break
+            if gap := _gap(text, at):
+                open_arrays += 0 if "<" in gap else gap.count("[") - gap.count("]")
+                end = at + len(gap)
+            else:
+                end, last_line = _end(text, at), line
+                if end - at > MAX_LENGTH:
+                    raise InputError(f"{path}:{line}: a document of over {MAX_LENGTH:,} characters")
+                yield line, _DECLARED_ENCODING.sub(r"\1UTF-8", text[at:end].rstrip()).encode()
+                last_line += text.count("\n", at, end)
+            line, at = line + text.count("\n", at, end), end
+            source.check_gap(path, last_line, line - 1)
+    if open_arrays > 0:
         raise InputError(f"{path}: truncated: the JSON array is not closed")
 
 
-def _whole_text(path: Path) -> str:
-    with source.open_text(path) as file:
-        text = file.read(MAX_LENGTH + 1)
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"{path}: a document of more than {MAX_LENGTH:,} characters")
-    return text
+def _gap(text: str, at: int) -> str:
+    found = _BETWEEN.match(text, at)
+    return found[0] if found else ""
+
+
+def _end(text: str, start: int) -> int:
+    if text[start] == "{":
+        return _end_of_object(text, start)
+    if text[start] == "<":
+        return _end_of_xml(text, start)
+    following = _NEXT_DOCUMENT.search(text, start)
+    return following.start() if following else len(text)
+
+
+def _end_of_object(text: str, start: int) -> int:
+    """Its closing brace or, if it was cut short, the line on which the next document begins."""
+    depth = 0
+    for mark in _JSON_MARK.finditer(text, start):
+        at = mark.start()
+        depth += (text[at] == "{") - (text[at] == "}")
+        if not depth:
+            return mark.end()
+        if text[at] == "\n":
+            is_indented = text.find("\n", start, at) >= 0
+            if not (is_indented and text[at - 1] in "[,:"):
+                return at
+    return len(text)
+
+
+def _end_of_xml(text: str, start: int) -> int:
+    is_open = False
+    for mark in _XML_MARK.finditer(text, start):
+        if mark["closes"]:
+            return mark.end()
+        begins_next = is_open if mark["opens"] else not mark[0].startswith("<!")
+        if begins_next and mark.start() > start:
+            return mark.start()
+        is_open |= bool(mark["opens"])
+    return len(text)

@@ -80,9 +80,27 @@ def lines(path: Path, max_length: int) -> Generator[tuple[int, str], None, None]
                 raise LongLine(f"{path}:{number}: line longer than {max_length:,} characters")
             if _WORD.search(line):
                 filled = number
-            elif number - filled > MAX_EMPTY_LINES:
-                raise InputError(f"{path}:{filled + 1}: over {MAX_EMPTY_LINES:,} empty lines")
+            else:
+                check_gap(path, filled, number)
             yield number, line.removeprefix("\ufeff")  # files joined by `cat` keep their marks
+
+
+def check_gap(path: Path, last_filled: int, line: int) -> None:
+    if line - last_filled > MAX_EMPTY_LINES:
+        raise InputError(f"{path}:{last_filled + 1}: over {MAX_EMPTY_LINES:,} empty lines")
+
+
+def is_legacy(path: Path) -> bool:
+    """Whether a text file is in a code page, which can only be guessed."""
+    if _encoding(first_bytes(path, 64)) != "utf-8-sig":
+        return False
+    with open_bytes(path) as file:
+        try:
+            for _ in codecs.iterdecode(iter(lambda: file.read(1 << 20), b""), "utf-8"):
+                pass
+        except UnicodeError:
+            return True
+    return False
 
 
 def is_text(start: bytes) -> bool:

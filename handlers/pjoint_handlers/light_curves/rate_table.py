@@ -32,11 +32,18 @@ def first_time_s(table: Table) -> float | None:
     return min(map(table.require(*columns.TIME).clock(), table.rows()), default=None)
 
 
-def read_rate_table(table: Table) -> list[RateBlock]:
-    time = table.require(*columns.TIME)
-    clock = time.clock()
+def unused_columns(table: Table) -> tuple[str, ...]:
+    return table.others(*_describing_columns(table), *intensity_columns(table))
+
+
+def _describing_columns(table: Table) -> tuple[Column, Column | None, Column | None]:
     width = table.find(*columns.BIN_WIDTH, *columns.DURATION)
-    instrument = table.find("instrument")
+    return table.require(*columns.TIME), width, table.find("instrument")
+
+
+def read_rate_table(table: Table) -> list[RateBlock]:
+    time, width, instrument = _describing_columns(table)
+    clock = time.clock()
     channels = intensity_columns(table)
     if not channels:
         raise table.lacks("a column counts")

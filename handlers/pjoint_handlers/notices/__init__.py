@@ -1,18 +1,30 @@
 """GCN's notices, recognised from their content and read as reports of triggers."""
 
 import json
+import re
 
-from pjoint_handlers.decoding import check_size
+from pjoint_handlers.decoding import check_size, json_fields
 from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import fermi, svom, swift, unified
 from pjoint_handlers.notices.notice import Notice
 from pjoint_handlers.notices.unified import HEARTBEAT_TOPIC
 from pjoint_handlers.notices.voevent import VOEvent
 
-__all__ = ["HEARTBEAT_TOPIC", "TOPICS", "Notice", "read_notice"]
+__all__ = [
+    "HEARTBEAT_TOPIC",
+    "TEXT_FORMAT",
+    "TOPICS",
+    "Notice",
+    "is_text_format",
+    "rank",
+    "read_notice",
+]
 
 TOPICS: tuple[str, ...] = (*fermi.TOPICS, *swift.TOPICS, *svom.TOPICS, *unified.TOPICS)
+TEXT_FORMAT = "a notice in GCN's text format, which is not read: use its VOEvent"
 
+_TEXT_TITLE = re.compile(r"^TITLE: +GCN/.* NOTICE", re.MULTILINE)
 _VOEVENT_READERS = fermi.READERS | swift.READERS | svom.READERS
 
 
@@ -24,8 +36,20 @@ def read_notice(value: bytes | None) -> Notice:
     if text.startswith("<"):
         return _read_voevent(VOEvent(text))
     if text.startswith("{"):
-        return unified.read(text.encode())
+        return unified.read(json_fields(text.encode()))
+    if is_text_format(text):
+        raise BadMessage(TEXT_FORMAT)
     raise BadMessage("the notice is neither a VOEvent nor a JSON object")
+
+
+def is_text_format(text: str) -> bool:
+    """The title may stand below a mail's headers."""
+    return bool(_TEXT_TITLE.search(text, 0, 4096))
+
+
+def rank(report: Trigger) -> tuple[float, ...]:
+    """Orders the reports of one trigger, from the first to the one that overrules all others."""
+    return fermi.ground_rank(report) or (report.record_number, report.issued_s or 0)
 
 
 def _read_voevent(event: VOEvent) -> Notice:

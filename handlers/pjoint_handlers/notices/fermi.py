@@ -14,12 +14,14 @@ FIN_POS = CLASSIC + "FERMI_GBM_FIN_POS"
 POS_TEST = CLASSIC + "FERMI_GBM_POS_TEST"
 TOPICS = (SUBTHRESH, ALERT, FLT_POS, GND_POS, FIN_POS)
 
+ONBOARD = "gbm-onboard"
 CONTAINMENT = 0.68  # GBM quotes "1 sigma" radii
 
 # Each stage outranks those before it, and the verdict that there was no burst outranks all.
 _STAGES = {ALERT: 1, FLT_POS: 2, POS_TEST: 2, GND_POS: 3, FIN_POS: 4}
 _VERDICT_STAGE = 5
 _RECORDS_PER_STAGE = 1000
+_FIRST_FLIGHT_SEQUENCE = 40  # a first ground position bears a flight record's number, 44 to 59
 
 # The flight software's `Most_Likely_Index`, in the spelling of the on-board catalog.
 _CLASSES = {
@@ -58,7 +60,7 @@ def _read_onboard(topic: str, event: VOEvent) -> Notice:
     stage = _VERDICT_STAGE if classification == "NOT_GRB" else _STAGES[topic]
     sequence = min(event.integer("Sequence_Num") or 0, _RECORDS_PER_STAGE - 1)
     trigger = Trigger(
-        stream="gbm-onboard",
+        stream=ONBOARD,
         id=event.identifier("TrigID"),
         time_s=event.time_s,
         duration_s=event.duration_s("Trig_Dur"),
@@ -70,6 +72,18 @@ def _read_onboard(topic: str, event: VOEvent) -> Notice:
         issued_s=event.issued_s,
     )
     return Notice(topic, (trigger,))
+
+
+def ground_rank(report: Trigger) -> tuple[float, ...] | None:
+    """The rank of a ground position or a later stage, where `Sequence_Num` restarts at 0.
+
+    The time of issue decides, and the sequence only within one second.
+    """
+    stage, sequence = divmod(report.record_number, _RECORDS_PER_STAGE)
+    if report.stream != ONBOARD or not _STAGES[GND_POS] <= stage <= _VERDICT_STAGE:
+        return None
+    restarted = sequence < _FIRST_FLIGHT_SEQUENCE
+    return stage * _RECORDS_PER_STAGE, report.issued_s or 0, restarted, sequence
 
 
 def _classify(topic: str, event: VOEvent) -> str | None:

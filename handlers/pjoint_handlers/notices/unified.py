@@ -1,25 +1,28 @@
 """Notices in GCN's unified JSON schema: Swift/BAT-GUANO, Einstein Probe's WXT and the heartbeat."""
 
-from typing import Literal
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from pjoint_handlers.decoding import decode_json, read_time
+from pjoint_handlers.decoding import Fields, decode_fields, read_time, text_field
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import Retraction, Tense, Trigger
+from pjoint_handlers.messages import MAX_DURATION_S, Position, Retraction, Tense, Trigger
 from pjoint_handlers.notices.notice import Notice
 from pjoint_handlers.vocabulary import (
     MAX_NAME_LENGTH,
+    MAX_SNR,
+    MIN_DURATION_S,
     Classes,
-    Duration,
-    Ids,
     Localization,
+    Name,
     RecordNumber,
-    Snr,
     Time,
-    first_id,
+    id_from_time,
     likeliest,
 )
 
@@ -28,93 +31,139 @@ WXT = "gcn.notices.einstein_probe.wxt.alert"
 TOPICS = (GUANO, WXT)
 HEARTBEAT_TOPIC = "gcn.heartbeat"
 
+_SCHEMA_PATH = re.compile(r"gcn/notices/([\w/]{1,64})")
 
-class _Kind(Struct):
-    """Just enough to tell notices apart, so that other missions' fields are never judged."""
-
-    schema: str = field(name="$schema", default="")
-    instrument: msgspec.Raw = msgspec.Raw()
-    trigger_time: msgspec.Raw = msgspec.Raw()
+# Missions write 0 or -1 for what they do not know.
+_Duration = Annotated[float, Meta(le=MAX_DURATION_S)]
+_Snr = Annotated[float, Meta(le=MAX_SNR)]
 
 
-class _Candidate(Localization, frozen=True, kw_only=True):
+class _Candidate(Struct, frozen=True, kw_only=True):
     """A sky map, which may be megabytes, is skipped with every other field not named here."""
 
-    id: Ids
+    id: Name | int | Annotated[list[Name | int], Meta(max_length=64)] | None = None
     alert_type: Literal["initial", "subsequent", "update", "retraction"] = "initial"
     alert_tense: Tense | Literal["planned", "commanded"] = "current"
-    alert_datetime: Time | None = None
-    record_number: RecordNumber = 1
+    alert_datetime: str = ""
+    record_number: RecordNumber | None = None
     trigger_time: Time | None = None
-    rate_duration: Duration | None = None
-    rate_snr: Snr | None = None
-    image_duration: Duration | None = None
-    image_snr: Snr | None = None
+    rate_duration: _Duration = 0
+    rate_snr: _Snr = 0
+    image_duration: _Duration = 0
+    image_snr: _Snr = 0
     classification: Classes | None = None
     follow_up_event: str = ""
+    ra_dec_error: float | Annotated[list[float], Meta(max_length=3)] | None = None
 
 
-_KIND = msgspec.json.Decoder(_Kind)
 _CANDIDATE = msgspec.json.Decoder(_Candidate)
+_LOCALIZATION = msgspec.json.Decoder(Localization)
 
 
-def read(value: bytes) -> Notice:
-    kind = decode_json(value, _KIND)
-    schema, instrument = kind.schema.lower(), bytes(kind.instrument)
-    if "/swift/bat/guano" in schema or instrument == b'"BAT-GUANO"':
-        return _read_guano(decode_json(value, _CANDIDATE))
-    if "/einstein_probe/wxt/" in schema or instrument == b'"WXT"':
-        return _read_wxt(decode_json(value, _CANDIDATE))
-    if schema.endswith("/core/alert.schema.json") and not kind.trigger_time:
-        return Notice(HEARTBEAT_TOPIC, passed_over="a heartbeat, not a trigger")
-    return Notice(None, passed_over="an unknown kind of JSON notice")
+def is_notice(fields: Fields) -> bool:
+    """Whether an object shows itself to be a mission's or GCN's, by its schema or by its fields."""
+    return bool(_reader(fields) or _foreign_sender(fields))
 
 
-def _read_guano(candidate: _Candidate) -> Notice:
+def read(fields: Fields) -> Notice:
+    """Other missions' fields are never judged."""
+    if reader := _reader(fields):
+        return reader(fields)
+    sender = _foreign_sender(fields)
+    return Notice(
+        None, passed_over="an unknown kind of JSON notice" + f" ({sender})" * bool(sender)
+    )
+
+
+def _reader(fields: Fields) -> Callable[[Fields], Notice] | None:
+    schema, instrument = (text_field(fields, name).lower() for name in ("$schema", "instrument"))
+    if "/swift/bat/guano" in schema or instrument == "bat-guano":
+        return _read_guano
+    if "/einstein_probe/wxt/" in schema or instrument == "wxt":
+        return _read_wxt
+    is_alert = schema.endswith("/core/alert.schema.json") or fields.keys() == {"alert_datetime"}
+    if is_alert and fields.keys().isdisjoint(("trigger_time", "id")):
+        return lambda _: Notice(HEARTBEAT_TOPIC, passed_over="a heartbeat, not a trigger")
+    return None
+
+
+def _foreign_sender(fields: Fields) -> str:
+    """Who sent it, unless that is unsaid or GBM, whose triggers pjoint's own message carries."""
+    schema = text_field(fields, "$schema").lower()
+    if "gcn.nasa.gov" in schema and "/core/" not in schema:
+        return found[1] if (found := _SCHEMA_PATH.search(schema)) else "GCN"
+    if "superevent_id" in fields:
+        return "LIGO-Virgo-KAGRA"
+    sender = f"{text_field(fields, 'mission')[:32]} {text_field(fields, 'instrument')[:32]}".strip()
+    return "" if re.search(r"gbm|^fermi$|^glast$", sender.lower()) else sender
+
+
+def _read_guano(fields: Fields) -> Notice:
     """GUANO searches only where another event points, so it is never independent of that."""
-    follows = candidate.follow_up_event[:MAX_NAME_LENGTH] or "unknown"
-    duration_s, snr = candidate.rate_duration, candidate.rate_snr
-    return _notice(GUANO, "bat-guano", candidate, duration_s, snr, follows)
+    found = decode_fields(fields, _CANDIDATE)
+    follows = found.follow_up_event[:MAX_NAME_LENGTH] or "unknown"
+    return _notice(GUANO, "bat-guano", fields, found, found.rate_duration, found.rate_snr, follows)
 
 
-def _read_wxt(candidate: _Candidate) -> Notice:
+def _read_wxt(fields: Fields) -> Notice:
     """The notices omit that their 3 arcmin include the systematic error; the circulars say so."""
-    candidate = replace(candidate, systematic_included=True)
-    return _notice(WXT, "ep-wxt", candidate, candidate.image_duration, candidate.image_snr)
+    fields = fields | {"systematic_included": msgspec.Raw(b"true")}
+    found = decode_fields(fields, _CANDIDATE)
+    return _notice(WXT, "ep-wxt", fields, found, found.image_duration, found.image_snr)
 
 
 def _notice(
     topic: str,
     stream: str,
+    fields: Fields,
     candidate: _Candidate,
-    duration_s: float | None,
-    snr: float | None,
+    duration_s: float,
+    snr: float,
     follows: str | None = None,
 ) -> Notice:
-    trigger_id, tense, issued = (
-        first_id(candidate.id),
-        candidate.alert_tense,
-        candidate.alert_datetime,
-    )
+    tense, record_number = candidate.alert_tense, candidate.record_number
     if tense == "planned" or tense == "commanded":
         return Notice(topic, passed_over=f"a {tense} observation, not a trigger")
     if candidate.alert_type == "subsequent":
         return Notice(topic, passed_over="a recurrence, which does not revise its trigger")
     if candidate.alert_type == "retraction":
-        return Notice(topic, (Retraction(stream=stream, id=trigger_id, tense=tense),))
-    if candidate.trigger_time is None:
-        raise BadMessage("the notice has no `trigger_time`")
+        return Notice(topic, (Retraction(stream=stream, id=_id(candidate), tense=tense),))
+    if record_number is None:
+        record_number = 2 if candidate.alert_type == "update" else 1
     trigger = Trigger(
         stream=stream,
-        id=trigger_id,
-        time_s=read_time(candidate.trigger_time, "trigger_time"),
-        duration_s=duration_s,
-        snr=snr or None,
+        id=_id(candidate),
+        time_s=_time_s(candidate),
+        duration_s=duration_s if duration_s >= MIN_DURATION_S else None,
+        snr=snr if snr > 0 else None,
         classification=likeliest(candidate.classification),
-        position=None if candidate.ra == candidate.dec == 0 else candidate.position(),
+        position=_position(fields, candidate),
         follows=follows,
         tense=tense,
-        record_number=candidate.record_number,
-        issued_s=None if issued is None else read_time(issued, "alert_datetime"),
+        record_number=record_number,
     )
+    with suppress(BadMessage):  # it only orders revisions, and is not worth the trigger
+        trigger = replace(trigger, issued_s=read_time(candidate.alert_datetime, "alert_datetime"))
     return Notice(topic, (trigger,))
+
+
+def _id(candidate: _Candidate) -> str:
+    given = next(iter(candidate.id), None) if isinstance(candidate.id, list) else candidate.id
+    return id_from_time(_time_s(candidate)) if given is None else str(given)[:MAX_NAME_LENGTH]
+
+
+def _time_s(candidate: _Candidate) -> float:
+    if candidate.trigger_time is None:
+        raise BadMessage("the notice has no `trigger_time`")
+    return read_time(candidate.trigger_time, "trigger_time")
+
+
+def _position(fields: Fields, candidate: _Candidate) -> Position | None:
+    """None for a placeholder, as in a VOEvent: 0,0, or an error radius of 0 or less."""
+    error_deg = candidate.ra_dec_error
+    if isinstance(error_deg, list):
+        error_deg = max(error_deg[:2], default=0)
+    if error_deg is not None and error_deg <= 0:
+        return None
+    place = decode_fields(fields, _LOCALIZATION)
+    return None if place.ra == place.dec == 0 else place.position()

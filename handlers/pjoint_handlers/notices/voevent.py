@@ -23,7 +23,7 @@ _DECIMAL = re.compile(r"[-+]?(\d{1,20}(\.\d{0,30})?|\.\d{1,30})([eE][-+]?\d{1,3}
 
 
 class VOEvent:
-    """A `Param` is named by its path: "TrigID", or "Detection_Info/SNR" inside a `Group`.
+    """A `Param` is named by its path, in any case: "TrigID", or "Detection_Info/SNR" in a `Group`.
 
     Fields are checked when they are asked for, so a fault in an unused one does no harm.
     """
@@ -65,34 +65,36 @@ class VOEvent:
 
     @property
     def retracted_ivorns(self) -> list[str]:
-        cited = self._root.iterfind("Citations/EventIVORN[@cite='retraction']")
-        return [(ivorn.text or "").strip() for ivorn in cited]
+        cited = self._root.iterfind("Citations/EventIVORN")
+        return [(c.text or "").strip() for c in cited if c.get("cite", "").lower() == "retraction"]
 
     def identifier(self, path: str) -> str:
-        text = self._params.get(path, "")
+        text = self._params.get(path.lower(), "")
         if not _IDENTIFIER.fullmatch(text):
             raise refusal(f"{path} {text[:40]!r} is not an id" if text else f"{path} is missing")
         return text
 
     def integer(self, path: str) -> int | None:
-        number = _number(self._params.get(path), path, 0, 2**31)
+        number = self._number(path, 0, 2**31)
         if number is not None and not number.is_integer():
             raise BadMessage(f"{path} is {number}, not a whole number")
         return None if number is None else int(number)
 
     def duration_s(self, path: str) -> float | None:
-        """Zero stands for unknown."""
-        duration_s = _number(self._params.get(path), path, 0, MAX_DURATION_S)
+        """Zero or less stands for unknown."""
+        duration_s = self._number(path, -MAX_DURATION_S, MAX_DURATION_S)
         return duration_s if duration_s and duration_s >= MIN_DURATION_S else None
 
     def snr(self, path: str) -> float | None:
-        """Zero stands for unknown."""
-        return _number(self._params.get(path), path, 0, MAX_SNR) or None
+        """Zero or less stands for unknown."""
+        snr = self._number(path, -MAX_SNR, MAX_SNR)
+        return snr if snr and snr > 0 else None
 
     def flag(self, *names: str) -> bool:
         """Whether any Param of these names is true, in whichever group."""
+        wanted = [name.lower() for name in names]
         return any(
-            value.lower() == "true" and path.rpartition("/")[2] in names
+            value.lower() == "true" and path.rpartition("/")[2] in wanted
             for path, value in self._params.items()
         )
 
@@ -101,7 +103,7 @@ class VOEvent:
         where = self._root.find("WhereWhen//Position2D")
         if where is None:
             return None
-        if where.get("unit", "deg") != "deg":
+        if where.get("unit", "deg").lower() != "deg":
             raise BadMessage("the unit of Position2D is not deg")
         error_deg = _number(where.findtext("Error2Radius"), "Error2Radius", -360, 360)
         if error_deg is None or not 0 < error_deg <= 180:
@@ -111,6 +113,9 @@ class VOEvent:
         if ra_deg is None or dec_deg is None or ra_deg == dec_deg == 0:
             return None
         return Position(ra_deg, dec_deg, error_deg, containment, systematic_included)
+
+    def _number(self, path: str, low: float, high: float) -> float | None:
+        return _number(self._params.get(path.lower()), path, low, high)
 
 
 Reader = Callable[[VOEvent], Notice]
@@ -131,8 +136,8 @@ def _number(text: str | None, name: str, low: float, high: float) -> float | Non
 
 def _params(params: list[Element], prefix: str) -> dict[str, str]:
     return {
-        prefix + param.get("name", ""): param.get("value", param.findtext("Value", "")).strip()
-        for param in params
+        (prefix + p.get("name", "")).lower(): p.get("value", p.findtext("Value", "")).strip()
+        for p in params
     }
 
 

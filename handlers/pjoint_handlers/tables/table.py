@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -52,17 +53,22 @@ class Column:
 
     def clock(self) -> Callable[[Row], float]:
         """The function that reads this column's times, as GPS seconds."""
-        unit = self.unit.lower()
-        if unit not in _UTC_UNITS:
+        if self.unit.lower() not in _UTC_UNITS:
             raise InputError(f"{self.path}: the column {self.name} is in {self.unit}; use UTC")
-        words = (unit, *self.key.split("_"))
-        count = next((word for word in words if word in _TIME_COUNTS), "")
-        return partial(self._read, parse=partial(cells.instant, count=count))
+        return partial(self._read, parse=partial(cells.instant, count=self._count()))
+
+    def step_s(self, row: Row) -> float:
+        """The value of the last digit of a time."""
+        return cells.step_s(row[1][self.index], self._count())
 
     def error(self, row: Row, cause: str) -> InputError:
         line, text = row[0], row[1][self.index]
         shown = text if len(text) <= 40 else text[:40] + "..."
         return InputError(f"{self.path}:{line}: {self.name} {shown!r} {cause}")
+
+    def _count(self) -> str:
+        words = (self.unit.lower(), *self.key.split("_"))
+        return next((word for word in words if word in _TIME_COUNTS), "")
 
     def _read(self, row: Row, parse: Callable[[str], T]) -> T:
         try:
@@ -101,6 +107,23 @@ class Table:
         if column := self.find(*keys):
             return column
         raise self.lacks(f"a column {keys[0]}")
+
+    def others(self, *used: Column | None) -> tuple[str, ...]:
+        """The names of all columns but these."""
+        taken = {column.index for column in used if column}
+        return tuple(name for at, name in enumerate(self.columns) if name and at not in taken)
+
+    def check_encoding(self, *among: Column | None) -> str | None:
+        """Refuse text in an unknown code page. Gives a warning if one was guessed."""
+        is_fits = source.first_bytes(self.path, len(fits.MAGIC)) == fits.MAGIC
+        if not (is_fits or source.is_legacy(self.path)):
+            return None
+        guessed = None
+        for row in chain([(1, list(self.columns))], self.rows()):
+            for column in among:
+                if column and not column.text(row).isascii() and not is_fits:
+                    guessed = guessed or column.text(row)[:40]
+        return guessed and f"not UTF-8, so read as Windows-1252, as in {guessed!r}"
 
     def lacks(self, what: str) -> InputError:
         found = ", ".join(self.columns)

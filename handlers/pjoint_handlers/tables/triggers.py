@@ -1,21 +1,22 @@
 """Tables of triggers: the plain spelling, the authors' catalog and GBM's on-board catalog."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import cast, get_args
 
-from pjoint_handlers import timescale
+from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import MAX_DURATION_S, Position, Tense, Trigger, default_stream
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.delimited import Row
 from pjoint_handlers.tables.table import Column, Table, read_table
-from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S
+from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S, id_from_time
 
 _ONBOARD_STREAM = "gbm-onboard"
 _ONBOARD_CONTAINMENT = 0.68  # the catalog's radius is statistical, at 1σ
 _ONBOARD_UNLOCATED_DEG = 50.0  # the radius that the flight software gives when it finds nothing
+_FINE_STEP_S = 0.05  # a time this fine is within a bin of any search
 
 
 def read_triggers(path: Path, stream: str | None = None) -> Iterator[Trigger]:
@@ -28,36 +29,96 @@ def read_triggers(path: Path, stream: str | None = None) -> Iterator[Trigger]:
 def derived_id(time_s: float, duration_s: float) -> str:
     """The id of a trigger that has none.
 
-    >>> derived_id(timescale.from_iso("2017-11-06T11:56:52.6712"), 6.573)
+    >>> from pjoint_handlers.timescale import from_iso
+    >>> derived_id(from_iso("2017-11-06T11:56:52.6712"), 6.573)
     '20171106T115652.671-6.573s'
     """
-    # The offset keeps a time that ends in exactly half a millisecond from rounding either way.
-    stamp = re.sub("[-:]", "", timescale.to_iso(time_s + 0.00045))[:19]
-    return f"{stamp}-{duration_s:g}s"
+    return f"{id_from_time(time_s)}-{duration_s:g}s"
 
 
 class TriggerColumns:
     """Where a table keeps each part of a trigger."""
 
     def __init__(self, table: Table) -> None:
-        self._time = table.require(*columns.TRIGGER_TIME, *columns.TIME).clock()
+        self._table = table
+        self._time = table.require(*columns.TRIGGER_TIME, *columns.TIME)
+        self._clock = self._time.clock()
         self._duration = table.require(*columns.DURATION)
         self._snr = table.find(*columns.SNR)
-        self._id = table.find(*columns.ID)
         self._stream = table.find(*columns.STREAM)
-        self._class = table.find(*columns.CLASS)
         self._record = table.find("record_number")
+        self._id = table.find(*columns.ID) or self._likely_id()
+        self._class = table.find(*columns.CLASS) or self._likely(columns.LIKELY_CLASS, _label)
         self._tense = table.find("alert_tense", "tense")
         self._type = table.find("alert_type")
-        self._ra = table.find(*columns.RA)
-        self._dec = table.require(*columns.DEC) if self._ra else None
-        self._radius = table.find(*columns.ERROR_RADIUS)
-        self._containment = table.find("containment_probability")
-        self._locator = table.find("localization_source")
+        self._ra, self._dec = self._coordinates()
+        self._radius = self._ra and table.find(*columns.ERROR_RADIUS)
+        self._containment = self._ra and table.find("containment_probability")
         self._is_onboard = bool(table.find("trigger_name") and table.find("trigger_timescale"))
+        self._locator = table.find("localization_source") if self._is_onboard else None
+        self.warnings = Counter[str]()  # on the rows that `distinct` has read, and how many
+
+    def unused(self) -> tuple[str, ...]:
+        return self._table.others(*(v for v in vars(self).values() if isinstance(v, Column)))
+
+    def distinct(self, stream: str | None = None) -> Iterator[Trigger]:
+        """Each row's trigger. A row that would replace another is an InputError."""
+        if guess := self._table.check_encoding(self._id, self._class):
+            self.warnings[guess] = 0
+        seen: dict[tuple[str, str, Tense, int], tuple[int, int]] = {}
+        for row in self._table.rows():
+            trigger = self.trigger(row, stream)
+            key = trigger.stream, trigger.id, trigger.tense, trigger.record_number
+            line, content = seen.setdefault(key, (row[0], hash(trigger)))
+            if content != hash(trigger):
+                raise InputError(
+                    f"{self._table.path}:{row[0]}: the id {trigger.id!r} is also that of line "
+                    f"{line}; give each trigger its own, or its revisions a rising record_number"
+                )
+            self._warn_of(row, trigger)
+            yield trigger
+
+    def _warn_of(self, row: Row, trigger: Trigger) -> None:
+        if (step_s := self._time.step_s(row)) > max(trigger.duration_s or 0, _FINE_STEP_S):
+            self.warnings[
+                f"`{self._time.name}` is given only to {step_s:g} s, which is longer than the "
+                "trigger, so the follow-up may miss it"
+            ] += 1
+        if self._ra and self._dec and bool(self._ra.text(row)) != bool(self._dec.text(row)):
+            self.warnings[f"only one of `{self._ra.name}` and `{self._dec.name}`: no position"] += 1
+
+    def _likely(
+        self, keys: tuple[str, ...], read: Callable[[Column, Row], object]
+    ) -> Column | None:
+        try:
+            if column := self._table.find(*keys):
+                for row in self._table.rows():
+                    read(column, row)
+        except InputError:
+            return None
+        return column
+
+    def _likely_id(self) -> Column | None:
+        """Not the name of a source, which its bursts share."""
+        seen = set[tuple[str | None, int]]()
+
+        def read(column: Column, row: Row) -> None:
+            key = _label(column, row), self._record_number(row)
+            if key[0] and key in seen:
+                raise column.error(row, "is repeated")
+            seen.add(key)
+
+        return self._likely(columns.LIKELY_ID, read)
+
+    def _coordinates(self) -> tuple[Column | None, Column | None]:
+        if ra := self._table.find(*columns.RA):
+            return ra, self._table.require(*columns.DEC, *columns.LIKELY_DEC)
+        ra = self._likely(columns.LIKELY_RA, Column.degrees)
+        dec = self._likely((*columns.DEC, *columns.LIKELY_DEC), Column.degrees)
+        return (ra, dec) if ra and dec else (None, None)
 
     def trigger(self, row: Row, stream: str | None = None) -> Trigger:
-        time_s, duration_s = self._time(row), self._duration.seconds(row)
+        time_s, duration_s = self._clock(row), self._duration.seconds(row)
         if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
             raise self._duration.error(row, f"must be above 0 and at most {MAX_DURATION_S:g} s")
         if self._type and self._type.text(row).lower() == "retraction":

@@ -133,6 +133,37 @@ def test_wxt_needs_no_type_tense_or_duration():
     )
 
 
+def test_a_notice_without_an_id_gets_one_from_its_time():
+    assert report(unified("WXT", id=None)).id == "20170817T124104.400"
+    assert report(unified("WXT", id=[], alert_type="retraction")).id == "20170817T124104.400"
+    assert report(unified("WXT", id=[1709])).id == "1709"
+
+
+@pytest.mark.parametrize("unknown", [0, -1])
+def test_zero_or_less_is_unknown_in_both_kinds_of_notice(unknown):
+    fields = dict.fromkeys(("image_duration", "image_snr", "ra_dec_error"), unknown)
+    for value in (
+        unified("WXT", ra=1, dec=2, **fields),
+        unified("WXT", ra=-999, dec=-999, **fields | {"ra_dec_error": [unknown]}),
+        svom("eclairs", "sb1", TIME, unknown, 1, 2, unknown, snr=unknown),
+    ):
+        trigger = report(value)
+        assert (trigger.duration_s, trigger.snr, trigger.position) == (None, None, None)
+
+
+def test_letter_case_is_ignored():
+    usual = unified("WXT", ra=1, dec=2, alert_tense="test")
+    assert report(unified("wxt", RA=1, Dec=2, alert_tense="Test")) == report(usual)
+    assert report(usual.replace(b'"id"', b'"ID"')) == report(usual)
+    assert report(unified("BAT-GUANO", alert_type="Retraction")).__class__ is Retraction
+    assert report(SUBTHRESHOLD.replace(b"Trans_Duration", b"TRANS_DURATION")).duration_s == 0.192
+    assert gbm(111, Def_Not_a_GRB="True").classification == "NOT_GRB"
+
+
+def test_an_update_without_a_number_outranks_its_first_notice():
+    assert report(unified("BAT-GUANO", alert_type="update")).record_number == 2
+
+
 @pytest.mark.parametrize("time", ["2024-07-25T15:50:35.792451Z", "2024-07-25T15:50:35Z"])
 def test_heartbeat_is_recognised(time):
     schema = "https://gcn.nasa.gov/schema/v4.1.0/gcn/notices/core/Alert.schema.json"
@@ -164,7 +195,8 @@ def test_what_is_no_trigger_is_passed_over_with_a_reason(value, reason):
     ("value", "cause"),
     [
         (None, "empty"),
-        (b"TITLE: GCN/FERMI NOTICE", "neither a VOEvent nor"),
+        (b"Some words", "neither a VOEvent nor"),
+        (b"TITLE:           GCN/FERMI NOTICE", "GCN's text format"),
         (b"<html/>", "not a VOEvent"),
         (SUBTHRESHOLD[:-20], "malformed at line 10"),
         (b"<!DOCTYPE VOEvent><VOEvent/>", "DTD"),
@@ -177,13 +209,13 @@ def test_what_is_no_trigger_is_passed_over_with_a_reason(value, reason):
         (subthreshold("7" * 129, TIME), "not an id"),
         (subthreshold(7, TIME, "nan"), "Trans_Duration is 'nan'"),
         (subthreshold(7, TIME, "0,192"), "Trans_Duration is '0,192'"),
-        (subthreshold(7, TIME, -1), "Trans_Duration is '-1'"),
+        (subthreshold(7, TIME, 3601), "Trans_Duration is '3601'"),
         (subthreshold(7, TIME, 1, 10, 91, 5), "declination"),
         (SUBTHRESHOLD.replace(b'"deg"', b'"rad"'), "unit"),
         (voevent(1.5, TIME, {}), "whole number"),
         (voevent(219, TIME, {}), "cites no notice"),
         (unified("WXT", trigger_time=None), "no `trigger_time`"),
-        (unified("WXT", id=[]), r"\$.id"),
+        (unified("WXT", id=[""]), r"\$.id"),
         (unified("WXT")[:-1], "truncated"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -196,6 +228,7 @@ def test_malformed_notice_is_refused_with_its_cause(value, cause):
 def test_impossible_date_of_issue_does_not_cost_the_trigger():
     trigger = report(SUBTHRESHOLD.replace(b"<Date>2017-08", b"<Date>2017-13"))
     assert (trigger.time_s, trigger.issued_s) == (TIME_S, None)
+    assert report(unified("WXT", alert_datetime="2017-13-01T00:00:00Z")).issued_s is None
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
