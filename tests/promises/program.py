@@ -1,4 +1,4 @@
-"""A user's program, written against the manual of release 65696f2. Add to it, and change nothing."""
+"""A user's program, written against release 65696f2. Add to it, and change nothing."""
 
 import json
 

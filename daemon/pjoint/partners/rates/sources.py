@@ -9,7 +9,7 @@ from pjoint_handlers.messages import RateBlock
 
 
 def rate_source(block: RateBlock, rules: Rules) -> str:
-    """The name of a block's source: by its instrument or, failing that, by its bins and detector."""
+    """The name of a block's source: by its instrument, or else its bin width and detector."""
     wanted = block.instrument.casefold()
     if wanted:
         names = [n for n, s in rules.rates.items() if wanted in (s.instrument.casefold(), n)]
