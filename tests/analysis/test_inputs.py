@@ -175,7 +175,9 @@ def test_unused_columns_are_listed_once(replay):
     assert len(ids(done)) == 4
     assert [line.partition("/in/")[2] for line in done.said.splitlines()] == [
         "rates: columns not used: high",
-        "a and 1 other file: columns not used: name, RAJ2000, DEJ2000, Note",
+        "a and 1 other file: columns not used: name (line 3: 'SGR 1935' is repeated), "
+        "RAJ2000 (line 2: '19 34 55' is not a number), "
+        "DEJ2000 (line 2: '+21 53 48' is not a number), Note",
     ]
 
 
@@ -193,6 +195,26 @@ def test_half_a_position_and_a_guessed_code_page_are_warned_of(replay):
     done = replay(t=f"id,time,duration,snr,ra,dec\ncafé,{TIME},1,9,10,\n".encode("cp1252"))
     assert "only one of `ra` and `dec`" in done.said
     assert "read as Windows-1252, as in 'café'" in done.said
+
+
+def test_names_in_an_unknown_code_page_are_left_out_with_the_cause(replay):
+    name = "Всплеск"
+    done = replay(t=f"name,time,duration,snr\n{name},{TIME},1,9\n".encode("cp1251"))
+    assert ids(done) == ["20171106T115652.671-1s"]
+    assert "is in an unknown code page; save the file as UTF-8" in done.said
+
+
+@pytest.mark.parametrize("padding", ["\0", "\u200b"])
+def test_invisible_padding_does_not_change_a_class(replay, padding):
+    [trigger] = replay(t=f"time,duration,snr,class\n{TIME},1,9,SFLARE{padding}\n").triggers
+    assert trigger["classification"] == "SFLARE"
+
+
+def test_files_that_hold_nothing_usable_are_named(replay):
+    rates = "gps,counts_low,counts_high\n1200000000,1,\n1200000001,1,\n"
+    done = replay("--instrument=Swift-BAT", t="time,duration,snr\n", rates=rates)
+    assert "t: the table has no rows" in done.said
+    assert "rates: no bin is live" in done.said
 
 
 def test_rates_messages_come_in_time_order_without_being_held_in_memory(tmp_path, monkeypatch):

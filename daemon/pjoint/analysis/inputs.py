@@ -12,6 +12,7 @@ from math import inf
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 from msgspec import structs
 
 from pjoint.analysis.remarks import Remarks
@@ -133,6 +134,8 @@ class Inputs:
         next_starts_s = [file.start_s for file in rate_files[1:]] + [inf]
         read = progress(_read_ahead(rate_files), "Reading rates", len(rate_files))
         for (path, blocks), next_start_s in zip(read, next_starts_s, strict=False):
+            if all(np.isnan(block.counts).all() for block in blocks):
+                self.remarks.warn(path, "no bin is live")
             for block in blocks:
                 checked = self._checked(str(path), block)
                 heapq.heappush(waiting, (block.start_s, next(serials), str(path), checked))

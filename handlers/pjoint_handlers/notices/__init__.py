@@ -3,7 +3,7 @@
 import json
 import re
 
-from pjoint_handlers.decoding import check_size, json_fields
+from pjoint_handlers.decoding import check_size
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import fermi, svom, swift, unified
@@ -36,7 +36,7 @@ def read_notice(value: bytes | None) -> Notice:
     if text.startswith("<"):
         return _read_voevent(VOEvent(text))
     if text.startswith("{"):
-        return unified.read(json_fields(text.encode()))
+        return unified.read(text.encode())
     if is_text_format(text):
         raise BadMessage(TEXT_FORMAT)
     raise BadMessage("the notice is neither a VOEvent nor a JSON object")

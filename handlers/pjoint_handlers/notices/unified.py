@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from pjoint_handlers.decoding import Fields, decode_fields, read_time, text_field
+from pjoint_handlers.decoding import Fields, decode_fields, json_fields, read_time, text_field
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S, Position, Retraction, Tense, Trigger
 from pjoint_handlers.notices.notice import Notice
@@ -65,8 +65,9 @@ def is_notice(fields: Fields) -> bool:
     return bool(_reader(fields) or _foreign_sender(fields))
 
 
-def read(fields: Fields) -> Notice:
+def read(value: bytes) -> Notice:
     """Other missions' fields are never judged."""
+    fields = json_fields(value)
     if reader := _reader(fields):
         return reader(fields)
     sender = _foreign_sender(fields)

@@ -12,13 +12,13 @@ SNR = ("snr", "rate_snr")
 ID = ("id", "trigger_id", "trigger_name")
 STREAM = ("stream",)
 CLASS = ("classification", "class", "source_class", "trigger_type")
+OTHER_CLASS = ("type", "source_type", "event_type")
 RA = ("ra", "ra_deg", "ra_max")
 DEC = ("dec", "dec_deg", "dec_max")
 ERROR_RADIUS = ("ra_dec_error", "error_radius", "error_deg", "error_radius_deg")
 
 # Names that often mean these, but not always. Such a column is used only if all its cells fit.
 LIKELY_ID = ("name", "grb_name", "grb", "event_id", "event")
-LIKELY_CLASS = ("type", "source_type", "event_type")
 LIKELY_RA = ("raj2000", "ra_j2000", "ra_icrs", "radeg", "right_ascension")
 LIKELY_DEC = ("dej2000", "decj2000", "dec_j2000", "de_icrs", "dedeg", "de", "decl", "declination")
 

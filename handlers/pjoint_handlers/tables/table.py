@@ -16,6 +16,7 @@ from pjoint_handlers.tables.delimited import NotATable, Row
 T = TypeVar("T")
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+_INVISIBLE = " \0\u200b\u2060\ufeff"  # padding, which would keep a class from being excluded
 _TIME_COUNTS = ("mjd", "jd", "gps", "unix")
 _UTC_UNITS = ("", "utc", "ut", "gmt", "z", "iso", "isot", "s", "d", *_TIME_COUNTS)
 
@@ -34,7 +35,7 @@ class Column:
         return columns.key(self.name)
 
     def text(self, row: Row) -> str:
-        text = row[1][self.index]
+        text = row[1][self.index].strip(_INVISIBLE)
         if source.UNREADABLE in text:
             raise self.error(row, "is in an unknown code page; save the file as UTF-8")
         return "" if cells.is_missing(text) else text

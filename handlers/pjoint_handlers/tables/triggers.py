@@ -41,6 +41,7 @@ class TriggerColumns:
 
     def __init__(self, table: Table) -> None:
         self._table = table
+        self._misfits: dict[str, str] = {}  # why a likely column is not used
         self._time = table.require(*columns.TRIGGER_TIME, *columns.TIME)
         self._clock = self._time.clock()
         self._duration = table.require(*columns.DURATION)
@@ -48,7 +49,7 @@ class TriggerColumns:
         self._stream = table.find(*columns.STREAM)
         self._record = table.find("record_number")
         self._id = table.find(*columns.ID) or self._likely_id()
-        self._class = table.find(*columns.CLASS) or self._likely(columns.LIKELY_CLASS, _label)
+        self._class = table.find(*columns.CLASS, *columns.OTHER_CLASS)
         self._tense = table.find("alert_tense", "tense")
         self._type = table.find("alert_type")
         self._ra, self._dec = self._coordinates()
@@ -59,7 +60,8 @@ class TriggerColumns:
         self.warnings = Counter[str]()  # on the rows that `distinct` has read, and how many
 
     def unused(self) -> tuple[str, ...]:
-        return self._table.others(*(v for v in vars(self).values() if isinstance(v, Column)))
+        names = self._table.others(*(v for v in vars(self).values() if isinstance(v, Column)))
+        return tuple(name + self._misfits.get(name, "") for name in names)
 
     def distinct(self, stream: str | None = None) -> Iterator[Trigger]:
         """Each row's trigger. A row that would replace another is an InputError."""
@@ -77,6 +79,8 @@ class TriggerColumns:
                 )
             self._warn_of(row, trigger)
             yield trigger
+        if not seen:
+            self.warnings["the table has no rows"] = 0
 
     def _warn_of(self, row: Row, trigger: Trigger) -> None:
         if (step_s := self._time.step_s(row)) > max(trigger.duration_s or 0, _FINE_STEP_S):
@@ -90,20 +94,22 @@ class TriggerColumns:
     def _likely(
         self, keys: tuple[str, ...], read: Callable[[Column, Row], object]
     ) -> Column | None:
-        try:
-            if column := self._table.find(*keys):
-                for row in self._table.rows():
+        if column := self._table.find(*keys):
+            for row in self._table.rows():
+                try:
                     read(column, row)
-        except InputError:
-            return None
+                except InputError as error:
+                    cause = str(error).partition(f":{row[0]}: {column.name} ")[2]
+                    self._misfits[column.name] = f" (line {row[0]}: {cause})"
+                    return None
         return column
 
     def _likely_id(self) -> Column | None:
         """Not the name of a source, which its bursts share."""
-        seen = set[tuple[str | None, int]]()
+        seen = set[tuple[str | None, str | None]]()
 
         def read(column: Column, row: Row) -> None:
-            key = _label(column, row), self._record_number(row)
+            key = _label(column, row), _label(self._record, row)
             if key[0] and key in seen:
                 raise column.error(row, "is repeated")
             seen.add(key)
