@@ -20,12 +20,33 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
+import numpy as np
 from astropy.io import fits, votable
 from astropy.io.votable import tree
 from astropy.time import Time
 
+from pjoint_handlers.timescale import to_iso
+
 TAP = "/xamin/vo/tap/sync"
 _COLUMNS = {"obsid": "char", "name": "char", "start_time": "double", "stop_time": "double"}
+
+
+def bat_file(folder, obsid, start_s, seconds, product="brtms", burst_s=None):
+    """A simulated rate file of BAT's."""
+    width_s = {"brtms": 0.064, "brt1s": 1.0}[product]
+    start = (Time(to_iso(start_s)[:-1]).mjd - 51910) * 86400 + 20
+    times = round(start, 3) + width_s * np.arange(round(seconds / width_s))
+    counts = np.random.default_rng(obsid).poisson(5400 * width_s, len(times))
+    if burst_s:
+        counts[np.abs(times - start - (burst_s - start_s)) < 0.5] *= 2
+    columns = [fits.Column("TIME", "D", array=times), fits.Column("COUNTS", "J", array=counts)]
+    units = fits.HDUList([fits.PrimaryHDU(), fits.BinTableHDU.from_columns(columns, name="RATE")])
+    for unit in units:
+        unit.header.update(TELESCOP="SWIFT", INSTRUME="BAT", OBS_ID=f"{obsid:011}", TIMESYS="TT")
+        unit.header.update(MJDREF=51910.0, UTCFINIT=-20.0, TIMEDEL=width_s, TIMEPIXR=0.0)
+        unit.header.update(TSTART=times[0], TSTOP=times[-1] + width_s)
+    units.writeto(path := Path(folder, f"sw{obsid:011}{product}.lc.gz"), overwrite=True)
+    return path
 
 
 class Request(NamedTuple):

@@ -24,6 +24,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _PASSING = (408, 429, 500, 502, 503, 504)
+_NETWORK_ERRORS = (requests.RequestException, urllib3.exceptions.HTTPError)
 _LONGEST_WAIT_S = 300.0
 _GIVE_UP_AFTER = 8  # requests in a row that used up their attempts
 _HREF = re.compile(r"""href=["']([^"']*)["']""", re.IGNORECASE)
@@ -108,7 +109,9 @@ class Archive:
                 result = service.run_sync(adql)
             except dal.DALAccessError as error:
                 cause = getattr(error, "cause", None)
-                raise cause if isinstance(cause, Failure) else Unavailable(str(error)) from None
+                if isinstance(cause, (Failure, *_NETWORK_ERRORS)):
+                    raise cause from cause.__context__
+                raise Unavailable(str(error)) from None
             is_cut = result.status[0].upper() == "OVERFLOW"
             return None if is_cut else list(result.resultstable.array.tolist())
 
@@ -123,7 +126,7 @@ class Archive:
         def attempt() -> _Result:
             try:
                 result = request()
-            except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+            except _NETWORK_ERRORS as error:
                 raise Unavailable(f"{self.url}{path}: {_cause(error, settings)}") from None
             except Failure as failure:
                 failure.args = (f"{self.url}{path}: {failure}",)

@@ -96,6 +96,7 @@ class Downloads:
             # Not decoded: Apache may call a .gz file's compression its Content-Encoding.
             while chunk := answer.raw.read1(_CHUNK_BYTES, decode_content=False):
                 sink.write(chunk)
+                sink.flush()
                 self._archive.watcher.received(len(chunk))
             if "Content-Length" not in answer.headers and sink.tell() < file.size_bytes:
                 raise Unavailable("the answer was cut short")
