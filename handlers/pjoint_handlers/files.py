@@ -63,7 +63,9 @@ def survey(paths: Iterable[Path]) -> Survey:
             if real in named:
                 raise InputError(f"{path}: {other}; {_EXPECTED}") from None
             found.skipped.append((path, str(other)))
-    found.rates.sort(key=lambda file: file.start_s)
+    old = fits_kinds.superseded(file.path for file in found.rates)
+    found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
+    found.rates = sorted((f for f in found.rates if f.path not in old), key=lambda f: f.start_s)
     return found
 
 
@@ -128,7 +130,10 @@ def _add_fits(found: Survey, path: Path) -> None:
     try:
         start_s = fits_kinds.first_time_s(path)
     except fits_kinds.PassedOver as other:
-        raise _OtherKind(other.reason) from None
+        if not other.even_if_named:
+            raise _OtherKind(other.reason) from None
+        found.skipped.append((path, other.reason))
+        return
     if start_s is None:
         _add_table(found, read_table(path))
     else:

@@ -9,6 +9,7 @@ but each kind draws its own photons.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -224,3 +225,23 @@ def _table(name, columns, **keywords):
     table = fits.BinTableHDU.from_columns(columns, name=name)
     table.header.update(keywords)
     return table
+
+
+@contextmanager
+def edited(path):
+    """A file's units, which are written back as they are left."""
+    with fits.open(path, memmap=False) as opened:
+        units = fits.HDUList([unit.copy() for unit in opened])
+    yield units
+    units.writeto(path, overwrite=True)
+
+
+def bins_of(blocks) -> dict[tuple[float, float], list[float] | None]:
+    """The channels of each bin, by its start and width. Those of a dead bin are None."""
+    return {
+        (round(block.start_s + at * block.bin_width_s, 4), block.bin_width_s): (
+            None if np.isnan(block.counts[at]) else channels
+        )
+        for block in blocks
+        for at, channels in enumerate(block.channels.tolist())
+    }

@@ -96,7 +96,7 @@ class Extension:
 
     def require(self, name: str) -> int:
         if (index := self.find(name)) is None:
-            raise self.header.error(f"its {self.name} table lacks a {name} column")
+            raise self.header.error(f"its {self.name} table lacks the column {name}")
         return index
 
     def unit(self, index: int) -> str:
@@ -156,6 +156,11 @@ class Extension:
         if not is_ascii and offset != row_size:
             raise self.header.error("the columns are narrower than NAXIS1")
         return fields
+
+
+def primary_header(path: Path) -> Header:
+    with source.open_bytes(path) as file:
+        return _read_header(path, file, MAGIC) or Header(path, {})
 
 
 def extensions(path: Path, max_rows: int | None = None) -> Generator[Extension, None, None]:

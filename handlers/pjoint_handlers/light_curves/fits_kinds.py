@@ -1,7 +1,6 @@
 """Which kind a FITS file is, and so which reader takes it."""
 
 from contextlib import closing
-from itertools import takewhile
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
@@ -9,30 +8,35 @@ from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves import ogip
 from pjoint_handlers.light_curves.gbm import product
 from pjoint_handlers.light_curves.gbm import reader as gbm
+from pjoint_handlers.light_curves.gbm.reader import superseded
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.tables import columns
+
+__all__ = ["PassedOver", "first_time_s", "read_rates", "superseded"]
 
 _LEADING_ROWS = 64
 
 
 class PassedOver(InputError):
-    """A sound FITS file that is no input of pjoint's. `reason` says what it is instead."""
+    """A sound FITS file that is no input of pjoint's. `reason` says what it is instead.
 
-    def __init__(self, path: Path, reason: str) -> None:
+    `even_if_named` marks one that a shell's wildcard brings along with the inputs.
+    """
+
+    def __init__(self, path: Path, reason: str, *, even_if_named: bool = False) -> None:
         super().__init__(f"{path}: {reason}")
-        self.reason = reason
+        self.reason, self.even_if_named = reason, even_if_named
 
 
 def first_time_s(path: Path) -> float | None:
     """When a file's rates begin, or None for a plain table, whose columns tell what it holds."""
+    if (counts := _gbm_counts(path)) is not None:
+        return gbm.first_time_s(_with_rows(counts))
     has_known_columns = False
     with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
         for table in tables:
-            if (is_gbm := _holds_gbm_counts(table)) or ogip.is_light_curve(table):
-                start_s = gbm.first_time_s(table) if is_gbm else ogip.first_time_s(table)
-                if start_s is None:
-                    raise PassedOver(path, "a rate file without rows")
-                return start_s
+            if ogip.is_light_curve(table):
+                return ogip.first_time_s(_with_rows(table))
             keys = set(map(columns.key, table.names))
             has_known_columns |= len(keys & columns.KNOWN) > 1 or any(map(columns.is_counts, keys))
             if table.header.word("DATAMODE").startswith("RATES_MAX"):
@@ -44,12 +48,29 @@ def first_time_s(path: Path) -> float | None:
 
 def read_rates(path: Path) -> list[RateBlock] | None:
     """A file's blocks, or None for a plain table."""
+    return ogip.read_light_curve(path) if _gbm_counts(path) is None else gbm.read_rates(path)
+
+
+def _gbm_counts(path: Path) -> fits.Extension | None:
+    """The leading rows of a GBM count file's main table."""
+    primary = fits.primary_header(path)
+    if other := gbm.other_product(primary):
+        raise PassedOver(path, other)
+    if not gbm.is_count_file(primary):
+        return None
     with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
-        is_gbm = any(map(_holds_gbm_counts, takewhile(product.is_gbm, tables)))
-    return gbm.read_rates(path) if is_gbm else ogip.read_light_curve(path)
+        for table in tables:
+            if gbm.is_main(table):
+                if product.detector(table.header).startswith("b"):
+                    reason = "a BGO detector of GBM; only the NaI detectors are searched"
+                    raise PassedOver(path, reason, even_if_named=True)
+                return table
+            if ogip.is_light_curve(table):  # made from such a file, whose header it has kept
+                return None
+    raise primary.error("truncated or damaged: its SPECTRUM or EVENTS table is missing")
 
 
-def _holds_gbm_counts(table: fits.Extension) -> bool:
-    if reason := gbm.why_unused(table):
-        raise PassedOver(table.header.path, reason)
-    return gbm.holds_counts(table)
+def _with_rows(table: fits.Extension) -> fits.Extension:
+    if not len(table):
+        raise PassedOver(table.header.path, "a rate file without rows")
+    return table

@@ -27,10 +27,8 @@ def is_light_curve(table: fits.Extension) -> bool:
     return bool(has_intensity) and table.find("TIME") is not None and fits_clock.has_epoch(header)
 
 
-def first_time_s(curve: fits.Extension) -> float | None:
+def first_time_s(curve: fits.Extension) -> float:
     """When the earliest of a curve's leading rows begins, or its header says that it does."""
-    if not len(curve):
-        return None
     header = curve.header
     try:
         starts_s, _ = _bins(curve)

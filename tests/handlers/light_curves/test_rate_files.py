@@ -45,7 +45,7 @@ def read(path):
     return blocks
 
 
-def test_bat_channels_are_summed_without_overflow_in_one_block_a_stretch(path):
+def test_bat_channels_are_kept_and_summed_without_overflow_in_one_block_a_stretch(path):
     met = 531_662_400 + 20 + 0.064 * np.array([0, 1, 2, 100, 101])
     counts = np.array([[60_000] * 4, [0] * 4, [1, 2, 3, 4], [5] * 4, [6] * 4], "u2")
     column = fits.Column("COUNTS", "4I", bzero=32768, array=counts)
@@ -54,6 +54,7 @@ def test_bat_channels_are_summed_without_overflow_in_one_block_a_stretch(path):
     assert (first.instrument, first.bin_width_s, first.start_s) == ("Swift-BAT", 0.064, NOON_S)
     assert to_iso(second.start_s) == "2017-11-06T12:00:06.400000Z"
     assert (first.counts.tolist(), second.counts.tolist()) == ([240_000, 0, 10], [20, 24])
+    assert_array_equal(np.r_[first.channels, second.channels], counts)
 
 
 def test_bats_clock_runs_evenly_through_a_leap_second(path):

@@ -51,10 +51,6 @@ class Bins:
         return self.starts_us + self.widths_us
 
 
-def is_gbm(table: fits.Extension) -> bool:
-    return table.header.word("INSTRUME") == "GBM"
-
-
 def detector(header: fits.Header) -> str:
     """`n0` to `nb`, `b0` or `b1`."""
     if not (name := re.fullmatch(r"NAI_(0\d|1[01])|BGO_0([01])", header.word("DETNAM"))):

@@ -12,21 +12,28 @@ from pjoint_handlers.light_curves.gbm import photons, product, rows
 from pjoint_handlers.light_curves.gbm.product import Bins
 from pjoint_handlers.messages import RateBlock
 
+_FILE_TYPES = ("PHAII", "GBM PHOTON LIST")
 _PIECE_BYTES = 1 << 20
 _VERSIONED = re.compile(r"(glg_(?:ctime|cspec|tte)_\w+)_v(\d\d)\.(?:pha|fit)(?:\.gz)?")
 
 
-def holds_counts(table: fits.Extension) -> bool:
-    """Whether this is the main table of a CTIME, CSPEC or TTE file."""
-    is_one_spectrum = table.header.word("HDUCLAS4").replace(":", "") == "TYPEI"
-    return product.is_gbm(table) and table.name in ("SPECTRUM", "EVENTS") and not is_one_spectrum
+def is_count_file(primary: fits.Header) -> bool:
+    """Whether this begins a CTIME, CSPEC or TTE file."""
+    return primary.word("INSTRUME") == "GBM" and primary.word("FILETYPE") in _FILE_TYPES
 
 
-def why_unused(table: fits.Extension) -> str | None:
-    if product.is_gbm(table) and table.header.word("DATATYPE") == "TRIGDAT":
+def is_main(table: fits.Extension) -> bool:
+    return table.name in ("SPECTRUM", "EVENTS")
+
+
+def other_product(primary: fits.Header) -> str | None:
+    """What a file of GBM's is, if it is no count file."""
+    if primary.word("INSTRUME") != "GBM" or is_count_file(primary):
+        return None
+    if primary.word("DATATYPE") == "TRIGDAT":
         return "GBM's TRIGDAT, a quick look at a trigger; use its CTIME or TTE files"
-    if holds_counts(table) and product.detector(table.header).startswith("b"):
-        return "a BGO detector of GBM; only the NaI detectors are searched"
+    if primary.text("FILENAME").startswith("glg_"):
+        return "one of GBM's products other than CTIME, CSPEC and TTE"
     return None
 
 
@@ -37,10 +44,8 @@ def superseded(paths: Iterable[Path]) -> set[Path]:
     return {path for path, name in named.items() if name[2] < newest[name[1]]}
 
 
-def first_time_s(table: fits.Extension) -> float | None:
-    """No later than a file's first bin, from its header and its leading rows."""
-    if not len(table):
-        return None
+def first_time_s(table: fits.Extension) -> float:
+    """No later than a file's first bin, from the header and leading rows of its main table."""
     stated_s = fits_clock.to_gps(table.header, np.array([table.header.number("TSTART")]))[0]
     first_s = min(float(stated_s), int(product.instants_us(table, "TIME").min()) / 1e6)
     return first_s - rows.GRID_US / 1e6
