@@ -1,7 +1,7 @@
 """Fuzz the readers of files. Anything but an InputError, a warning too, is a finding.
 
 pip install atheris
-python benchmarks/fuzz_files.py table|fits CORPUS_FOLDER -max_total_time=600
+python -m benchmarks.fuzz_files table|fits|gbm CORPUS_FOLDER -max_total_time=600
 """
 
 import contextlib
@@ -26,6 +26,7 @@ with atheris.instrument_imports(include=["pjoint_handlers"]):
     from pjoint_handlers.tables.pairs import read_pairs
     from pjoint_handlers.tables.table import read_table
     from pjoint_handlers.tables.triggers import TriggerColumns
+    from tests.support.gbm import Gbm
 
 
 def table_seeds():
@@ -66,6 +67,21 @@ def fits_seeds():
         yield file.getvalue()
 
 
+def gbm_seeds():
+    """Short files with a switch of width, a switch back, and a gap."""
+    time_s = 1.4e9
+    gbm = Gbm(triggers_s=[time_s], gaps_s=[(time_s + 0.4, time_s + 0.6)], rate_hz=150)
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, start_s, stop_s in (
+            ("ctime", -1, 1),
+            ("ctime", 599.8, 601.5),
+            ("cspec", 599, 612),
+            ("tte", 0, 1),
+        ):
+            span_s = time_s + start_s, time_s + stop_s
+            yield gbm.triggered(folder, kind, "n0", time_s, span_s=span_s).read_bytes()
+
+
 def mutate_in_place(content, max_size, seed):
     """Change a few bytes of a card or a row, and keep all else where FITS expects it."""
     random = np.random.default_rng(seed)
@@ -102,7 +118,8 @@ def read_triggers(path):
 if __name__ == "__main__":
     target, corpus = sys.argv.pop(1), Path(sys.argv[1])
     corpus.mkdir(parents=True, exist_ok=True)
-    for number, content in enumerate({"table": table_seeds, "fits": fits_seeds}[target]()):
+    seeds = {"table": table_seeds, "fits": fits_seeds, "gbm": gbm_seeds}[target]
+    for number, content in enumerate(seeds()):
         (corpus / f"seed{number}").write_bytes(content)
     readers = [lambda p: files.survey([p]), read_rates, read_triggers]
     if target == "table":
@@ -110,6 +127,6 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "input"
-        options = {"custom_mutator": mutate_in_place} if target == "fits" else {}
+        options = {} if target == "table" else {"custom_mutator": mutate_in_place}
         atheris.Setup([*sys.argv, "-timeout=10"], read_every_way, **options)
         atheris.Fuzz()

@@ -249,3 +249,10 @@ def test_bats_real_products_agree_with_astropy(data, product, width_s):
     assert_array_equal(np.concatenate([b.counts for b in blocks]), totals)
     placed_s = np.concatenate([b.start_s + width_s * np.arange(len(b.counts)) for b in blocks])
     assert np.abs(placed_s - times_s).max() < 2e-6
+
+
+def test_bats_quadrants_are_summed_channel_by_channel(path):
+    quadrants = {f"QUAD{n}_COUNTS": [[n, 10 * n]] * 3 for n in range(4)}
+    keywords = BAT | {"UTCFINIT": -20.0, "TIMEDEL": 1.6}
+    [block] = read(write(path, keywords, TIME=5e8 + 1.6 * np.arange(3), **quadrants))
+    assert (block.channels.tolist(), block.counts.tolist()) == ([[6, 60]] * 3, [66] * 3)
