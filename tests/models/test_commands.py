@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from pjoint.analysis import samples
 from pjoint.cli import pjoint as cli
 from pjoint.errors import UsageError
+from pjoint.values.live_time import LiveTime
 from pjoint_models import published, store
 from pjoint_models.errors import ModelError
 from pjoint_models.versions import Versions
@@ -54,6 +55,7 @@ def state(tmp_path, monkeypatch, small_sample):
         pairings=lambda: {PAIRING: published.STATISTIC},
         sample=lambda seed, partner: pairs,
         live_s=lambda seed, partner: 1e6,
+        live_time=lambda seed, partner: LiveTime.between(0, 1e6),
     )
     monkeypatch.setattr(samples, "open_results", lambda folder: nullcontext(results))
     (tmp_path / "journal.sqlite").touch()

@@ -17,7 +17,8 @@ from pjoint.partners.registry import open_rates, partners_of, statistic_of
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.journal import Journal
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event
+from pjoint.values.events import Event, World
+from pjoint.values.live_time import LiveTime
 from pjoint.values.pairs import CODE, Pair
 from pjoint_handlers.alert import Alert
 
@@ -69,11 +70,23 @@ class Results:
     def live_s(self, seed: str, partner: str) -> float:
         return self.background(self._pairing(seed, partner)).live_s
 
+    def live_time(self, seed: str, partner: str) -> LiveTime:
+        """When the seconds of `live_s` were."""
+        world, events = self._world(seed, partner), self.store.events
+        start_s, stop_s = events.span_s(seed, world) or (0.0, 0.0)
+        if partner not in self.rules.rates:
+            first_s, last_s = events.span_s(partner, world) or (0.0, 0.0)
+            return LiveTime.between(max(start_s, first_s), min(stop_s, last_s))
+        own = self.store.pages.live.between(partner, world, start_s, stop_s)
+        return (
+            own if own.seconds else self.store.pages.live.between(partner, "real", start_s, stop_s)
+        )
+
     def sample(self, seed: str, partner: str) -> ScoredPairs:
         """The scored pairs that have both SNRs and count towards the background."""
-        simulated = self.background(self._pairing(seed, partner)).simulated
+        world = self._world(seed, partner)
         seed_snrs, rows = [], [np.empty((0, 2))]
-        for event in self.store.events.of_stream(seed, "injection" if simulated else "real"):
+        for event in self.store.events.of_stream(seed, world):
             if event.trigger.snr is not None and in_background(event, self.rules):
                 shifts = vetoed_shifts(self.store, event, partner)
                 shifts = shifts[shifts["status"] == CODE["scored"]]
@@ -88,13 +101,16 @@ class Results:
                 seed_snrs.append(event.trigger.snr)
         index = np.repeat(np.arange(len(seed_snrs)), [len(found) for found in rows[1:]])
         partner_snr, shift_s = np.concatenate(rows).T
-        return ScoredPairs(index, np.array(seed_snrs)[index], partner_snr, shift_s, simulated)
+        return ScoredPairs(index, np.array(seed_snrs)[index], partner_snr, shift_s, world != "real")
 
     @cached_property
     def _monitor(self) -> Monitor:
         rates = open_rates(self.rules, self.store.pages)
         partners = partners_of(self.rules, self.store.events, rates)
         return Monitor(self.rules, self.models, self.store, partners)
+
+    def _world(self, seed: str, partner: str) -> World:
+        return "injection" if self.background(self._pairing(seed, partner)).simulated else "real"
 
     def _pairing(self, seed: str, partner: str) -> Pairing:
         return next(p for p in self.rules.pairings_of(seed) if p.partner == partner)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pjoint.errors import UsageError
+from pjoint.values.live_time import LiveTime
 from pjoint_handlers.tables.pairs import PairTable, read_pairs
 from pjoint_models import published
 from pjoint_models.contents import Indices, Mask
@@ -92,6 +93,15 @@ class _Rows:
         rows = zip(self._seeds, self._partners, self.keep.tolist(), strict=True)
         return {(seed, partner) for seed, partner, keep in rows if keep}
 
+    def seeds_span(self) -> LiveTime | None:
+        """From the first kept on-time pair to the last; None unless they all have a time."""
+        if self.pairs.time_s is None:
+            return None
+        times_s = self.pairs.time_s[self.keep & ~self.shifted]
+        if not (len(times_s) and np.isfinite(times_s).all()):
+            return None
+        return LiveTime.between(float(times_s.min()), float(times_s.max()))
+
     def restrict(self, pairing: Pairing) -> None:
         self.keep &= _equals(self._seeds, pairing[0], missing=True)
         self.keep &= _equals(self._partners, pairing[1], missing=True)
@@ -159,10 +169,14 @@ def _seed_numbers(tables: list[_Rows]) -> Indices | None:
 def _statistic_and_live_time(
     tables: list[_Rows], pairing: Pairing
 ) -> tuple[str | None, float | None, str]:
-    """From the journals of replays where there are any. Live time may also come from the span."""
+    """From the journals of replays where there are any. Live time may also come from the span.
+
+    Time that several tables share counts once.
+    """
     statistics: set[str] = set()
-    live_s: dict[Path, float] = {}
-    ends_s = []
+    measured: dict[Path, LiveTime] = {}
+    replayed: list[LiveTime] = []  # with `others`, the spans of the tables' seeds
+    others: list[LiveTime | None] = []
     for table in tables:
         folder = table.path.resolve().parent
         if table.path.name == "pairs.csv" and (folder / JOURNAL).exists():
@@ -170,21 +184,25 @@ def _statistic_and_live_time(
                 if (statistic := results.pairings().get(pairing)) is None:
                     raise UsageError(f"{folder / JOURNAL} knows no pairing {':'.join(pairing)}")
                 statistics.add(statistic)
-                live_s[folder] = results.live_s(*pairing)
-        elif (ontime := table.keep & ~table.shifted).any():
-            times_s = np.nan if table.pairs.time_s is None else table.pairs.time_s[ontime]
-            ends_s.append((np.min(times_s), np.max(times_s)))
+                measured[folder] = results.live_time(*pairing)
+            replayed += filter(None, [table.seeds_span()])
+        elif (table.keep & ~table.shifted).any():
+            others.append(table.seeds_span())
     if len(statistics) > 1:
         raise UsageError(f"the replays used different statistics: {', '.join(sorted(statistics))}")
-    statistic, measured_s = next(iter(statistics), None), sum(live_s.values())
-    if not ends_s:
+    statistic, measured_s = (
+        next(iter(statistics), None),
+        LiveTime.union([*measured.values()]).seconds,
+    )
+    if not others:
         return statistic, *_measured(measured_s)
-    span_s = np.minimum(np.diff(ends_s).sum(), np.ptp(ends_s))  # the tables may overlap
-    if not span_s > 0:
+    spans = [span for span in others if span]
+    if len(spans) < len(others) or not LiveTime.union(spans).seconds:
         return statistic, None, "unknown"
-    assumed_s = published.LIVE_FRACTION * float(span_s)
+    unmeasured_s = LiveTime.union(spans + replayed).seconds - LiveTime.union(replayed).seconds
+    live_s = measured_s + published.LIVE_FRACTION * unmeasured_s
     basis = f"assumed, as in the paper, to be {published.LIVE_FRACTION} of the seeds' span"
-    return statistic, measured_s + assumed_s, f"partly {basis}" if live_s else basis
+    return statistic, live_s, f"partly {basis}" if measured else basis
 
 
 def _measured(live_s: float) -> tuple[float | None, str]:

@@ -1,6 +1,7 @@
 """The table of events: each trigger with its reports, its verdict and its last alert."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Literal, NamedTuple
 
 from msgspec import json
@@ -17,6 +18,19 @@ Todo = Literal["judge", "publish", "retry"]
 
 MAX_REPORTS = 1000  # of one trigger; GBM sends about ten
 
+_ONE = "id = ? AND stream = ? AND world = ?"
+_CLASS_IN = {
+    "events": "json_extract(CAST(trigger AS TEXT), '$.classification')",
+    "forgotten": "classification",
+}
+_UNSCORED = """
+    updated_s < ? AND alert IS NULL AND todo IS NULL
+    AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial)
+    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = events.serial)
+    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = events.serial
+                    AND (status = 'scored' OR tally IS NOT NULL OR stale))
+"""
+
 _decode_trigger = json.Decoder(Trigger).decode
 
 
@@ -27,15 +41,13 @@ class Verdict(NamedTuple):
 
 class Events(Table):
     def knows(self, report: Report) -> bool:
-        query = "SELECT 1 FROM events WHERE id = ? AND stream = ? AND world = ?"
+        query = f"SELECT 1 FROM events WHERE {_ONE}"
         return bool(self._value(query, report.id, report.stream, world_of(report.tense)))
 
     def record(self, report: Report, stream: Stream, now_s: float) -> list[Event]:
         """File a report. Gives the event as it was, if it was, and as it is; nothing if no news."""
         key = report.id, report.stream, world_of(report.tense)
-        row = self.db.execute(
-            "SELECT serial FROM events WHERE id = ? AND stream = ? AND world = ?", key
-        ).fetchone()
+        row = self.db.execute(f"SELECT serial FROM events WHERE {_ONE}", key).fetchone()
         before = next(self._select("serial = ?", row[0]), None) if row else None
         (serial,) = (
             row
@@ -59,6 +71,7 @@ class Events(Table):
             if len(earlier) >= MAX_REPORTS:
                 raise BadMessage(f"this trigger already has {MAX_REPORTS} revisions")
             self.db.execute("INSERT INTO reports VALUES (?, ?)", (serial, json.encode(report)))
+            self.db.execute(f"DELETE FROM forgotten WHERE {_ONE}", key)
             event = fold(serial, [*earlier, report], stream)
             self.db.execute(
                 "UPDATE events SET trigger = ?, centre_s = ?, duration_s = ?, updated_s = ?"
@@ -67,6 +80,7 @@ class Events(Table):
             )
         else:
             self.db.execute("UPDATE events SET retracted = 1 WHERE serial = ?", (serial,))
+            self.db.execute(f"UPDATE forgotten SET retracted = 1 WHERE {_ONE}", key)
         after = next(self._select("serial = ?", serial), None)
         return [] if after == before else [event for event in (before, after) if event]
 
@@ -110,20 +124,25 @@ class Events(Table):
         )
 
     def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
-        query = "SELECT {}(centre_s) FROM events WHERE stream = ? AND world = ?"
-        first, last = (self._value(query.format(end), stream, world) for end in ("min", "max"))
-        return None if first is None else (first, last)
+        """From a stream's first trigger to its last, forgotten ones included."""
+        query = "SELECT {}(centre_s) FROM {} WHERE stream = ? AND world = ?"
+        ends = product(("min", "max"), _CLASS_IN)
+        found = (self._value(query.format(*end), stream, world) for end in ends)
+        times_s = [time_s for time_s in found if time_s is not None]
+        return (min(times_s), max(times_s)) if times_s else None
 
     def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
-        """The time and class of up to `count` of a stream's events on each side of this one."""
-        query = (
-            "SELECT centre_s, json_extract(CAST(trigger AS TEXT), '$.classification') FROM events"
-            " WHERE stream = ? AND world = ? AND NOT retracted AND centre_s {} ?"
-            " ORDER BY centre_s {} LIMIT ?"
+        """The time and class of up to `count` triggers on each side, forgotten ones included."""
+        one_table = (
+            "SELECT centre_s, {} FROM {}"
+            " WHERE stream = ?1 AND world = ?2 AND NOT retracted AND centre_s {} ?3"
         )
-        arguments = stream, event.world, event.centre_s, count
-        sides = (self.db.execute(query.format(*s), arguments) for s in [("<", "DESC"), (">=", "")])
-        return [row for side in sides for row in side]
+        rows: list[tuple[float, str | None]] = []
+        for side, order in (("<", "DESC"), (">=", "")):
+            both = " UNION ALL ".join(one_table.format(c, t, side) for t, c in _CLASS_IN.items())
+            query = f"{both} ORDER BY centre_s {order} LIMIT ?4"
+            rows += self.db.execute(query, (stream, event.world, event.centre_s, count))
+        return rows
 
     # Verdicts and alerts
 
@@ -167,14 +186,14 @@ class Events(Table):
         )
 
     def delete_unscored(self, updated_before_s: float) -> int:
-        """Forget old events that are part of no result."""
-        return self.db.execute(
-            """DELETE FROM events WHERE updated_s < ? AND alert IS NULL AND todo IS NULL
-            AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial)
-            AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = events.serial)
-            AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = events.serial
-                            AND (status = 'scored' OR tally IS NOT NULL OR stale))""",
+        """Forget old events that are part of no result, but for their times and classes."""
+        self.db.execute(
+            f"REPLACE INTO forgotten SELECT id, stream, world, centre_s, {_CLASS_IN['events']},"
+            f" retracted FROM events WHERE trigger IS NOT NULL AND {_UNSCORED}",
             (updated_before_s,),
+        )
+        return self.db.execute(
+            f"DELETE FROM events WHERE {_UNSCORED}", (updated_before_s,)
         ).rowcount
 
     def _select(self, where: str, *arguments: object) -> Iterator[Event]:

@@ -1,10 +1,21 @@
 """When each partner was live: a row an hour, which outlives the rates."""
 
+from math import ceil, floor
+
 import numpy as np
 
 from pjoint.state.table import Table
 from pjoint.values.events import World
-from pjoint.values.live_time import HOUR_US, NO_SPANS, Spans, clipped, measure_s, merged
+from pjoint.values.live_time import (
+    HOUR_US,
+    NO_SPANS,
+    LiveTime,
+    Spans,
+    clipped,
+    measure_s,
+    merged,
+    to_us,
+)
 
 _ONE_PARTNER = "partner = ? AND world = ?"
 
@@ -24,16 +35,29 @@ class Live(Table):
                     (partner, world, hour, measure_s(union), encoded),
                 )
 
+    def between(self, partner: str, world: World, start_s: float, stop_s: float) -> LiveTime:
+        start_us, stop_us = to_us(start_s), to_us(stop_s)
+        query = (
+            f"SELECT hour, live_s, spans FROM live WHERE {_ONE_PARTNER} AND hour BETWEEN ? AND ?"
+        )
+        hours = start_us // HOUR_US, (stop_us - 1) // HOUR_US
+        spans, unplaced_s = [NO_SPANS], {}
+        for hour, live_s, stored in self.db.execute(query, (partner, world, *hours)):
+            if stored:
+                spans.append(_decoded(stored) + hour * HOUR_US)
+            else:
+                inside_us = min(stop_us, (hour + 1) * HOUR_US) - max(start_us, hour * HOUR_US)
+                unplaced_s[hour] = live_s if inside_us == HOUR_US else min(live_s, inside_us / 1e6)
+        return LiveTime(clipped(np.concatenate(spans), start_us, stop_us), unplaced_s)
+
     def live_s(self, partner: str, world: World, start_s: float, stop_s: float) -> float:
-        start_us, stop_us = round(start_s * 1e6), round(stop_s * 1e6)
-        first, last = start_us // HOUR_US, stop_us // HOUR_US
-        between = f"SELECT total(live_s) FROM live WHERE {_ONE_PARTNER} AND hour > ? AND hour < ?"
-        total_s = float(self._value(between, partner, world, first, last))
-        ends = f"SELECT hour, live_s, spans FROM live WHERE {_ONE_PARTNER} AND hour IN (?, ?)"
-        for hour, live_s, stored in self.db.execute(ends, (partner, world, first, last)):
-            spans = _decoded(stored) if stored else np.array([[0, HOUR_US]])
-            total_s += min(live_s, measure_s(clipped(spans + hour * HOUR_US, start_us, stop_us)))
-        return round(total_s, 3)
+        """The seconds of `between`, without reading the spans of whole hours."""
+        first = ceil(start_s / 3600)
+        stop = max(first, floor(stop_s / 3600))
+        query = f"SELECT total(live_s) FROM live WHERE {_ONE_PARTNER} AND hour >= ? AND hour < ?"
+        ends_s = (start_s, min(3600 * first, stop_s)), (3600 * stop, stop_s)
+        total_s = sum(self.between(partner, world, *end_s).seconds for end_s in ends_s)
+        return round(total_s + float(self._value(query, partner, world, first, stop)), 3)
 
     def coverage(self, partner: str, span_s: float) -> float:
         """The live share of the span that ends with the hour of a partner's latest rates."""

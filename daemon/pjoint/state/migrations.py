@@ -8,7 +8,7 @@ from sqlite3 import Connection
 from msgspec import json
 
 from pjoint.state.format_1 import move_rates
-from pjoint.state.schema import FORMAT, RATES
+from pjoint.state.schema import FORGOTTEN, FORMAT, RATES
 from pjoint.values.events import merged
 from pjoint_handlers.messages import Trigger
 
@@ -32,7 +32,7 @@ def _from_1(db: Connection) -> None:
     db.execute("DROP INDEX pages_by_age")
     for table in ("pages", "live"):
         db.execute(f"ALTER TABLE {table} RENAME TO {table}_1")
-    _run(db, RATES)
+    _run(db, FORGOTTEN + RATES)
     move_rates(db)
     db.execute("PRAGMA secure_delete = FAST")  # or some builds write every dropped page again
     _run(db, "DROP TABLE pages_1; DROP TABLE live_1")

@@ -17,6 +17,7 @@ class Pages(Table):
         super().__init__(db)
         self.now_s = 0.0  # stamped on the pages that are written
         self.live = Live(db)
+        self._size_bytes: int | None = None  # until it is first asked for
 
     def curves(self, partner: str) -> set[Curve]:
         query = f"SELECT DISTINCT {_CURVE} FROM pages WHERE partner = ?"
@@ -32,19 +33,26 @@ class Pages(Table):
         return Page.decoded(stored) if stored else None
 
     def save(self, key: PageKey, page: Page) -> None:
+        self.delete(key)
         stored = page.encoded()
+        size_bytes = len(stored) + _ROW_BYTES
         self.db.execute(
-            "REPLACE INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (*key.curve, key.number, key.span_s[0], self.now_s, len(stored) + _ROW_BYTES, stored),
+            "INSERT INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*key.curve, key.number, key.span_s[0], self.now_s, size_bytes, stored),
         )
+        self._grow(size_bytes)
         self.live.add(key.curve.partner, key.curve.world, page.live_spans(key))
 
     def delete(self, key: PageKey) -> None:
-        query = f"DELETE FROM pages WHERE {_ONE_CURVE} AND number = ?"
-        self.db.execute(query, (*key.curve, key.number))
+        query = f"DELETE FROM pages WHERE {_ONE_CURVE} AND number = ? RETURNING size_bytes"
+        for (size_bytes,) in self.db.execute(query, (*key.curve, key.number)):
+            self._grow(-size_bytes)
 
     def size_bytes(self) -> int:
-        return int(self._value("SELECT total(size_bytes) FROM pages INDEXED BY pages_by_age"))
+        if self._size_bytes is None:
+            query = "SELECT total(size_bytes) FROM pages INDEXED BY pages_by_age"
+            self._size_bytes = int(self._value(query))
+        return self._size_bytes
 
     def oldest(self, count: int, written_before_s: float) -> dict[PageKey, int]:
         """Those that were written first, each with its size in bytes."""
@@ -65,3 +73,7 @@ class Pages(Table):
 
     def coverage(self, partner: str, span_s: float) -> float:
         return self.live.coverage(partner, span_s)
+
+    def _grow(self, by_bytes: int) -> None:
+        if self._size_bytes is not None:
+            self._size_bytes += by_bytes

@@ -20,6 +20,15 @@ CREATE TABLE live (
 ) WITHOUT ROWID;
 """
 
+FORGOTTEN = """
+-- What is kept of the triggers that retention deletes: enough to count them in a stream's rate.
+CREATE TABLE forgotten (
+    id TEXT, stream TEXT, world TEXT, centre_s REAL NOT NULL, classification TEXT,
+    retracted INTEGER NOT NULL, PRIMARY KEY (id, stream, world)
+) WITHOUT ROWID;
+CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s);
+"""
+
 SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE models (pairing TEXT PRIMARY KEY, model BLOB NOT NULL);
@@ -79,4 +88,4 @@ CREATE INDEX watches_by_reach ON watches (partner, eager, reach_s);
 CREATE INDEX watches_due ON watches (shifted) WHERE due;
 CREATE INDEX watches_settling ON watches (shifted, settle_at_s) WHERE settle_at_s IS NOT NULL;
 CREATE INDEX watches_by_end ON watches (centre_s + reach_s) WHERE settle_at_s IS NOT NULL;
-{RATES}"""
+{FORGOTTEN}{RATES}"""

@@ -74,17 +74,18 @@ class Ring:
             self.curve, first // PAGE_TICKS, (stop - 1) // PAGE_TICKS
         ):
             base, part = number * PAGE_TICKS, page
-            if first > base + int(page.starts[-1]):
-                continue
             if first > base or stop < base + PAGE_TICKS:
                 ends = np.array([max(first - base, 0), min(stop - base, PAGE_TICKS)], np.int32)
                 part = page[slice(*page.starts.searchsorted(ends))]
             if len(part.starts):
-                bases.append(np.int64(base))
+                bases.append(base)
                 parts.append(part)
         if not parts:
             return None
-        starts = np.concatenate([p.starts + base for p, base in zip(parts, bases, strict=True)])
+        starts, at = np.concatenate([part.starts for part in parts], dtype=np.int64), 0
+        for base, part in zip(bases, parts, strict=True):
+            starts[at : at + len(part.starts)] += base
+            at += len(part.starts)
         return Bins(self.bin_width_s, starts, np.concatenate([p.counts for p in parts]), parts)
 
     def _compare(
