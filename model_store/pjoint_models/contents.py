@@ -40,6 +40,11 @@ class Region(Struct, frozen=True):
         """Which pairs lie inside. A negative SNR is ρ² = 0, and NaN is nowhere."""
         return _within(seed_snr, *self.seed_rho2) & _within(partner_snr, *self.partner_rho2)
 
+    def reached_by(self, seed_snr: ArrayLike, partner_snr: ArrayLike) -> Mask:
+        """Which pairs lie inside, or beyond an upper edge."""
+        seed_low, partner_low = self.seed_rho2[0], self.partner_rho2[0]
+        return _within(seed_snr, seed_low, math.inf) & _within(partner_snr, partner_low, math.inf)
+
     def nodes(self, count: int) -> tuple[Floats, Floats]:
         """The seed's and the partner's SNR at the nodes of a `count` × `count` grid."""
         seed, partner = np.sqrt([self.seed_rho2, self.partner_rho2])

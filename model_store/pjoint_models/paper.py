@@ -15,6 +15,8 @@ BINS = 40  # a side; the paper gives no count
 # Logarithmic bins cannot start at 0. They start at this share of the upper limit, which is
 # ρ²_bat = 1 for the paper's, about where its published scores stop changing.
 LOWEST_EDGE = 1 / 60
+# A smoothed histogram says nothing where it is below what one pair leaves at two kernel widths.
+EMPTY_AT_WIDTHS = 2
 
 
 class HistogramRatio:
@@ -30,6 +32,8 @@ class HistogramRatio:
         column = bin_of(sample.partner_snr, np.sqrt(self._edges[1]))
         inside = limits.holds(sample.seed_snr, sample.partner_snr)
         self._tally = sample.tally(row * BINS + column, BINS**2, inside)
+        bright_enough = limits.reached_by(sample.seed_snr, sample.partner_snr)
+        self._tally_with_beyond = sample.tally(row * BINS + column, BINS**2, bright_enough)
         self._centres = [np.log(edges[:-1] * edges[1:]) / 2 for edges in self._edges]
         self._nodes = [
             np.log(np.clip(snr**2, *np.exp(centres[[0, -1]])))
@@ -39,10 +43,17 @@ class HistogramRatio:
     def __call__(
         self, weights: Floats | Mask | None = None, kernel_bins: float = published.KERNEL_BINS
     ) -> Grid:
-        ontime, shifted = (
-            RectBivariateSpline(*self._centres, counts)(*self._nodes)
-            for counts in _smoothed(self._tally(weights), kernel_bins)
+        within, with_beyond = (
+            [
+                RectBivariateSpline(*self._centres, counts)(*self._nodes)
+                for counts in _smoothed(tally(weights), kernel_bins)
+            ]
+            for tally in (self._tally, self._tally_with_beyond)
         )
+        # The pairs beyond the upper limits are scored on the edge. So where those within leave
+        # the grid empty, as they do its brightest corner in a small sample, they count there.
+        empty = np.exp(-(EMPTY_AT_WIDTHS**2) / 2) / (2 * np.pi * kernel_bins**2)
+        ontime, shifted = np.where(within[0] < empty, with_beyond, within)
         # Where the kernel carries no on-time pair, or α is unknown, nothing speaks for a signal.
         accidental = self._alpha(weights) * shifted
         share = np.divide(accidental, ontime, out=np.ones_like(ontime), where=ontime > 1e-9)

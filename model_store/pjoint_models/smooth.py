@@ -48,9 +48,7 @@ class MonotoneSpline:
         self._limits = limits
         seed_edges, partner_edges = (np.append(edges, np.inf) for edges in limits.nodes(CELLS + 1))
         row, column = bin_of(sample.seed_snr, seed_edges), bin_of(sample.partner_snr, partner_edges)
-        above_floor = (sample.seed_snr.clip(0) >= seed_edges[0]) & (
-            sample.partner_snr.clip(0) >= partner_edges[0]
-        )
+        above_floor = limits.reached_by(sample.seed_snr, sample.partner_snr)
         self._tally = sample.tally(row * (CELLS + 1) + column, (CELLS + 1) ** 2, above_floor)
         quiet_columns = np.quantile(column[sample.shifted], QUIET_SHARE)
         self._loud = np.tile(np.arange(CELLS + 1) > quiet_columns, CELLS + 1)

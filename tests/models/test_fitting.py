@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter
+from scipy.stats import norm
 
 from benchmarks.calibration import POPULATIONS, Population, study
 from pjoint_models import published, store
@@ -56,10 +57,13 @@ def test_the_papers_method_is_a_ratio_of_smoothed_histograms(small_sample):
     s = small_sample
     edges = np.geomspace(26, 150, 41), np.geomspace(1, 60, 41)
     seed, partner = s.seed_snr**2, s.partner_snr.clip(1) ** 2
-    ontime, shifted = (
-        gaussian_filter(np.histogram2d(seed[kind], partner[kind], edges)[0], 2)
-        for kind in (~s.shifted, s.shifted)
-    )
+
+    def smoothed(seed, partner):
+        return [
+            gaussian_filter(np.histogram2d(seed[kind], partner[kind], edges)[0], 2)
+            for kind in (~s.shifted, s.shifted)
+        ]
+
     region = (abs(seed - 35) < 2) & (abs(partner - 5) < 2)
     alpha = (region & ~s.shifted).sum() / (region & s.shifted).sum()
     grid = HistogramRatio(s, published.LIMITS, Alpha(s, published.ALPHA_REGION))()
@@ -73,8 +77,24 @@ def test_the_papers_method_is_a_ratio_of_smoothed_histograms(small_sample):
         along_seed = CubicSpline(centres[0], counts)(nodes[0])
         return CubicSpline(centres[1], along_seed, axis=1)(nodes[1])
 
-    expected = (1 - alpha * dense(shifted) / dense(ontime)).clip(0, 1)
+    within = [dense(counts) for counts in smoothed(seed, partner)]
+    on_edge = [dense(counts) for counts in smoothed(seed.clip(max=149.9), partner.clip(max=59.9))]
+    empty = within[0] < norm.pdf(0, scale=2) * norm.pdf(4, scale=2)
+    assert 0 < empty.mean() < 0.1
+    ontime, shifted = np.where(empty, on_edge, within)
+    expected = (1 - alpha * shifted / ontime).clip(0, 1)
     np.testing.assert_allclose(grid.values, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("shifts", [1, 20])
+def test_the_papers_method_scores_the_brightest_pairs_high_in_a_small_sample(shifts):
+    for random_seed in range(3):
+        sample = POPULATIONS["rare bursts"].sample(
+            np.random.default_rng(random_seed), 1_000, shifts
+        )
+        model = fit(sample, Provenance("paper", ""), options=Options(bootstraps=0))
+        assert model.p_joint([12, 20, 100], [7.5, 20, 100]).min() > 0.9
+        assert model.p_joint(100, 0) < 0.5
 
 
 @pytest.mark.parametrize("name", ["Euclidean", "clean mixture", "glitchy partner"])
