@@ -3,19 +3,19 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from msgspec import structs
+
 from pjoint.analysis.results import Results
-from pjoint.engine.alerts import alert_id
 from pjoint.engine.tally import vetoed_shifts
-from pjoint.errors import UsageError
-from pjoint.settings.rules import Pairing
+from pjoint.settings.rules import Alerting, Pairing
 from pjoint.terminal import printable
 from pjoint.values.events import Event, Outcome
 from pjoint.values.pairs import STATUSES, Pair, Score, Status
+from pjoint.values.rounding import probability_text
 from pjoint.views import display
+from pjoint.views.finding import find
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
-
-_MOST_SHOWN = 10
 
 _OUTCOMES: dict[Outcome | None, str] = {
     "alert": "Alerted: a partner confirms it.",
@@ -37,21 +37,10 @@ _UNSCORED: dict[Status, str] = {
 
 
 def explain(results: Results, wanted: str) -> str:
-    """`wanted` is a trigger's id, an alert's id, or the start of a trigger's time."""
-    events = results.store.events.with_id(wanted) or [
-        event
-        for event in results.store.events.in_time_order()
-        if wanted == alert_id(event, results.rules)
-        or (len(wanted) >= 10 and to_iso(event.trigger.time_s).startswith(wanted.replace(" ", "T")))
-    ]
-    if not events:
-        raise UsageError(
-            f"no trigger has the id or time {wanted!r}: it has not arrived, was rejected, "
-            "or was pruned without a result"
-        )
-    if len(events) > _MOST_SHOWN:
-        raise UsageError(f"{len(events)} triggers match {wanted!r}; give more of the time")
-    return "\n\n".join("\n".join(_account(results, event)) for event in events)
+    """`wanted` is a trigger's id, an alert's id, or a time or the start of one."""
+    events, remark = find(results, wanted)
+    accounts = ("\n".join(_account(results, event)) for event in events)
+    return "\n\n".join(filter(None, [remark, *accounts]))
 
 
 def _account(results: Results, event: Event) -> Iterator[str]:
@@ -63,7 +52,9 @@ def _account(results: Results, event: Event) -> Iterator[str]:
         f"{snr} in {event.duration_s:g} s, class {trigger.classification or 'unknown'}"
     )
     if pairings := results.rules.pairings_of(trigger.stream):
-        yield _OUTCOMES[store.events.verdict(event.serial).outcome]
+        yield _OUTCOMES[outcome := store.events.verdict(event.serial).outcome]
+        if outcome == "excluded_class":
+            yield from map(printable, _exclusions(trigger.classification, results.rules.alerts))
     else:
         yield "Its stream holds no seeds: it can only confirm one."
     pairs = store.pairs.of(event.serial)
@@ -78,6 +69,17 @@ def _account(results: Results, event: Event) -> Iterator[str]:
         yield printable(f"  It coincides with {seed.trigger.stream} trigger {seed.trigger.id}.")
     if alert := store.events.alert(event.serial):
         yield "\n" + display.alert(alert)
+
+
+def _exclusions(classification: str | None, alerts: Alerting) -> Iterator[str]:
+    for pattern in alerts.exclude_classes:
+        if not structs.replace(alerts, exclude_classes=(pattern,)).excludes(classification):
+            continue
+        if pattern == "*TGF*" and "GRB" in (classification or "").upper():
+            yield '  "*TGF*" also takes in the class GRB/TGF, which the paper leaves out too.'
+            yield '  A few of those are GRBs. Write "TGF*" in its place to let them alert.'
+        else:
+            yield f'  It matches "{pattern}". Take that out of the setting to let this class alert.'
 
 
 def _finding(results: Results, pair: Pair) -> str:
@@ -99,9 +101,8 @@ def _against_threshold(results: Results, pair: Pair, score: Score) -> str:
     alerts, verdict = results.rules.alerts, "passes" if score.passes else "fails"
     if score.p_joint is not None:
         model = f"{score.model_version}{', extrapolated' * score.extrapolated}"
-        return (
-            f"p_joint {score.p_joint:.3f} ({model}) {verdict} the threshold of {alerts.p_joint:g}"
-        )
+        p_joint = probability_text(score.p_joint)
+        return f"p_joint {p_joint} ({model}) {verdict} the threshold of {alerts.p_joint:g}"
     how = display.FAR_METHODS[score.far_method or "stated_rates"]
     if pair.chance:
         how += f": {pair.chance.reached:,} of {pair.chance.samples:,} other times reach its SNR"
