@@ -52,7 +52,8 @@ def commands():
 
 def _command(context):
     command, name = context.command, " ".join(_lineage(context))
-    params = command.get_params(context)
+    # Click keeps a command's own help option, with whichever names it was first asked for.
+    params = [*command.params, click.Option(context.help_option_names, is_flag=True, default=False)]
     arguments = [param for param in params if isinstance(param, click.Argument)]
     flags = {flag: p for p in params if p not in arguments for flag in p.opts + p.secondary_opts}
     named = {f"argument {n}": param for n, param in enumerate(arguments, 1)} | flags

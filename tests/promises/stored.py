@@ -3,10 +3,12 @@
 import json
 import shutil
 import tarfile
+from pathlib import Path
 
 from tests.promises import sky
 from tests.support.daemon import Daemon
 
+FIRST_RELEASE = Path(__file__).with_name("releases") / "65696f2"  # its journal has format 1
 # Retention runs from a message's arrival, and the record must outlive it.
 SETTINGS = {"shifts": 4, "settle_s": 600, "retention_days": 365_000}
 FIT = (

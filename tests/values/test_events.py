@@ -1,12 +1,10 @@
 """The reports of one trigger, taken together."""
 
-import gzip
 import json
 import sqlite3
 from collections import defaultdict
 from contextlib import closing
 from itertools import permutations
-from pathlib import Path
 
 import msgspec
 import pytest
@@ -16,6 +14,7 @@ from pjoint.values.events import merged
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import read_notice
+from tests.promises.stored import FIRST_RELEASE, unpack
 from tests.support.notices import svom, voevent
 from tests.support.rig import NOW, Rig
 
@@ -60,21 +59,20 @@ def test_an_unnumbered_notice_may_move_its_time_within_a_long_interval():
 
 
 def test_a_released_journal_gets_the_newest_position_and_takes_newer_ones(tmp_path):
-    released = Path(__file__).parents[1] / "service/format-1.sqlite.gz"
-    (tmp_path / "journal.sqlite").write_bytes(gzip.decompress(released.read_bytes()))
+    unpack(FIRST_RELEASE, tmp_path)
     reports = [ground(59, 10, 5), ground(0, 20, 6)]
     stored = [msgspec.json.encode(report) for report in reports]
     assert [json.loads(body)["record_number"] for body in stored] == [3059, 3000]  # as released
-    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db, db:
+    with closing(sqlite3.connect(tmp_path / "state/journal.sqlite")) as db, db:
         db.execute(
             "INSERT INTO events (serial, stream, id, world, trigger, centre_s, duration_s,"
-            " updated_s) VALUES (99, 'gbm-onboard', '7', 'real', ?, ?, 1, ?)",
+            " updated_s) VALUES (999, 'gbm-onboard', '7', 'real', ?, ?, 1, ?)",
             (stored[0], reports[0].time_s - 0.5, NOW),
         )
-        db.executemany("INSERT INTO reports VALUES (99, ?)", zip(stored))
+        db.executemany("INSERT INTO reports VALUES (999, ?)", zip(stored))
 
-    with closing(Journal.open(tmp_path)) as journal:
+    with closing(Journal.open(tmp_path / "state")) as journal:
         events, stream = journal.store().events, Rig().rules.streams["gbm-onboard"]
-        assert events.get(99).trigger.position.error_deg == 6
+        assert events.get(999).trigger.position.error_deg == 6
         assert events.record(reports[0], stream, NOW) == []
         assert events.record(ground(1, 30, 4), stream, NOW)[-1].trigger.position.error_deg == 4
