@@ -46,6 +46,15 @@ class Model:
         """The chance that both saw the same transient. Beyond the grid, its nearest point holds."""
         return self.grid(seed_snr, partner_snr)
 
+    @property
+    def highest_p_joint(self) -> float:
+        return float(self.grid.values.max())
+
+    @property
+    def brightest_p_joint(self) -> float:
+        """The score of every pair that is beyond the grid in both instruments."""
+        return float(self.grid.values[-1, -1])
+
     def extrapolated(self, seed_snr: ArrayLike, partner_snr: ArrayLike) -> Mask:
         """Where no data stand behind the score. True for NaN."""
         return ~self.contents.support.holds(seed_snr, partner_snr)

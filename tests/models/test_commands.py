@@ -1,15 +1,18 @@
 import csv
 import io
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from benchmarks.calibration import Population
+from pjoint import settings
 from pjoint.analysis import samples
 from pjoint.cli import pjoint as cli
 from pjoint.errors import UsageError
+from pjoint.state.journal import Journal
 from pjoint.values.live_time import LiveTime
 from pjoint_models import published, store
 from pjoint_models.errors import ModelError
@@ -40,6 +43,13 @@ def scored(path, *options):
     return list(csv.DictReader(io.StringIO(run("score", path, *options).stdout)))
 
 
+def journal_of(owner, folder, **overrides):
+    with closing(Journal.open(folder, owner)) as journal:
+        journal.save_setup(settings.load(**overrides).rules, {})
+        journal.commit()
+    return folder
+
+
 @pytest.fixture
 def state(tmp_path, monkeypatch, small_sample):
     """A folder whose results are `small_sample`, gathered in 1e6 s."""
@@ -58,8 +68,7 @@ def state(tmp_path, monkeypatch, small_sample):
         live_time=lambda seed, partner: LiveTime.between(0, 1e6),
     )
     monkeypatch.setattr(samples, "open_results", lambda folder: nullcontext(results))
-    (tmp_path / "journal.sqlite").touch()
-    return tmp_path
+    return journal_of("daemon", tmp_path)
 
 
 def test_score_keeps_the_published_column_beside_its_own():
@@ -158,6 +167,55 @@ def test_promote_refuses_what_the_daemon_does_not_run(state, variant, changes):
     with pytest.raises(ModelError, match="is for gbm:"):
         run("model", "promote", state / "m", "--state", state)
     assert Versions(state / "models").listing() == []
+
+
+@pytest.fixture
+def noise(tmp_path):
+    s = Population(signal_fraction=0).sample(np.random.default_rng(3), 3_000)
+    rows = np.c_[s.seed_snr, s.partner_snr, 250 * s.shifted]
+    np.savetxt(tmp_path / "t", rows, delimiter=",", header="snr,bat_snr,shift_s", comments="")
+    return tmp_path / "t"
+
+
+def test_the_papers_method_is_refused_if_no_pair_is_bright_in_both(noise, tmp_path):
+    with pytest.raises(UsageError, match="too few on-time pairs are bright in both"):
+        run("fit", noise, "--method", "paper", "--out", tmp_path / "m", "--bootstraps", 0)
+    assert not (tmp_path / "m").exists()
+
+
+def test_a_fit_to_noise_says_so_and_is_promoted_only_by_force(noise, tmp_path):
+    model, state = tmp_path / "m", journal_of("daemon", tmp_path / "state")
+    fitted = run("fit", noise, "--out", model, "--bootstraps", 0)
+    assert fitted.exit_code == 0
+    assert "No pair can alert by this model" in fitted.stdout
+    assert "No pair can alert by this model" in run("model", "show", model).stdout
+
+    with pytest.raises(ModelError, match=r"No pair can alert.*--force"):
+        run("model", "promote", model, "--state", state)
+    assert Versions(state / "models").listing() == []
+    assert "No pair can alert" in run("model", "promote", model, "--state", state, "--force").stderr
+    assert Versions(state / "models").active(*PAIRING).version == store.load(model).version
+
+
+def test_promotion_goes_by_the_daemons_own_threshold(tmp_path, variant):
+    store.save(variant(grid=[[0.6] * 2] * 2), tmp_path / "m")
+    usual = journal_of("daemon", tmp_path / "usual")
+    assert run("model", "promote", tmp_path / "m", "--state", usual).stderr == ""
+    strict = journal_of("daemon", tmp_path / "strict", alerts={"p_joint": 0.75})
+    with pytest.raises(ModelError, match=r"below the 0\.75"):
+        run("model", "promote", tmp_path / "m", "--state", strict)
+
+
+def test_a_model_that_misses_only_the_brightest_is_promoted_with_a_warning(state, variant):
+    store.save(variant(grid=[[0, 0.9], [0.9, 0]]), state / "m")
+    assert "bright in both" in run("model", "promote", state / "m", "--state", state).stderr
+
+
+@pytest.mark.parametrize("arguments", [("promote", store.SHIPPED), ("rollback",), ("list",)])
+def test_a_replays_folder_has_no_promotions(tmp_path, arguments):
+    with pytest.raises(UsageError, match=r"a replay's results.*the pairing's `model`"):
+        run("model", *arguments, "--state", journal_of("replay", tmp_path))
+    assert not (tmp_path / "models").exists()
 
 
 def test_show_says_that_the_shipped_model_is_a_reconstruction():

@@ -14,6 +14,7 @@ import erfa
 import numpy as np
 from numpy.typing import NDArray
 
+from pjoint.values.rounding import probability_text
 from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position
 from pjoint_handlers.tables import columns
@@ -103,7 +104,8 @@ def summary(recovery: Recovery) -> list[str]:
         confident = sum(p_joint >= CONFIDENT_P for p_joint in scores)
         lines.append(f"  with p_joint >= {CONFIDENT_P}: {confident} of the {len(scores)} scored")
     shifts = len(CHANCE_SHIFTS_S)
-    return [*lines, f"Chance matches: {recovery.chance_matches:.1f} (mean of {shifts} time shifts)"]
+    chance = math.ceil(round(10 * recovery.chance_matches, 6)) / 10
+    return [*lines, f"Chance matches: {chance} (mean of {shifts} time shifts)"]
 
 
 def write_matches(matches: Sequence[Match], file: TextIO) -> None:
@@ -119,7 +121,7 @@ def write_matches(matches: Sequence[Match], file: TextIO) -> None:
                 to_iso(candidate.time_s),
                 f"{candidate.time_s - burst.time_s:.3f}",
                 "" if match.offset_deg is None else f"{match.offset_deg:.1f}",
-                "" if candidate.p_joint is None else f"{candidate.p_joint:.4f}",
+                "" if candidate.p_joint is None else probability_text(candidate.p_joint, 4),
             )
         )
 

@@ -13,6 +13,7 @@ from pjoint.engine.monitor import in_background
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, SHIFT, STATUSES, Pair, Score, Shifts
+from pjoint.values.rounding import published_p_joint
 from pjoint_handlers.tables.table import spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.model import Model
@@ -61,7 +62,7 @@ def _shifted(seed: Event, shifts: Shifts, model: Model | None) -> Iterator[str] 
     p_joints = np.full(len(shifts), np.nan)
     if model and seed.trigger.snr is not None:
         scored = shifts["status"] == CODE["scored"]
-        p_joints[scored] = model.p_joint(seed.trigger.snr, snrs[scored]).round(4)
+        p_joints[scored] = published_p_joint(model.p_joint(seed.trigger.snr, snrs[scored]))
     rows = shifts["shift_s"].tolist(), shifts["status"].tolist(), snrs.tolist(), p_joints.tolist()
     return (
         f"{shift_s:g},{STATUSES[code]},{'' if snr != snr else snr},{_score(model, p_joint)}"

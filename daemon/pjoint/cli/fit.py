@@ -101,7 +101,7 @@ def command(
 
     from pjoint.analysis import samples
     from pjoint.terminal import progress
-    from pjoint.views.model_tables import as_text
+    from pjoint.views.model_tables import as_text, blind_spot
     from pjoint_models import published, store
     from pjoint_models.contents import Provenance, Region
     from pjoint_models.fitting import fit
@@ -152,8 +152,16 @@ def command(
             bootstraps, class_thresholds_rho2=dict(class_threshold) or None, progress=progress
         ),
     )
+    if method == "paper" and model.brightest_p_joint < min(published.FALSE_ALARMS):
+        raise UsageError(
+            "too few on-time pairs are bright in both instruments for the paper's method, which "
+            f"would give such pairs a p_joint of {model.brightest_p_joint:.2g}; gather more, lower "
+            "the grid's upper limits, or use the smooth method"
+        )
     store.save(model, out)
     click.echo(as_text(model))
+    if amiss := blind_spot(model):
+        click.echo(f"\nWarning: {amiss} The sample may hold too few bursts, or none.")
     if faint := found.sample.count(found.sample.seed_snr.clip(0) ** 2 < limits.seed_rho2[0])[0]:
         click.echo(
             f"\nWarning: {faint:,} on-time seeds are fainter than the grid and score as if at its "

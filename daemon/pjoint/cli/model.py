@@ -1,12 +1,17 @@
 """`pjoint model`."""
 
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from pjoint.cli import options
 from pjoint.cli.fit import parse_pairing
 from pjoint.errors import UsageError
+
+if TYPE_CHECKING:
+    from pjoint_models.versions import Versions
 
 _state = options.state(options.FOLDER, "The daemon's state folder.")
 
@@ -26,9 +31,8 @@ def list_(state: Path) -> None:
     from pjoint.terminal import printable
     from pjoint_models import store
     from pjoint_models.errors import ModelError
-    from pjoint_models.versions import Versions
 
-    entries = Versions(state / "models").listing()
+    entries = _versions(state).listing()
     if not entries:
         click.echo("No model has been promoted: each pairing uses the settings' model.")
     for entry in entries:
@@ -45,32 +49,41 @@ def list_(state: Path) -> None:
 @click.argument("file", type=options.FILE, required=False)
 def show(file: Path | None) -> None:
     """Describe a model file, or the shipped model."""
-    from pjoint.views.model_tables import as_text
+    from pjoint.views.model_tables import as_text, blind_spot
     from pjoint_models import store
 
-    click.echo(as_text(store.load(file) if file else store.shipped()))
+    model = store.load(file) if file else store.shipped()
+    click.echo(as_text(model))
+    if amiss := blind_spot(model):
+        click.echo(f"\nWarning: {amiss}")
 
 
 @command.command()
 @click.argument("file", type=options.FILE)
 @_state
-def promote(file: Path, state: Path) -> None:
+@click.option("--force", is_flag=True, help="Even if no pair could alert by this model.")
+def promote(file: Path, state: Path, force: bool) -> None:
     """Make a model the active one of its pairing."""
-    from pjoint.analysis.samples import open_results
+    from pjoint.analysis.results import Results
+    from pjoint.views.model_tables import blind_spot
     from pjoint_models import store
     from pjoint_models.errors import ModelError
-    from pjoint_models.versions import Versions
 
-    model = store.load(file)
-    with open_results(state) as results:
-        statistics = results.pairings()
+    model, versions = store.load(file), _versions(state)
+    with Results(state) as results:
+        statistics, threshold = results.pairings(), results.rules.alerts.p_joint
     name = f"{model.seed}:{model.partner}"
     if (statistic := statistics.get((model.seed, model.partner))) is None:
         running = ", ".join(map(":".join, statistics)) or "none"
         raise ModelError(f"{file} is for {name}, but the pairings of {state} are: {running}")
     model.require(model.seed, model.partner, statistic)
-    Versions(state / "models").promote(model)
+    amiss = blind_spot(model, threshold)
+    if model.highest_p_joint < threshold and not force:
+        raise ModelError(f"{file}: {amiss} Give --force to promote it all the same.")
+    versions.promote(model)
     click.echo(f"{name} now uses {model.version}")
+    if amiss:
+        click.echo(f"Warning: {amiss}", err=True)
     if model.simulated:
         click.echo("Warning: it was fitted to simulated pairs.", err=True)
 
@@ -82,9 +95,9 @@ def promote(file: Path, state: Path) -> None:
 )
 def rollback(state: Path, pairing: tuple[str, str] | None) -> None:
     """Go back one model, in the end to the settings' one."""
-    from pjoint_models.versions import Versions
+    from pjoint.views.model_tables import blind_spot
 
-    versions = Versions(state / "models")
+    versions = _versions(state)
     if pairing is None:
         active = [(e.seed, e.partner) for e in versions.listing() if e.state == "active"]
         if not active:
@@ -95,6 +108,8 @@ def rollback(state: Path, pairing: tuple[str, str] | None) -> None:
     model = versions.rollback(*pairing)
     now = model.version if model else "the settings' model"
     click.echo(f"{':'.join(pairing)} now uses {now}")
+    if model and (amiss := blind_spot(model)):
+        click.echo(f"Warning: {amiss}", err=True)
 
 
 @command.command()
@@ -124,3 +139,18 @@ def rebuild(out: Path | None) -> None:
     if out:
         store.save(model, out)
         click.echo(f"Wrote {click.format_filename(out)}")
+
+
+def _versions(state: Path) -> "Versions":
+    """A daemon's promotions. A replay would never look at any."""
+    from pjoint.state.journal import FILE, Journal
+    from pjoint_models.versions import Versions
+
+    if (state / FILE).exists():
+        with closing(Journal.read(state)) as journal:
+            if journal.fact("owner") == "replay":
+                raise UsageError(
+                    f"{state} holds a replay's results, and only a daemon takes up a promotion; "
+                    "to replay with a model, name it as the pairing's `model` in the settings"
+                )
+    return Versions(state / "models")

@@ -25,6 +25,7 @@ def command(table: Path, model_file: Path | None) -> None:
     import numpy as np
 
     from pjoint.terminal import printable, progress
+    from pjoint.values.rounding import probability_text
     from pjoint_handlers.tables.columns import key
     from pjoint_handlers.tables.pairs import read_pairs
     from pjoint_handlers.tables.table import spreadsheet_safe
@@ -64,8 +65,7 @@ def command(table: Path, model_file: Path | None) -> None:
     out = csv.writer(sys.stdout, lineterminator="\n")
     out.writerow([*map(safe, header), *added])
     for (_, cells), score, beyond in rows if at_terminal else progress(rows, "rows", len(ours)):
-        # Cut, not rounded: 0.89996 must not pass for 0.9.
-        shown = () if math.isnan(score) else (f"{score:.10f}"[:6], int(beyond))
+        shown = () if math.isnan(score) else (probability_text(score, 4), int(beyond))
         out.writerow([*map(safe, cells), *(shown or ("", ""))])
     unscored = int(np.isnan(p_joint).sum())
     note = f"; {unscored} of {len(ours)} rows have no score" if unscored else ""

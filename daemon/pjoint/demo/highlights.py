@@ -5,6 +5,7 @@ from math import sqrt
 
 from pjoint.analysis.results import Results
 from pjoint.demo.simulation import TRIGGER_EVERY_S
+from pjoint.values.rounding import probability_text
 from pjoint.views import display
 from pjoint.views.report.planes import BAT_ALONE_RHO2
 from pjoint_handlers.alert import Alert
@@ -38,7 +39,7 @@ def promoted(alerts: Iterable[Alert], bursts: Collection[str]) -> tuple[str, str
         f"Alone, the paper needs an SNR of {gbm_alone_snr(seed.source_class):.1f} in GBM, for the "
         f"class {seed.source_class}, or {BAT_ALONE_SNR:.1f} in BAT to be 90% sure. This burst has "
         f"{seed.rate_snr:.1f} and {partner.rate_snr:.1f}, and together they give "
-        f"{best.p_joint:.0%}.",
+        f"a p_joint of {probability_text(best.p_joint or 0)}.",
         display.alert(best),
     )
 
@@ -58,7 +59,8 @@ def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
     lines = [
         f"SIMULATED TRIGGER {seed.trigger.id}",
         f"  time       {to_iso(seed.trigger.time_s)}",
-        f"  p_joint    {pair.score.p_joint:.3f}  (an alert needs {results.rules.alerts.p_joint})",
+        f"  p_joint    {probability_text(pair.score.p_joint or 0)}  "
+        f"(an alert needs {results.rules.alerts.p_joint})",
         f"  Fermi-GBM  SNR {seed.trigger.snr:.1f} in {seed.duration_s:g} s",
         f"  Swift-BAT  SNR {snr:.1f} in {pair.boxcar_s:g} s",
         f"             {display.sparkline(pair.light_curve)}",

@@ -16,6 +16,7 @@ from pjoint.state.store import Store
 from pjoint.values.events import Event, Outcome
 from pjoint.values.members import location_fields, trigger_member
 from pjoint.values.pairs import Score
+from pjoint.values.rounding import up
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
 from pjoint_handlers.messages import Tense
 from pjoint_handlers.timescale import to_iso
@@ -171,7 +172,7 @@ def _running_estimate(background: Background, score: Score) -> MonitorEstimate |
         if level.far_hz and score.p_joint is not None and score.p_joint >= level.p_joint:
             return MonitorEstimate(
                 p_joint_threshold=level.p_joint,
-                far=float(f"{level.far_hz.value:.4g}"),
+                far=up(level.far_hz.value, 4),
                 far_is_limit=level.far_hz.is_limit,
                 live_time_s=round(background.live_s),
             )

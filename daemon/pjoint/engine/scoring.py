@@ -3,12 +3,13 @@
 from pjoint.partners.interface import Ranking
 from pjoint.settings.rules import Alerting
 from pjoint.values.pairs import Score
+from pjoint.values.rounding import published_p_joint, up
 from pjoint_models.contents import YEAR_S
 from pjoint_models.model import Model
 
 
 def by_model(model: Model, seed_snr: float, partner_snr: float, alerts: Alerting) -> Score:
-    p_joint = round(float(model.p_joint(seed_snr, partner_snr)), 4)
+    p_joint = float(published_p_joint(model.p_joint(seed_snr, partner_snr)))
     far_hz, is_limit = model.far(p_joint) or (None, False)
     return Score(
         p_joint=p_joint,
@@ -25,7 +26,7 @@ def by_model(model: Model, seed_snr: float, partner_snr: float, alerts: Alerting
 def by_rate(ranking: Ranking, alerts: Alerting) -> Score:
     per_year = ranking.far_hz * YEAR_S
     return Score(
-        far_hz=float(f"{ranking.far_hz:.4g}"),
+        far_hz=up(ranking.far_hz, 4),
         far_is_limit=ranking.is_limit,
         far_method=ranking.method,
         passes=per_year <= alerts.far_per_year,

@@ -14,6 +14,7 @@ from pjoint.state.store import Store
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, Pair, Shifts
+from pjoint.values.rounding import published_p_joint
 from pjoint_handlers.messages import MAX_DURATION_S
 from pjoint_models.model import Model
 
@@ -68,7 +69,7 @@ def _count(
     row[HISTOGRAM.start :] = np.bincount(np.searchsorted(SNR_EDGES, snr), minlength=len(HISTOGRAM))
     if model and seed.trigger.snr is not None:
         row[ALPHA] = np.count_nonzero(model.in_alpha_region(seed.trigger.snr, snr))
-        p_joint = model.p_joint(seed.trigger.snr, snr).round(4)
+        p_joint = published_p_joint(model.p_joint(seed.trigger.snr, snr))
         row[ABOVE.start : ABOVE.stop] = (p_joint[:, None] >= THRESHOLDS).sum(axis=0)
 
 

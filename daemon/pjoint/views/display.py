@@ -1,10 +1,11 @@
 """Alerts and summaries as a person would want to read them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from pjoint.engine.background import Background, Estimate
 from pjoint.terminal import printable
 from pjoint.values.events import Outcome
+from pjoint.values.rounding import down, probability_text, up
 from pjoint_handlers.alert import Alert, FarMethod, LightCurve, Member
 from pjoint_models.contents import YEAR_S
 
@@ -21,8 +22,8 @@ _BARS = "▁▂▃▄▅▆▇█"
 def far(far_hz: float, is_limit: bool | None = False) -> str:
     per_year = far_hz * YEAR_S
     if per_year >= 0.5:
-        return f"{'at most ' if is_limit else ''}{figure(per_year)} a year"
-    return f"{'at most ' if is_limit else ''}one in {figure(1 / per_year)} years"
+        return f"{'at most ' if is_limit else ''}{figure(per_year, rounded=up)} a year"
+    return f"{'at most ' if is_limit else ''}one in {figure(1 / per_year, rounded=down)} years"
 
 
 def alert(alert: Alert) -> str:
@@ -36,7 +37,9 @@ def alert(alert: Alert) -> str:
         return "\n".join(map(printable, lines))
     mark = "  significant" if alert.significant else ""
     if alert.p_joint is not None:
-        lines.append(f"  p_joint    {alert.p_joint:.3f}{mark}  ({alert.model_version})")
+        lines.append(
+            f"  p_joint    {probability_text(alert.p_joint)}{mark}  ({alert.model_version})"
+        )
     if alert.far and alert.far_method:
         rate = f"{far(alert.far, alert.far_is_limit)}, {FAR_METHODS[alert.far_method]}"
         lines.append(f"  accidents  {rate}{mark * (alert.p_joint is None)}")
@@ -107,14 +110,18 @@ def evidence(member: Member) -> str:
 
 
 def estimate(estimate: Estimate | None) -> str:
+    """Of accidents, so it is rounded up, and its interval outwards."""
     if estimate is None:
         return "unknown"
+    value, high = (figure(each, rounded=up) for each in (estimate.value, estimate.high))
     if estimate.is_limit:
-        return f"< {figure(estimate.high)}"
-    return f"{figure(estimate.value)} ({figure(estimate.low)} to {figure(estimate.high)})"
+        return f"< {high}"
+    return f"{value} ({figure(estimate.low, rounded=down)} to {high})"
 
 
-def figure(value: float, digits: int = 2) -> str:
-    """To so many significant digits, and with no exponent if it is large."""
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:g}"
+def figure(
+    value: float, digits: int = 2, rounded: Callable[[float, int], float] | None = None
+) -> str:
+    """To so many significant digits, the nearest by default, with no exponent if it is large."""
+    shown = rounded(value, digits) if rounded else float(f"{value:.{digits}g}")
+    return f"{shown:,.0f}" if abs(shown) >= 100 else f"{shown:g}"

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from math import floor, log10
+from math import ceil, floor, log10
 from typing import NamedTuple
 
+from pjoint.settings.rules import Alerting
 from pjoint.terminal import printable
+from pjoint.values.rounding import probability_text, up
 from pjoint.views import display
 from pjoint_models import published
 from pjoint_models.contents import YEAR_S
@@ -62,6 +64,17 @@ def as_text(model: Model) -> str:
     return "\n".join(map(printable, lines[:-1]))
 
 
+def blind_spot(model: Model, threshold: float = Alerting().p_joint) -> str | None:
+    """What is amiss with a model under which no pair, or not the brightest, would alert."""
+    highest, brightest = map(probability_text, (model.highest_p_joint, model.brightest_p_joint))
+    needed = f"below the {threshold:g} that an alert needs"
+    if model.highest_p_joint < threshold:
+        return f"No pair can alert by this model: its highest p_joint is {highest}, {needed}."
+    if model.brightest_p_joint < threshold:
+        return f"Pairs that are bright in both instruments score {brightest}, {needed}."
+    return None
+
+
 def _sample(found: Diagnostics) -> Table:
     rows = [
         ("pairs", f"{found.ontime_pairs:,} on time, {found.shifted_pairs:,} shifted"),
@@ -85,7 +98,7 @@ def _selections(title: str, selections: list[Selection], note: str) -> Table:
             f"{row.p_joint}",
             f"{row.ontime.value:,.0f}",
             *(
-                _shown(estimate, row.is_limit)
+                _shown(estimate, row.is_limit, upward=True)
                 for estimate in (row.background, row.contamination, row.far_per_year)
             ),
         )
@@ -112,7 +125,7 @@ def _model(model: Model, *, stated_rates: bool) -> Iterator[Table]:
     ]
     yield Table("Model", rows)
     rates = [
-        (f"{p_joint}", f"{'< ' * far[1]}{far[0] * YEAR_S:,.2f}")
+        (f"{p_joint}", f"{'< ' * far[1]}{display.figure(far[0] * YEAR_S, 4, up)}")
         for p_joint in published.FALSE_ALARMS
         if (far := model.far(p_joint))
     ]
@@ -142,16 +155,15 @@ def _volumes(model: Model) -> Iterator[Table]:
         yield Table(f"Volume gain at p_joint = {published.SIGNIFICANT}", rows, header, note)
 
 
-def _shown(estimate: Estimate | None, is_limit: bool = False) -> str:
+def _shown(estimate: Estimate | None, is_limit: bool = False, *, upward: bool = False) -> str:
     if estimate is None:
         return "unknown"
-    if is_limit:
-        return f"< {display.figure(estimate.value, 3)}"
-    if not estimate.error:
-        return display.figure(estimate.value, 3)
+    if is_limit or not estimate.error:
+        return "< " * is_limit + display.figure(estimate.value, 3, up if upward else None)
     place = min(6, 1 - floor(log10(estimate.error)))  # that of the error's second digit
+    value = ceil(round(estimate.value * 10**place, 6)) / 10**place if upward else estimate.value
     return " ± ".join(
-        f"{round(each, place):,.{max(place, 0)}f}" for each in (estimate.value, estimate.error)
+        f"{round(each, place):,.{max(place, 0)}f}" for each in (value, estimate.error)
     )
 
 

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pjoint.errors import UsageError
 from pjoint.terminal import printable
+from pjoint.values.rounding import probability_text
 from pjoint.views import display
 from pjoint.views.report import curves, light_curve, planes
 from pjoint.views.report.drawing import png_uri
@@ -44,6 +45,7 @@ def write(subject: Subject, out: Path) -> None:
         tables=tables,
         light_curve=light_curve,
         display=display,
+        probability_text=probability_text,
         citation=published.CITATION,
         version=version("pjoint"),
     )

@@ -10,6 +10,7 @@ from pjoint.settings.rules import Pairing
 from pjoint.terminal import progress
 from pjoint.values.events import Outcome
 from pjoint.values.pairs import Status
+from pjoint.views.model_tables import blind_spot
 from pjoint_handlers.alert import Alert
 from pjoint_models import published
 from pjoint_models.alpha import Alpha
@@ -68,7 +69,7 @@ def of_model(model: Model) -> Subject:
         model=model,
         histograms=found.histograms if found else None,
         diagnostics=found,
-        notes=() if found else (absent,),
+        notes=tuple(filter(None, [blind_spot(model), None if found else absent])),
     )
     unreal = "This model was fitted to SIMULATED pairs." if model.simulated else None
     return Subject(f"Model {model.version}", [chapter], unreal)
@@ -105,6 +106,8 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
     histograms = diagnostics = None
     notes = []
+    if model and (amiss := blind_spot(model, results.rules.alerts.p_joint)):
+        notes.append(amiss)
     if not sample.seeds:
         notes.append("No pair of the background has both SNRs, so there is no SNR plane.")
     if model is None:
