@@ -13,7 +13,7 @@ Kind = Literal["notice", "trigger", "rates", "alert", "other JSON", "other XML",
 
 _XML = re.compile(rb"(\xef\xbb\xbf)?\s*<")
 _VOEVENT = re.compile(rb"<(\w+:)?VOEvent\b")
-_TRIGGER_FIELDS = frozenset(("trigger_time", "rate_duration", "rate_snr", "stream"))
+_TRIGGER_FIELDS = frozenset(("id", "trigger_time", "rate_duration", "rate_snr", "stream"))
 
 
 def kind_of(value: bytes) -> Kind:
@@ -49,6 +49,6 @@ def _kind_of_object(fields: Fields) -> Kind:
     if not text_field(fields, "stream") and unified.is_notice(fields):
         return "notice"
     is_retraction = "id" in fields and text_field(fields, "alert_type") == "retraction"
-    if is_retraction or len(fields.keys() & _TRIGGER_FIELDS) > 1:
+    if is_retraction or len(fields.keys() & _TRIGGER_FIELDS) >= 3:  # as any valid one has
         return "trigger"
     return "other JSON"

@@ -83,6 +83,7 @@ def test_foreign_json_does_not_stop_a_folder(replay):
         burst=json.dumps(wxt("a")),
         frb=json.dumps({"id": 427, "trigger_time": TIME, "dm": 400}),
         neutrino=json.dumps({"mission": "IceCube", "trigger_time": TIME, "id": ["1"]}),
+        statistics=json.dumps({"rate_snr": 7, "rate_duration": 1}),
         tally=json.dumps({"counts": 12}),
     )
     assert ids(done) == ["a"]

@@ -32,6 +32,6 @@ def test_the_table_is_written_in_utf8_in_any_locale(score, env):
     assert "\ncafé Ж\ufffd,8,4," in score("café Ж\ufffd", "utf-8", env).stdout
 
 
-def test_other_commands_survive_an_ascii_locale(pjoint):
-    done = pjoint("model", "show", env=ASCII, encoding="utf-8")
-    assert (done.returncode, "ρ²" in done.stdout) == (0, True)
+def test_other_commands_escape_what_the_locale_lacks(pjoint):
+    done = pjoint("model", "show", env={"PYTHONIOENCODING": "latin-1"}, encoding="latin-1")
+    assert (done.returncode, "\\u03c1²" in done.stdout) == (0, True)

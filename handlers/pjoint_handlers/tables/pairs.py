@@ -16,6 +16,7 @@ from pjoint_handlers.tables.delimited import Row
 from pjoint_handlers.tables.table import Column, Table, read_table
 
 _CHUNK_ROWS = 500  # few enough to die young, which spares the garbage collector
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _FLAGS = {"1": True, "true": True, "yes": True, "t": True}
 _FLAGS |= {"0": False, "false": False, "no": False, "f": False, "": False}
 
@@ -59,10 +60,13 @@ def read_pairs(path: Path) -> PairTable:
             readers[attribute] = partial(convert, column)
 
     parts = {attribute: [read([])] for attribute, read in readers.items()}
-    rows = table.rows()
+    rows, last = table.rows(), [""]
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         for attribute, read in readers.items():
             parts[attribute].append(read(chunk))
+        last = chunk[-1][1]
+    if last[0].lower().rstrip(":") in _SUMMARIES:  # a spreadsheet's last row, which is no pair
+        parts["seed_snr"][-1][-1] = parts["partner_snr"][-1][-1] = np.nan
     return PairTable(table=table, **{name: _joined(parts.pop(name)) for name in readers})
 
 

@@ -51,3 +51,8 @@ def test_a_header_alone_is_an_empty_table(tmp_path):
 def test_what_cannot_be_scored_is_named(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         pairs(tmp_path, text)
+
+
+def test_a_spreadsheets_total_is_no_pair(tmp_path):
+    (tmp_path / "t").write_text("name,snr,bat_snr\na,6,1\nb,7,2\nTotal,13,3\n")
+    assert read_pairs(tmp_path / "t").seed_snr == pytest.approx([6, 7, float("nan")], nan_ok=True)
