@@ -33,7 +33,7 @@ def out(tmp_path):
 
 @pytest.fixture
 def fetch(archive, out, tmp_path, monkeypatch, capsys):
-    """`pjoint fetch` from the loopback archive, in this process. Keywords are `[fetch]` settings."""
+    """`pjoint fetch` from the loopback archive, in this process. Keywords go to `[fetch]`."""
 
     def run(*args, url=None, settings=None, **fetching):
         config = tmp_path / "fetch.toml"

@@ -36,7 +36,7 @@ def test_it_says_the_size_beforehand_and_fetches_nothing_twice(archive, offered,
         f"To download from {archive.url}: 3 files, {sum(sizes(offered).values()) / 1e3:.1f} kB"
     )
     assert announced in run("--dry-run").out
-    assert not (archive.downloads() or out.exists())
+    assert (archive.downloads(), out.exists()) == ({}, False)
     assert run().out.splitlines()[-2:] == [announced, "Downloaded 3 files"]
     assert "0 files, 0 bytes" in run().out
     assert (held(), archive.downloads()) == (offered, sizes(offered))

@@ -123,8 +123,8 @@ class Archive:
         """
         self._faults.append(Fault(kind, pattern, method, times))
 
-    def mend(self):
-        self._faults.clear()
+    def mend(self, kind=None):
+        self._faults = [fault for fault in self._faults if kind not in (None, fault.kind)]
 
     def downloads(self):
         """The bytes sent of each file, by its name."""

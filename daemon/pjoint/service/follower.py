@@ -85,14 +85,14 @@ class Follower:
         fetching = self._settings.fetch
         retry_s = fetching.back_off_s
         while True:
-            problems = self._look()
+            problems = self.look()
             retry_s = min(2 * retry_s, fetching.poll_s) if problems else fetching.back_off_s
             wake_at = monotonic() + (retry_s if problems else fetching.poll_s)
             while (left_s := wake_at - monotonic()) > 0:
                 self._status.health.tick()
                 sleep(min(left_s, 1))
 
-    def _look(self) -> dict[str, str]:
+    def look(self) -> dict[str, str]:
         """One round. Gives its problems, by part."""
         problems = {}
         try:

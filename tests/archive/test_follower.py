@@ -1,0 +1,210 @@
+"""What a follower publishes, round by round, on Apache Kafka."""
+
+import uuid
+from collections import Counter
+from datetime import date, timedelta
+
+import pytest
+from structlog.testing import capture_logs
+
+from pjoint import settings
+from pjoint.archive.client import Archive
+from pjoint.errors import Failure, UsageError
+from pjoint.kafka.clusters import clusters
+from pjoint.partners.rates.sources import conformed
+from pjoint.service import follower as service
+from pjoint.service.follower_status import FollowerStatus
+from pjoint_handlers import files, wire
+from pjoint_handlers.timescale import from_iso
+from tests.support.gbm import Gbm
+
+DAY, DETECTORS = date(2024, 2, 28), ("n0", "n1", "n2")
+
+
+def bins_of(blocks):
+    return [
+        (block.detector, round(block.start_s + at * block.bin_width_s, 2), round(float(counts)))
+        for block in blocks
+        for at, counts in enumerate(block.counts)
+    ]
+
+
+def bins_in(*paths):
+    rules = settings.load()
+    return sorted(bins_of(conformed(b, rules) for path in paths for b in files.read_rates(path)))
+
+
+class Rig:
+    """A follower of three detectors, in this process."""
+
+    def __init__(self, archive, kafka, folder):
+        self.archive, self.kafka, self.folder = archive, kafka, folder
+        self.topic = f"{uuid.uuid4().hex[:8]}.rates"
+        folder.mkdir()
+
+    def start(self, since=DAY, retention_days=30, **fetching):
+        fetching = {"back_off_s": 0.01, "attempts": 2, **fetching}
+        chosen = settings.load(
+            fetch=fetching, topics={"rates": self.topic}, retention_days=retention_days
+        )
+        self.status, to = FollowerStatus(DETECTORS, 60), clusters(chosen, self.kafka.bootstrap, {})
+        client = Archive(self.archive.url, chosen.fetch, self.status)
+        self.follower = service.Follower(
+            chosen, DETECTORS, client, to.input, self.folder, since, self.status
+        )
+        self.look = self.follower.look
+        return self
+
+    def add(self, days=0, detectors=DETECTORS, version=0, seconds=(0, 20), **sky):
+        day = DAY + timedelta(days)
+        span_s = tuple(from_iso(day.isoformat()) + at_s for at_s in seconds)
+        gbm, folder = Gbm(seed=version, drift=0, **sky), self.archive.day(day)
+        return [
+            gbm.daily(folder, "ctime", d, day, version=version, span_s=span_s) for d in detectors
+        ]
+
+    def sent(self):
+        return sorted(bins_of(map(wire.decode_rates, self.kafka.read(self.topic))))
+
+    def metric(self, name, **labels):
+        return self.status.registry.get_sample_value(f"pjoint_fetch_{name}", labels)
+
+    def cached(self):
+        return sorted(path.name for path in self.folder.rglob("glg_*"))
+
+
+@pytest.fixture
+def rig(archive, kafka, tmp_path):
+    return Rig(archive, kafka, tmp_path / "follower")
+
+
+def test_each_day_is_published_once_however_long_it_was_away(rig, archive):
+    rig.add(-1)
+    paths = rig.add(0)
+    assert rig.start().look() == rig.look() == {}
+    paths += rig.add(1) + rig.add(2) + rig.add(400)
+    assert rig.start(since=None).look() == rig.start().look() == {}
+    assert rig.sent() == bins_in(*paths)
+    assert archive.downloads() == {path.name: path.stat().st_size for path in paths}
+    assert rig.cached() == []
+
+
+def test_an_earlier_since_goes_back(rig):
+    paths = rig.add(-1) + rig.add(0)
+    rig.start().look()
+    rig.start(since=DAY - timedelta(1)).look()
+    assert rig.sent() == bins_in(*paths)
+
+
+def test_a_day_waits_for_its_detectors_and_then_goes_in_time_order(rig, archive, kafka):
+    rig.start()
+    paths = []
+    for detector in DETECTORS:
+        assert not archive.downloads()
+        paths += rig.add(detectors=[detector, "b0"], seconds=(0, 200))[:1]
+        rig.look()
+    blocks = list(map(wire.decode_rates, kafka.read(rig.topic)))
+    assert sorted(bins_of(blocks)) == bins_in(*paths)
+    assert [block.detector for block in blocks] == [*DETECTORS] * 4
+
+
+def test_a_detector_that_is_overdue_holds_up_no_other_and_follows_later(rig):
+    early = rig.add(detectors=DETECTORS[:2])
+    rig.start(gather_s=0).look()
+    assert (rig.sent(), rig.metric("awaited_files")) == (bins_in(*early), 1)
+    late = rig.add(detectors=DETECTORS[2:])
+    rig.start().look()
+    assert (rig.sent(), rig.metric("awaited_files")) == (bins_in(*early, *late), 0)
+
+
+def test_a_reprocessed_version_only_fills_the_gaps_of_the_first(rig):
+    midnight_s = from_iso(DAY.isoformat())
+    first = bins_in(*rig.add(gaps_s=[(midnight_s + 5, midnight_s + 9)]))
+    rig.start().look()
+    second = bins_in(*rig.add(version=1, seconds=(0, 30)))
+    rig.start().look()
+    times = {row[:2] for row in first}
+    assert len(times) < len(second)
+    assert rig.sent() == sorted(first + [row for row in second if row[:2] not in times])
+    assert rig.metric("files_total", outcome="reprocessed") == 3
+
+
+def test_days_that_overlap_give_each_bin_once(rig):
+    rig.add(0, seconds=(86_380, 86_405))
+    rig.add(1, version=1, seconds=(-5, 20))
+    rig.start().look()
+    assert set(Counter(row[:2] for row in rig.sent()).values()) == {1}
+    assert len(rig.sent()) == pytest.approx(3 * 40 / 0.256, abs=6)
+
+
+def test_a_day_that_was_interrupted_is_finished_before_its_next_version(rig, archive, monkeypatch):
+    def publish_one(posts, to, publish=service.publish):
+        if publish(list(posts)[:1], to):
+            raise Failure("the broker went away")
+        return Counter()
+
+    first = bins_in(*rig.add())
+    rig.add(1, detectors=["n0"])
+    with monkeypatch.context() as patch:
+        patch.setattr(service, "publish", publish_one)
+        assert rig.start(gather_s=0).look() == {"broker": "the broker went away"}
+    assert len(archive.downloads()) == 3
+    rig.add(version=1)
+    assert rig.start().look() == {}
+    assert sorted(set(rig.sent())) == first
+
+
+def test_a_file_that_is_still_being_written_is_fetched_again_once_it_changes(rig, archive):
+    paths = rig.add()
+    whole = paths[1].read_bytes()
+    paths[1].write_bytes(whole[:-5000])
+    assert rig.start().look() == rig.look() == {}
+    assert (rig.sent(), rig.metric("files_total", outcome="unreadable")) == ([], 1)
+    paths[1].write_bytes(whole)
+    rig.look()
+    assert rig.sent() == bins_in(*paths)
+    assert archive.downloads().total() == 4 * len(whole) - 5000
+
+
+def test_a_file_that_is_damaged_in_the_cache_is_fetched_anew(rig, archive):
+    paths = rig.add()
+    archive.fail(500, "n2", times=2, method="GET")
+    rig.start().look()
+    next(rig.folder.rglob(paths[0].name)).write_bytes(b"")
+    assert paths[0].name in rig.look()["archive"]
+    assert (rig.look(), rig.sent()) == ({}, bins_in(*paths))
+
+
+def test_days_that_fail_fill_no_more_than_the_cache_and_hold_up_no_other(rig, archive):
+    paths = [path for days in range(5) for path in rig.add(days)]
+    archive.fail(500, r"n2_240(22|30[12])", times=100, method="GET")
+    limit_bytes = 4 * paths[0].stat().st_size
+    assert "HTTP 500" in rig.start(cache_mb=limit_bytes / 1e6, retention_days=1).look()["archive"]
+    assert 0 < rig.metric("cache_bytes") <= limit_bytes
+    assert (rig.sent(), rig.follower.since) == (bins_in(*paths[-3:]), DAY)
+    archive.mend()
+    assert (rig.look(), rig.sent(), rig.cached()) == ({}, bins_in(*paths), [])
+
+
+def test_what_never_came_is_reported_when_its_day_is_no_longer_watched(rig, archive):
+    rig.add(0, detectors=DETECTORS[1:]), rig.add(2), rig.add(9)
+    with capture_logs() as entries:
+        rig.start(gather_s=0, retention_days=5).look()
+    missed = {e["day"]: e["detectors"] for e in entries if e["event"] == "missed"}
+    assert missed == {"2024-02-28": ["n0"], "2024-02-29": list(DETECTORS)}
+    assert rig.metric("files_total", outcome="missed") == 4
+    archive.requests.clear()
+    rig.start().look()
+    assert [r.path[-14:] for r in archive.requests if "current" in r.path] == ["03/08/current/"]
+
+
+def test_a_damaged_record_is_refused_with_the_remedy(rig):
+    rig.start().look()
+    (rig.folder / ".published.json").write_text("{")
+    with pytest.raises(UsageError, match="delete it, and give --since"):
+        rig.start()
+
+
+def test_only_gbm_can_be_followed(fetch, archive):
+    done = fetch("--follow", "--rates", "bat-rates", "--bootstrap", "127.0.0.1:1")
+    assert (done.status, "only GBM's rates" in done.err, archive.requests) == (2, True, [])
