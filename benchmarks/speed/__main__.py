@@ -14,6 +14,7 @@ import click
 
 from benchmarks.speed import offline, streaming
 from benchmarks.speed.bench import Bench
+from benchmarks.speed.two_instruments import two_instruments
 
 CASES = {
     "drain": streaming.drain,
@@ -24,6 +25,7 @@ CASES = {
     "score": offline.score,
     "bootstrap": offline.bootstrap,
     "footprint": streaming.footprint,
+    "bat-and-gbm": two_instruments,
     "replay-10x": offline.replay_tenfold,
     "daemon-10x": streaming.tenfold,
     "help": offline.help_page,

@@ -32,9 +32,9 @@ def live_s(*paths):
 
 
 def test_replays_of_the_same_rates_have_the_union_of_their_live_times(tables):
-    assert live_s(tables["a"]) == samples.from_state(tables["a"].parent, None).live_s == 3000
     assert live_s(tables["a"], tables["b"]) == 4000
     assert live_s(*tables.values()) == 5000
+    assert live_s(tables["a"]) == samples.from_state(tables["a"].parent, None).live_s == 3000
 
 
 def test_tables_without_journals_count_the_time_that_they_share_once(tables, tmp_path):

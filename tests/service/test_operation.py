@@ -128,7 +128,7 @@ def test_retention_prunes_rates_and_unscored_seeds_but_keeps_scored_pairs(new_da
     daemon.start().until(lambda: kept() == (list(burst.bursts), False), "the pruning")
     after = outcome(daemon)
     assert (after.alerts, after.background[:2]) == (before.alerts, (1, 100))
-    assert after.background[:-1] == before.background[:-1]  # live time goes by the seeds' span
+    assert after.background == before.background
 
 
 def test_models_are_fitted_promoted_refused_and_rolled_back_while_it_runs(

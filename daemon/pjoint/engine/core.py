@@ -140,7 +140,11 @@ class Engine:
     def drop_pages(self, keys: list[PageKey]) -> None:
         """Delete flushed pages, after a last look by the follow-ups that wait on them."""
         for key in keys:
-            self._give_up(self.store.pending.overlapping(key.curve.partner, *key.span_s))
+            waiting = self.store.pending.overlapping(key.curve.partner, *key.span_s)
+            if (world := key.curve.world) != "real":  # such rates serve only seeds of their own
+                seed = self.store.events.get
+                waiting = {f: new for f, new in waiting.items() if seed(f.serial).world == world}
+            self._give_up(waiting)
         for key in keys:
             self.store.pages.delete(key)
             if key.curve.partner in self.rates:
