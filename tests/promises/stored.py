@@ -4,11 +4,11 @@ import json
 import shutil
 import tarfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tests.promises import sky
 from tests.support.daemon import Daemon
 
-FIRST_RELEASE = Path(__file__).with_name("releases") / "65696f2"  # its journal has format 1
 # Retention runs from a message's arrival, and the record must outlive it.
 SETTINGS = {"shifts": 4, "settle_s": 600, "retention_days": 365_000}
 FIT = (
@@ -23,6 +23,13 @@ def unpack(release, folder):
     with tarfile.open(release / "stored.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return json.loads((folder / "expected.json").read_text())
+
+
+def write_released_state(folder):
+    """Make `folder` the state folder of the first release, whose journal has format 1."""
+    with TemporaryDirectory() as kept:
+        unpack(Path(__file__).with_name("releases") / "65696f2", Path(kept))
+        shutil.copytree(Path(kept, "state"), folder, dirs_exist_ok=True)
 
 
 def go_on(state, folder, broker):

@@ -1,13 +1,11 @@
 """Journals of format 1, with rates written into them here as that format had them."""
 
-import gzip
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,8 +16,8 @@ from pjoint.partners.rates.rings import Rates
 from pjoint.settings.rules import RateSource
 from pjoint.state.journal import FILE, Journal
 from pjoint_handlers.messages import RateBlock
+from tests.promises.stored import write_released_state
 
-RELEASED = Path(__file__).parents[1] / "service/format-1.sqlite.gz"
 T0 = 3600 * 352_000  # an edge of the bins of every width
 PRODUCTS_S = (0.064, 1.0, 1.6)
 
@@ -41,7 +39,7 @@ journal.Journal.open(Path(sys.argv[1]))
 
 def write_format_1(folder, stretches, pruned_before_s=-np.inf):
     """Each stretch is (width, start, stop), in seconds from T0. A bin's counts are its number."""
-    (folder / FILE).write_bytes(gzip.decompress(RELEASED.read_bytes()))
+    write_released_state(folder)
     pages = {}
     for width_s, *ends_s in stretches:
         bins = np.arange(*(round((T0 + end_s) / width_s) for end_s in ends_s))

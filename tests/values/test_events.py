@@ -14,7 +14,7 @@ from pjoint.values.events import merged
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import read_notice
-from tests.promises.stored import FIRST_RELEASE, unpack
+from tests.promises.stored import write_released_state
 from tests.support.notices import svom, voevent
 from tests.support.rig import NOW, Rig
 
@@ -59,11 +59,11 @@ def test_an_unnumbered_notice_may_move_its_time_within_a_long_interval():
 
 
 def test_a_released_journal_gets_the_newest_position_and_takes_newer_ones(tmp_path):
-    unpack(FIRST_RELEASE, tmp_path)
+    write_released_state(tmp_path)
     reports = [ground(59, 10, 5), ground(0, 20, 6)]
     stored = [msgspec.json.encode(report) for report in reports]
     assert [json.loads(body)["record_number"] for body in stored] == [3059, 3000]  # as released
-    with closing(sqlite3.connect(tmp_path / "state/journal.sqlite")) as db, db:
+    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db, db:
         db.execute(
             "INSERT INTO events (serial, stream, id, world, trigger, centre_s, duration_s,"
             " updated_s) VALUES (999, 'gbm-onboard', '7', 'real', ?, ?, 1, ?)",
@@ -71,7 +71,7 @@ def test_a_released_journal_gets_the_newest_position_and_takes_newer_ones(tmp_pa
         )
         db.executemany("INSERT INTO reports VALUES (999, ?)", zip(stored))
 
-    with closing(Journal.open(tmp_path / "state")) as journal:
+    with closing(Journal.open(tmp_path)) as journal:
         events, stream = journal.store().events, Rig().rules.streams["gbm-onboard"]
         assert events.get(999).trigger.position.error_deg == 6
         assert events.record(reports[0], stream, NOW) == []
