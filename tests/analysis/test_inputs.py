@@ -87,7 +87,7 @@ def test_foreign_json_does_not_stop_a_folder(replay):
         tally=json.dumps({"counts": 12}),
     )
     assert ids(done) == ["a"]
-    assert all(name in done.said for name in ("frb", "neutrino", "IceCube", "tally"))
+    assert all(name in done.said for name in ("frb", "neutrino", "IceCube", "2 files (statistics"))
 
 
 def test_einstein_probe_revises_a_time_without_a_record_number(replay, cases):
@@ -203,6 +203,12 @@ def test_names_in_an_unknown_code_page_are_left_out_with_the_cause(replay):
     done = replay(t=f"name,time,duration,snr\n{name},{TIME},1,9\n".encode("cp1251"))
     assert ids(done) == ["20171106T115652.671-1s"]
     assert "is in an unknown code page; save the file as UTF-8" in done.said
+
+
+def test_a_message_in_an_unknown_code_page_is_refused(replay):
+    message = {"id": "Всплеск", "trigger_time": TIME, "rate_duration": 1}
+    done = replay(m=json.dumps(message, ensure_ascii=False).encode("cp1251"))
+    assert (done.status, "m:1: the id is in an unknown code page" in done.said) == (2, True)
 
 
 @pytest.mark.parametrize("padding", ["\0", "\u200b"])

@@ -24,6 +24,7 @@ from pjoint.terminal import printable, progress
 from pjoint.values.events import world_of
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
+from pjoint_handlers.formats import source
 from pjoint_handlers.formats.saved_stream import SavedStream
 from pjoint_handlers.kinds import Kind
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
@@ -106,6 +107,8 @@ class Inputs:
             for text, triggers in table.warnings.items():
                 self.remarks.warn(path, text, triggers)
         for path, origin, report in self._messages("trigger", wire.decode_trigger):
+            if source.UNREADABLE in report.id:  # many ids would become one
+                raise InputError(f"{origin}: the id is in an unknown code page; save it as UTF-8")
             if isinstance(report, Trigger):
                 self._remark_on(path, report, "see the settings")
             yield origin, self.relabelled(report)
