@@ -3,14 +3,17 @@
 A value may change on purpose only by an entry in that release's changes.toml.
 """
 
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+from pjoint import settings
 from pjoint.cli import replay
+from pjoint.partners.rates.sources import conformed, rate_source
 from pjoint_handlers import wire
-from tests.promises import declared, observed, program
+from tests.promises import declared, observed, program, sky
 from tests.promises.comparison import GONE, RELEASES, breaches, differences, is_excused
 from tests.support import schemas
 
@@ -38,6 +41,16 @@ def test_columns_the_papers_values_and_exit_statuses_are_kept(pjoint, tmp_path):
 
 def test_routes_metrics_and_messages_are_kept(kafka, tmp_path):
     assert broken(observed.service(kafka, tmp_path)) == []
+
+
+@pytest.mark.parametrize("name", ["mine", "gbm-rates"])
+def test_settings_that_added_gbms_summed_rates_mean_the_same(name, tmp_path):
+    file = tmp_path / "pjoint.toml"
+    file.write_text(f'[rates.{name}]\ninstrument = "Fermi-GBM"\nbin_widths_s = [0.5]')
+    rules = settings.load(file).rules
+    (message,) = sky.rates(0, 8, 0.5)
+    block = wire.decode_rates(json.dumps(message | {"instrument": "Fermi-GBM"}).encode())
+    assert rate_source(conformed(block, rules), rules) == name
 
 
 def test_the_next_record_would_have_each_name_in_the_manual():

@@ -32,7 +32,8 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
     )
     try:
         if path:
-            tables = _merged(tables, _read(path))
+            own = _read(path)
+            tables = _merged(_without_replaced_rates(tables, own.get("rates")), own)
         tables = _merged(tables, {k: v for k, v in overrides.items() if v is not None})
         if isinstance(tables["pairings"], list):
             folder = path.parent if path else Path()
@@ -78,6 +79,31 @@ def _check_values(value: Any, keys: tuple[str, ...], depth: int = 0) -> None:
         raise UsageError(f"`{'.'.join(keys)}` is in an unknown code page; save the file as UTF-8")
     elif isinstance(value, int) and not -(2**63) <= value < 2**63:
         raise UsageError(f"`{'.'.join(keys)}` is too large a number")
+
+
+def _without_replaced_rates(defaults: dict[str, Any], own_rates: Any) -> dict[str, Any]:
+    """A whole table for an instrument of several detectors replaces the default and its pairings.
+
+    Such a table is of the summed rates, which is how GBM was added before it had a default.
+    """
+    tables = own_rates.values() if isinstance(own_rates, dict) else ()
+    whole = (
+        t for t in tables if isinstance(t, dict) and t.keys() >= {"instrument", "bin_widths_s"}
+    )
+    instruments = {
+        str(table["instrument"]).casefold() for table in whole if "detectors" not in table
+    }
+    rates = {
+        name: table
+        for name, table in defaults["rates"].items()
+        if not (table.get("detectors") and table["instrument"].casefold() in instruments)
+    }
+    replaced = defaults["rates"].keys() - rates.keys()
+    pairings = (p for table in defaults["pairings"] for p in _expanded(table, Path()))
+    return defaults | {
+        "rates": rates,
+        "pairings": [pairing for pairing in pairings if pairing["partner"] not in replaced],
+    }
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
