@@ -33,7 +33,7 @@ def test_a_backlog_far_past_both_limits(sky, undisturbed, new_daemon, kafka, par
         partitions=partitions,
         input={"bootstrap": kafka.bootstrap, "kafka": SMALL_FETCHES},
         ring_h=2,
-        max_rates_mb=1,
+        max_rates_mb=0.1,
         max_waiting_seeds=5,
     )
     # In batches of different sizes, so that the partitions are read at different speeds.
@@ -61,7 +61,7 @@ def test_a_backlog_far_past_both_limits(sky, undisturbed, new_daemon, kafka, par
                 "SELECT sum(length(page)) FROM pages"
             ).fetchone()[0]
 
-    daemon.until(lambda: rates_bytes() <= 1e6, "the rates to be pruned")
+    daemon.until(lambda: rates_bytes() <= 1e5, "the rates to be pruned")
 
 
 def test_a_window_with_a_gap_alerts_and_is_updated_when_the_gap_is_filled(new_daemon):

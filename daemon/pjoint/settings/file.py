@@ -52,7 +52,7 @@ class Settings(Rules, frozen=True, kw_only=True):
     topics: Topics = Topics()
     fetch: Fetching = Fetching()
     retention_days: Positive = 30.0
-    max_rates_mb: Annotated[float, Meta(ge=1, le=1e9)] = 2000.0
+    max_rates_mb: Annotated[float, Meta(ge=0.1, le=1e9)] = 2000.0
     max_waiting_seeds: Annotated[int, Meta(ge=1)] = 200_000
     heartbeat_s: Annotated[float, Meta(ge=0.1, le=86400)] = 10.0
     deaf_after_s: Annotated[float, Meta(ge=1, le=86400)] = 60.0
