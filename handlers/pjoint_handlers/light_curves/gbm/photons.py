@@ -12,6 +12,7 @@ WIDTH_US = 16_000  # bins start at its multiples, in GPS time
 
 _CHANNELS = 128
 _BAND_OF_CHANNEL = np.searchsorted(product.FIRST_CHANNELS[_CHANNELS], range(_CHANNELS), "right") - 1
+_MAX_BINS = 86_400_000_000 // WIDTH_US
 _SILENCE_BINS = 6  # a detector that is on counts about 100 photons in this time
 
 
@@ -21,7 +22,7 @@ class Tally:
     def __init__(self) -> None:
         self._numbers: list[Ints] = [np.zeros(0, np.int64)]
         self._counts = [np.zeros((0, BANDS), np.int32)]
-        self._latest_us = 0
+        self._latest_us = self._bins_at_most = 0
         self.steps_back_us: list[int] = []  # the ends of the times that the file returns to
 
     def add(self, events: fits.Extension) -> None:
@@ -31,6 +32,9 @@ class Tally:
         if (behind := times_us < latest_us[:-1]).any():
             self.steps_back_us += times_us[behind].min(), latest_us[:-1][behind].max()
         self._count(times_us, channels, 1)
+        self._bins_at_most += 1 + np.diff(self._numbers[-1]).clip(max=_SILENCE_BINS).sum()
+        if self._bins_at_most > _MAX_BINS:
+            raise events.header.error("its photons fill more than a day")
 
     def remove_repeats(self, pieces: Iterable[fits.Extension]) -> None:
         """Where the file steps back, its photons may be late, or may be sent a second time."""
@@ -55,15 +59,14 @@ class Tally:
                 if len(stretch) > 2
             ]
         )
-        counts = np.zeros((len(numbers), BANDS))
+        counts = np.zeros((len(numbers), BANDS), np.float32)
         for of_piece, in_piece in zip(self._numbers, self._counts, strict=True):
             rows = np.searchsorted(numbers, of_piece)
             whole = np.searchsorted(numbers, of_piece, "right") > rows
             counts[rows[whole]] += in_piece[whole]
         exposures_s = WIDTH_US / 1e6 - product.dead_time_s(counts)
         bins = Bins(numbers * WIDTH_US, np.full(len(numbers), WIDTH_US), counts, exposures_s)
-        good = product.in_good_time(bins, gti)
-        return bins if good.all() else bins[good]
+        return bins[product.in_good_time(bins, gti)]
 
     def _count(self, times_us: Ints, channels: Ints, sign: int) -> None:
         numbers, rows = np.unique(times_us // WIDTH_US, return_inverse=True)

@@ -18,6 +18,7 @@ from pjoint_handlers.messages import MAX_COUNTS, RateBlock
 INSTRUMENT = "Fermi-GBM"
 BANDS = 8  # CTIME's channels, of which the last is the overflow
 
+Counts = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -35,13 +36,15 @@ class Bins:
 
     starts_us: Ints
     widths_us: Ints
-    counts: Floats
+    counts: Counts
     exposures_s: Floats
 
     def __len__(self) -> int:
         return len(self.starts_us)
 
     def __getitem__(self, rows: Mask | Ints | slice) -> "Bins":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return Bins(
             self.starts_us[rows], self.widths_us[rows], self.counts[rows], self.exposures_s[rows]
         )
@@ -80,7 +83,7 @@ def first_channels(ebounds: fits.Extension) -> Ints:
     return FIRST_CHANNELS[len(ebounds)]
 
 
-def dead_time_s(counts: Floats) -> Floats:
+def dead_time_s(counts: Counts) -> Floats:
     dead_s: Floats = np.einsum("ij,j->i", counts, _DEAD_S)
     return dead_s
 
@@ -106,7 +109,7 @@ def blocks(bins: Bins, ebounds: fits.Extension) -> list[RateBlock]:
     # its exposure to its own photons is a burst.
     live = bins.exposures_s + dead_time_s(bins.counts) >= widths_s / 2
     live &= bins.exposures_s >= _LEAST_LIVE * widths_s
-    channels = bins.counts[:, :-1].astype(np.float32)
+    channels = bins.counts[:, :-1].copy()
     channels *= (widths_s / np.where(live, bins.exposures_s, np.nan))[:, None]
     counts = channels.sum(axis=1)
     if (counts > MAX_COUNTS).any():

@@ -68,9 +68,7 @@ def read_bins(path: Path) -> tuple[Bins, fits.Extension]:
             tables[table.name] = table
     ebounds, gti = _required(path, tables, "EBOUNDS"), _required(path, tables, "GTI")
     if parts:
-        all_rows = rows.joined(parts)
-        parts.clear()
-        return rows.evened(all_rows, ebounds, gti), ebounds
+        return rows.evened(rows.joined(parts), ebounds, gti), ebounds
     if tally.steps_back_us:
         tally.remove_repeats(_events(path))
     return tally.bins(gti), ebounds

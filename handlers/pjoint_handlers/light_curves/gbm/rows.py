@@ -18,7 +18,7 @@ GRID_US = 2000  # the clock drifts by up to a second a day; each start is rounde
 _WIDTHS_US = {8: (64_000, 256_000), 128: (1_024_000, 4_096_000)}  # by the number of channels
 _NEAR = 0.01  # of a width
 _JITTER_US = 20
-_MAX_ODD_ROWS = 10_000  # a trigger leaves four
+_MAX_ODD_ROWS = 1000  # a trigger leaves five
 
 
 def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
@@ -33,30 +33,33 @@ def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
     exposures_s = product.column(table, "EXPOSURE")
     good = (exposures_s > 0) & (exposures_s <= (1 + _NEAR) * widths_us / 1e6)
     good &= product.column(table, "QUALITY") == 0
-    counts = np.add.reduceat(counts, first_channels, axis=1)
+    bands = np.add.reduceat(counts, first_channels, axis=1).astype(np.float32)
     # EXPOSURE is this, in single precision, and its last digit need not be the same in two files.
-    exact_s = widths_us / 1e6 - product.dead_time_s(counts)
+    exact_s = widths_us / 1e6 - product.dead_time_s(bands)
     exposures_s = np.where(np.abs(exposures_s - exact_s) < 1e-6, exact_s, exposures_s)
-    return Bins(starts_us, widths_us, counts, np.where(good, exposures_s, 0))
+    return Bins(starts_us, widths_us, bands, np.where(good, exposures_s, 0))
 
 
 def joined(parts: list[Bins]) -> Bins:
-    """The bins of all parts, in time order."""
+    """The bins of all parts, in time order. The list is emptied, to free them."""
     bins = Bins(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Bins)))
+    parts.clear()
     return bins[np.argsort(bins.starts_us, kind="stable")]
 
 
 def evened(rows: Bins, ebounds: fits.Extension, gti: fits.Extension) -> Bins:
     """The usable rows, as bins of the product's two widths."""
-    rows = _usable(rows, gti)
     fine_us, coarse_us = _WIDTHS_US[len(ebounds)]
+    too_wide = rows.widths_us > 2 * coarse_us  # one wrong time must not hide the rows that it spans
+    rows = rows[(rows.widths_us > 0) & ~too_wide]
+    rows = _usable(rows, gti)
     nominal_us = np.where(rows.widths_us < 2 * fine_us, fine_us, coarse_us)
     odd = np.abs(rows.widths_us - nominal_us) > _NEAR * nominal_us
     # The first coarse row after a switch back is a little short, and belongs with the odd ones.
     odd |= (rows.widths_us < nominal_us - _JITTER_US) & np.r_[True, odd][:-1]
-    if odd.sum() > min(_MAX_ODD_ROWS, 10 + len(odd) / 2):
+    if (strays := odd.sum() + too_wide.sum()) > min(_MAX_ODD_ROWS, 10 + len(odd) / 2):
         widths = f"{fine_us / 1e6:g} s nor {coarse_us / 1e6:g} s"
-        raise gti.header.error(f"{odd.sum():,} of its rows are neither {widths} wide")
+        raise gti.header.error(f"{strays:,} of its rows are neither {widths} wide")
     parts = [replace(rows, widths_us=nominal_us)[~odd]]
     for first, stop in np.flatnonzero(np.diff(odd, prepend=False, append=False)).reshape(-1, 2):
         if first > 0 and stop < len(rows) and _gaps_us(rows[first - 1 : stop + 1]) < fine_us / 2:
@@ -69,7 +72,6 @@ def evened(rows: Bins, ebounds: fits.Extension, gti: fits.Extension) -> Bins:
 
 def _usable(rows: Bins, gti: fits.Extension) -> Bins:
     """Rows that follow each other. Those that hold no live data have no counts or exposure."""
-    rows = rows[rows.widths_us > 0]
     overlaps_us = np.r_[0, np.maximum.accumulate(rows.stops_us)][:-1] - rows.starts_us
     rows = rows[overlaps_us < np.minimum(GRID_US, rows.widths_us)]
     good = product.in_good_time(rows, gti)
@@ -109,4 +111,5 @@ def _shared_out(rows: Bins, span_us: tuple[int, int], widths_us: Ints) -> Bins:
     opened_us = np.clip(edges_us[:, None] - rows.starts_us, 0, rows.widths_us)
     parts = np.diff(opened_us, axis=0) / rows.widths_us  # of each row, in each bin
     starts_us = (edges_us[:-1] + edges_us[1:] - widths_us) // 2
-    return Bins(starts_us, widths_us, parts @ rows.counts, parts @ rows.exposures_s)
+    counts = (parts @ rows.counts).astype(np.float32)
+    return Bins(starts_us, widths_us, counts, parts @ rows.exposures_s)

@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 from numpy.testing import assert_allclose
 
+from pjoint_handlers.errors import InputError
 from pjoint_handlers.files import read_rates
 from pjoint_handlers.timescale import from_iso
 from tests.support.gbm import EPOCH_S, FIRST_CHANNELS, Burst, Gbm, bins_of, edited
@@ -73,6 +74,15 @@ def test_photons_outside_the_good_times_are_left_out(path):
         units["GTI"].data["STOP"] -= 7
     [block] = read_rates(path)
     assert 0 <= T0 - 2 - block.stop_s < 0.016
+
+
+def test_a_few_photons_cannot_claim_a_vast_light_curve(path):
+    with edited(path) as units:
+        times = units["GTI"].data["START"][0] + 0.09 * np.arange(1e6)
+        columns = [fits.Column("TIME", "D", array=times), fits.Column("PHA", "I")]
+        units["EVENTS"] = fits.BinTableHDU.from_columns(columns, name="EVENTS")
+    with pytest.raises(InputError, match="more than a day"):
+        read_rates(path)
 
 
 def test_the_photons_of_a_file_are_never_held_together(tmp_path):

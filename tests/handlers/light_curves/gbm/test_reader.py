@@ -106,8 +106,9 @@ def test_damage_is_refused_with_its_cause(tmp_path, kind, unit, name, value, cau
         read_rates(path)
 
 
-def test_rows_of_other_widths_are_refused(tmp_path):
-    path = Gbm(drift=1).daily(tmp_path, "ctime", "n0", DAY, span_s=SPAN_S)
+@pytest.mark.parametrize("drift", [-0.5, 3])
+def test_rows_of_other_widths_are_refused(tmp_path, drift):
+    path = Gbm(drift=drift).daily(tmp_path, "ctime", "n0", DAY, span_s=SPAN_S)
     with pytest.raises(InputError, match=r"rows are neither 0\.064 s nor 0\.256 s wide"):
         read_rates(path)
 
@@ -130,7 +131,7 @@ def test_every_real_file_is_read_or_passed_over_by_name(data):
 def test_the_real_switches_keep_every_count(data):
     path = data / "gbm/bn190525032/glg_ctime_n0_bn190525032_v00.pha"
     rows = fits.getdata(path, "SPECTRUM")
-    assert read_bins(path)[0].counts.sum(axis=0) == pytest.approx(
+    assert read_bins(path)[0].counts.sum(axis=0, dtype=float) == pytest.approx(
         rows["COUNTS"].sum(axis=0), abs=1e-3
     )
     fine = next(block for block in read_rates(path) if block.bin_width_s == 0.064)

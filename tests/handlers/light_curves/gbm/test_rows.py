@@ -47,7 +47,7 @@ def test_no_count_is_lost_or_made_at_a_switch_wherever_it_falls(tmp_path_factory
     gbm = Gbm(triggers_s=[time_s], bursts=[Burst(time_s - 0.05, 0.1, 5000)])
     path = gbm.triggered(tmp_path_factory.mktemp("gbm"), kind, "n0", T0, span_s=(T0 - 20, T0 + 630))
     rows, (bins, _) = fits.getdata(path, "SPECTRUM"), read_bins(path)
-    assert bins.counts.sum() == pytest.approx(rows["COUNTS"].sum(), abs=1e-3)
+    assert bins.counts.sum(dtype=float) == pytest.approx(rows["COUNTS"].sum(), abs=1e-2)
     assert set(bins.widths_us / 1e6) == {fine_s, coarse_s}
     slips_s = (bins.starts_us[1:] - bins.stops_us[:-1]) / 1e6
     assert np.abs(slips_s[: len(slips_s) // 2]).max() <= 0.002  # at the trigger
@@ -102,6 +102,15 @@ def test_a_detector_that_is_switched_off_leaves_no_dip(quiet):
     counts = np.concatenate([block.counts for block in read_rates(quiet)])
     assert np.isnan(counts).sum() == 3
     assert np.nanmin(counts) > 200
+
+
+@pytest.mark.parametrize(("column", "error_s"), [("TIME", -1e4), ("ENDTIME", 1e4)])
+def test_one_wrong_time_costs_one_row(quiet, column, error_s):
+    whole = bins_of(read_rates(quiet))
+    with edited(quiet) as units:
+        units["SPECTRUM"].data[column][5] += error_s
+    del whole[sorted(whole)[5]]
+    assert bins_of(read_rates(quiet)) == whole
 
 
 def test_the_south_atlantic_anomaly_is_a_gap(tmp_path):
