@@ -44,8 +44,12 @@ class Window:
         def gather_channels() -> Counts | None:
             if not (most := max(trace.channel_count for trace in each)):
                 return None
-            found = [trace.channels_as(channels or most) for trace in each]
-            return found[0][:, None] if len(found) == 1 else np.stack(found, axis=1)
+            if len(each) == 1:
+                return each[0].channels_as(channels or most)[:, None]
+            found = np.empty((grid.size, len(each), channels or most), np.float32)
+            for at, trace in enumerate(each):
+                found[:, at] = trace.channels_as(channels or most)
+            return found
 
         if len(each) == 1:
             (only,) = each
