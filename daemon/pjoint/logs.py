@@ -52,12 +52,3 @@ class _Lines:
             self._stream.flush()
 
     debug = warning = error = critical = info
-
-
-class _Librdkafka(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        log.log(max(record.levelno, logging.INFO), "librdkafka", text=record.getMessage())
-
-
-librdkafka = logging.Logger("librdkafka")
-librdkafka.addHandler(_Librdkafka())

@@ -5,7 +5,7 @@ from base64 import b64decode
 
 import psutil
 
-from pjoint.service.ingest import KEPT_BYTES
+from pjoint.service.rejects import KEPT_BYTES
 from tests.support.sky import catch_up, one_burst, outcome, rates, seed_ids, trigger
 
 BURST = one_burst()

@@ -82,7 +82,7 @@ def test_ring_and_waiting_seeds_outlive_the_brokers_copy(sky, undisturbed, new_d
 def test_where_the_output_may_not_be_read_a_repeat_is_byte_identical(new_daemon, other):
     daemon = new_daemon(output={"kafka": other.credentials("bob")})
     other.create_topics(topic := daemon.topics["alerts"])
-    other.deny_read("bob", topic)
+    other.deny("bob", "READ", topic)
     one_burst().send(daemon)
     die(daemon, faulty.die_in_delivery, "sent")
     (first,) = other.read(topic)

@@ -35,7 +35,7 @@ def test_health_stream_age_and_heartbeat(new_daemon, tmp_path):
 
     flag.touch()
     daemon.until(lambda: daemon.get("/healthz")[0] == 503, "the loop to be missed")
-    assert daemon.get("/readyz")[0] == 503
+    assert (daemon.get("/readyz")[0], daemon.metric("pjoint_ready")) == (503, 0)
     flag.unlink()
     daemon.until(lambda: daemon.get("/healthz") == daemon.get("/readyz") == (200, "ok\n"))
 

@@ -14,27 +14,18 @@ from tests.support.sky import catch_up, one_burst, outcome, progress, seed_ids
 HALF_S = 36_000
 
 
-def until_unready(daemon, cause):
-    daemon.until(lambda: (reply := daemon.get("/readyz"))[0] == 503 and cause in reply[1], cause)
-    assert daemon.get("/healthz")[0] == 200
-
-
-def until_ready(daemon):
-    daemon.until(lambda: daemon.get("/readyz")[0] == 200, "readiness")
-
-
 def test_a_broker_killed_under_load_and_restarted(sky, undisturbed, new_daemon, other):
     daemon = new_daemon(other)
     sky.send(daemon, stop_s=HALF_S)
     daemon.start(ready=False).until(lambda: daemon.events("alert"), "the first alert")
     other.kill()
-    until_unready(daemon, f"input: cannot use {other.bootstrap}")
+    daemon.until_unready(f"input: cannot use {other.bootstrap}")
     assert daemon.metric("pjoint_broker_up", cluster="input") == 0
 
     other.start()
     sky.send(daemon, start_s=HALF_S)
     assert outcome(daemon) == undisturbed
-    until_ready(daemon)
+    daemon.until_ready()
     assert daemon.events("offsets_lost") == daemon.events("topic_replaced") == []
 
 
@@ -46,15 +37,15 @@ def test_only_the_output_cluster_down_and_across_restarts(sky, undisturbed, new_
     sky.send(daemon, start_s=HALF_S)
     unsent = len(undisturbed.alerts) - len(sky.bursts_in(0, HALF_S))
     daemon.until(lambda: daemon.metric("pjoint_outbox_messages", kind="alerts") == unsent)
-    until_unready(daemon, "output: cannot use")
+    daemon.until_unready("output: cannot use")
     assert daemon.metric("pjoint_broker_up", cluster="input") == 1
     assert daemon.stop() == 0
     assert daemon.events("stopped")[0]["unsent_alerts"] == unsent
 
-    until_unready(daemon.start(ready=False), "output: cannot use")
+    daemon.start(ready=False).until_unready("output: cannot use")
     other.start()
     assert outcome(daemon, other) == undisturbed
-    until_ready(daemon)
+    daemon.until_ready()
 
 
 @pytest.fixture(params=["tmpfs", "rlimit"])
@@ -100,11 +91,11 @@ def test_the_disk_fills_and_is_freed(sky, undisturbed, cramped):
     catch_up(daemon)
     with no_room():
         sky.send(daemon, start_s=7200)
-        until_unready(daemon, "journal: cannot write")
+        daemon.until_unready("journal: cannot write")
         daemon.until(lambda: daemon.metric("pjoint_journal_errors_total") >= 3, "retries")
         assert progress(daemon).read < daemon.sent
     assert outcome(daemon) == undisturbed
-    until_ready(daemon)
+    daemon.until_ready()
 
 
 def test_topics_that_are_missing_then_idle_then_replaced(new_daemon):
@@ -158,10 +149,19 @@ def test_a_deaf_consumer_is_reported_and_replaced(new_daemon, tmp_path):
     (flag := tmp_path / "deaf").touch()
     daemon, burst = new_daemon(deaf_after_s=1), one_burst()
     burst.send(daemon.start(faulty.launcher(faulty.deaf_while, flag)))
-    until_unready(daemon, "the consumer receives none")
+    daemon.until_unready("the consumer receives none")
     assert daemon.metric("pjoint_consumer_deaf") == 1
 
     flag.unlink()
     assert seed_ids(outcome(daemon).alerts) == list(burst.bursts)
-    until_ready(daemon)
+    daemon.until_ready()
     assert daemon.metric("pjoint_consumer_reconnects_total") >= 1
+
+
+def test_a_probe_that_has_stopped_answering_is_not_believed(new_daemon, tmp_path):
+    flag = tmp_path / "stuck"
+    daemon = new_daemon().start(faulty.launcher(faulty.probe_stuck_while, flag))
+    flag.touch()
+    daemon.until_unready("no answer for over")
+    flag.unlink()
+    daemon.until_ready()

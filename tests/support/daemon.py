@@ -9,6 +9,7 @@ import time
 import urllib.error
 import urllib.request
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import tomli_w
@@ -17,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.kafka import free_addresses
 
 TOPICS = ("triggers", "rates", "alerts", "rejected", "heartbeat")
+PYTHON = os.environ.get("PJOINT_PYTHON", sys.executable)  # another's, to try another release
 
 
 def until(condition, what="the condition", timeout_s=90):
@@ -26,6 +28,12 @@ def until(condition, what="the condition", timeout_s=90):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.05)
     return result
+
+
+def environment(added=None):
+    """Without the developer's own settings, or a proxy between a client and loopback."""
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
+    return clean | {"no_proxy": "*"} | (added or {})
 
 
 class Daemon:
@@ -58,15 +66,31 @@ class Daemon:
         self.config.write_text(tomli_w.dumps({**self.settings, "topics": self.topics}))
 
     def start(self, launcher=("-m", "pjoint"), env=None, ready=True):
-        clean = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
         options = "--config", self.config, "--state", self.state, "--http", self.http
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, *launcher, "run", *options], stderr=log, env=clean | (env or {})
+                [PYTHON, *launcher, "run", *options], stderr=log, env=environment(env)
             )
         if ready:
-            self.until(lambda: self.get("/readyz")[0] == 200, "readiness")
+            self.until_ready()
         return self
+
+    def check(self):
+        command = PYTHON, "-m", "pjoint", "check", "--config", self.config, "--state", self.state
+        return subprocess.run(command, env=environment(), capture_output=True, text=True)
+
+    @contextmanager
+    def listening(self):
+        """`pjoint listen` with these settings: its process, and files of its output and errors."""
+        said, complained = self.folder / "listen.out", self.folder / "listen.err"
+        command = PYTHON, "-m", "pjoint", "listen", "--json", "--config", self.config
+        with said.open("wb") as stdout, complained.open("wb") as stderr:
+            process = subprocess.Popen(command, env=environment(), stdout=stdout, stderr=stderr)
+        try:
+            yield process, said, complained
+        finally:
+            process.kill()
+            process.wait()
 
     def kill(self):
         if self.process:
@@ -84,6 +108,20 @@ class Daemon:
             return condition()
 
         return until(alive_and_met, what, timeout_s)
+
+    def until_ready(self):
+        self.until(lambda: self.get("/readyz")[0] == 200, "readiness")
+
+    def until_unready(self, cause, timeout_s=90):
+        """Gives all that /readyz then says."""
+
+        def told():
+            status, text = self.get("/readyz")
+            return status == 503 and cause in text and text
+
+        text = self.until(told, f"/readyz to say {cause!r}", timeout_s)
+        assert self.get("/healthz")[0] == 200
+        return text
 
     def send(self, role, values):
         if values := list(values):

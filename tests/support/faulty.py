@@ -9,8 +9,10 @@ from threading import Timer
 
 from pjoint.cli import main
 from pjoint.engine.core import Engine
-from pjoint.kafka.clusters import Connection
+from pjoint.kafka import probe
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.delivery import Publisher
+from pjoint.kafka.survey import Survey
 from pjoint.service import health
 from pjoint.service.ingest import Batch
 from pjoint.state.traffic import Unsent
@@ -45,10 +47,9 @@ def die_in_delivery(moment):
         if messages and moment == "half_sent":
             send(publisher, messages[: len(messages) // 2 + 1])
             die()
-        delivered = send(publisher, messages)
+        send(publisher, messages)
         if messages and moment == "sent":
             die()
-        return delivered
 
     @wrap(Unsent, "acknowledge")
     def _(acknowledge, *args):
@@ -84,6 +85,16 @@ def stuck_while(flag):
         while Path(flag).exists():
             time.sleep(0.05)
         return step(*args)
+
+
+def probe_stuck_while(flag):
+    probe.STALE_AFTER_S = 2
+
+    @wrap(Survey, "take")
+    def _(take, *args):
+        while Path(flag).exists():
+            time.sleep(0.05)
+        return take(*args)
 
 
 def publisher_fails(times):

@@ -7,6 +7,7 @@ import os
 import secrets
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -32,6 +33,9 @@ from confluent_kafka.admin import (
     AclBinding,
     AclBindingFilter,
     AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
     NewTopic,
     OffsetSpec,
     TopicMetadata,
@@ -58,7 +62,10 @@ SINGLE_NODE = {
     "node.id": 1,
     "process.roles": "broker,controller",
     "controller.listener.names": "CONTROLLER",
-    "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL",
+    "listener.security.protocol.map": (
+        "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,"
+        "STRICT:SASL_PLAINTEXT,LENIENT:SASL_PLAINTEXT"
+    ),
     "offsets.topic.num.partitions": 1,
     "offsets.topic.replication.factor": 1,
     "transaction.state.log.num.partitions": 1,
@@ -79,8 +86,10 @@ class Broker:
     """A single-node cluster that keeps its data, and its log `server.log`, in `folder`.
 
     Keywords are server properties, with underscores for dots: `auto_create_topics_enable=False`.
-    `secure` adds a SASL_SSL listener for `users`, whose rights `deny_read` can narrow. The
-    plaintext listener, which the methods here use, always has every right.
+    `secure` adds a SASL_SSL listener for `users`, whose rights `deny` can narrow, and two that take
+    unsigned tokens: `strict_bootstrap` ends a connection with its token, and `lenient_bootstrap`,
+    like Kafka by default, does not. The plaintext listener, which the methods here use, always has
+    every right.
     """
 
     def __init__(self, folder: Path, *, secure: bool = False, **server_properties: object) -> None:
@@ -88,21 +97,23 @@ class Broker:
         self.folder.mkdir(parents=True, exist_ok=True)
         self._server: subprocess.Popen[bytes] | None = None
 
-        controller, self.bootstrap, tls = free_addresses(3)
+        controller, self.bootstrap, tls, strict, lenient = free_addresses(5)
         listeners = f"PLAINTEXT://{self.bootstrap}"
         security = {}
         if secure:
             self.secure_bootstrap = tls
+            self.strict_bootstrap, self.lenient_bootstrap = strict, lenient
             self.ca_file = self.folder / "ca.pem"
             self.users = {name: secrets.token_hex(12) for name in ("alice", "bob")}
-            listeners += f",SASL_SSL://{tls}"
+            listeners += f",SASL_SSL://{tls},STRICT://{strict},LENIENT://{lenient}"
             security = self._prepare_security()
 
+        self._voters = f"1@{controller}"
         properties = {
             **SINGLE_NODE,
             **security,
             "log.dirs": self.folder / "data",
-            "controller.quorum.voters": f"1@{controller}",
+            "controller.quorum.voters": self._voters,
             "listeners": f"CONTROLLER://{controller},{listeners}",
             "advertised.listeners": listeners,
             **{name.replace("_", "."): value for name, value in server_properties.items()},
@@ -158,9 +169,41 @@ class Broker:
             finally:
                 self.kill()
 
-    def create_topics(self, *names: str, partitions: int = 1) -> None:
-        finish(self._admin.create_topics([NewTopic(name, partitions) for name in names]))
+    def cut_power(self, **kept: int) -> None:
+        """Crash, and lose all but so many records of each topic, as if not yet on disk."""
+        self.kill()
+        for topic, count in kept.items():
+            (segment,) = (self.folder / "data" / f"{topic}-0").glob("*.log")
+            batches, size = segment.read_bytes(), 0
+            while (batch := struct.unpack_from(">qi", batches, size))[0] < count:
+                size += 12 + batch[1]
+            assert batch[0] == count, "only whole batches can be lost"
+            os.truncate(segment, size)
+
+    def second_node(self) -> "Broker":
+        """Node 2 of this cluster, not yet started."""
+        (address,) = free_addresses(1)
+        node = Broker(
+            self.folder / "second",
+            node_id=2,
+            process_roles="broker",
+            controller_quorum_voters=self._voters,
+            listeners=f"PLAINTEXT://{address}",
+            advertised_listeners=f"PLAINTEXT://{address}",
+        )
+        node.bootstrap = address
+        return node
+
+    def create_topics(self, *names: str, partitions: int = 1, **options: object) -> None:
+        """Keywords go to `NewTopic`."""
+        topics = [NewTopic(name, partitions, **options) for name in names]
+        finish(self._admin.create_topics(topics))
         self._wait_until(lambda: self._serving(*names), f"create {names}")
+
+    def configure_topic(self, topic: str, name: str, value: object) -> None:
+        entry = ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+        resource = ConfigResource("TOPIC", topic, incremental_configs=[entry])
+        finish(self._admin.incremental_alter_configs([resource]))
 
     def delete_topic(self, topic: str) -> None:
         finish(self._admin.delete_topics([topic]))
@@ -195,9 +238,10 @@ class Broker:
             raise KafkaException(error)
 
     def read(self, topic: str) -> list[bytes]:
-        """Every value now in the topic, in order within each partition. A missing one is empty."""
+        """Every value now served, in order within each partition. A missing topic is empty."""
         if not (metadata := self._topics().get(topic)):
             return []
+        metadata.partitions = {n: p for n, p in metadata.partitions.items() if p.leader >= 0}
         unfinished = set(metadata.partitions)
         values = []
         settings = {
@@ -232,17 +276,25 @@ class Broker:
             "sasl.password": self.users[user],
         }
 
-    def deny_read(self, user: str, topic: str) -> None:
-        """Forbid `user` to read `topic`. Writing it, and all other users, are unaffected."""
-        resource = ("TOPIC", topic, "LITERAL")
+    def deny(self, user: str, operation: str, *topics: str) -> None:
+        """Forbid `user` to READ, to WRITE or ALL. All other users are unaffected."""
         # A topic's first rule closes it to everyone, so the denial needs an allowance beside it.
-        allow = AclBinding(*resource, "User:*", "*", "ALL", "ALLOW")
-        deny = AclBinding(*resource, f"User:{user}", "*", "READ", "DENY")
-        finish(self._admin.create_acls([allow, deny]))
-        rules = AclBindingFilter(*resource, None, None, "ANY", "ANY")
-        self._wait_until(
-            lambda: {allow, deny} <= set(self._admin.describe_acls(rules).result()), "deny reading"
-        )
+        for who, what, verdict in (("*", "ALL", "ALLOW"), (user, operation, "DENY")):
+            rules = [
+                AclBinding("TOPIC", topic, "LITERAL", f"User:{who}", "*", what, verdict)
+                for topic in topics
+            ]
+            finish(self._admin.create_acls(rules))
+        self._wait_until(lambda: set(rules) <= set(self._denials(None)), "deny")
+
+    def allow(self, *topics: str) -> None:
+        """Take back what `deny` did."""
+        for topic in topics:
+            finish(self._admin.delete_acls([denials_of(topic)]))
+        self._wait_until(lambda: not any(map(self._denials, topics)), "allow")
+
+    def _denials(self, topic: str | None) -> list[AclBinding]:
+        return self._admin.describe_acls(denials_of(topic)).result()
 
     def _prepare_security(self) -> dict[str, object]:
         """Write fresh certificates, and return the server properties that use them."""
@@ -251,7 +303,13 @@ class Broker:
         keystore = self.folder / "server.pem"
         keystore.write_bytes(pem_keystore(authority.issue_cert(HOST, "localhost")))
         logins = " ".join(f'user_{name}="{password}"' for name, password in self.users.items())
+        tokens = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required;"
         return {
+            "listener.name.strict.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "listener.name.strict.oauthbearer.sasl.jaas.config": tokens,
+            "listener.name.strict.oauthbearer.connections.max.reauth.ms": 3_600_000,
+            "listener.name.lenient.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "listener.name.lenient.oauthbearer.sasl.jaas.config": tokens,
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": keystore,
             "sasl.enabled.mechanisms": "PLAIN",
@@ -349,6 +407,10 @@ def pem_keystore(certificate: trustme.LeafCert) -> bytes:
 
 def partitions_of(topic: TopicMetadata, offset: int = OFFSET_END) -> list[TopicPartition]:
     return [TopicPartition(topic.topic, number, offset) for number in topic.partitions]
+
+
+def denials_of(topic: str | None) -> AclBindingFilter:
+    return AclBindingFilter("TOPIC", topic, "LITERAL", None, None, "ANY", "DENY")
 
 
 def finish(requests: Mapping[object, Future]) -> None:

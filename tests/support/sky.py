@@ -71,6 +71,11 @@ def one_burst(number=0):
     return Sky(1, 1, start_s=200_000 + 7200 * number, random_seed=number)
 
 
+def coincidence(id, hour):
+    """Two triggers that alert by themselves, without rates."""
+    return [trigger(id, 3600 * hour, stream=stream) for stream in ("gbm-subthreshold", "svom-grm")]
+
+
 class Progress(NamedTuple):
     read: int
     follow_ups: int

@@ -1,7 +1,7 @@
 """`pjoint listen`."""
 
 import signal
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 
@@ -19,16 +19,20 @@ from pjoint.cli import options
 def command(
     config: Path | None, bootstrap: str | None, as_json: bool, new: bool, count: int | None
 ) -> None:
-    """Print alerts as they are published, until Ctrl-C."""
+    """Print alerts as they are published, until Ctrl-C.
+
+    While it cannot hear the broker, it says why on standard error and keeps trying.
+    """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
-    from pjoint import settings
+    from pjoint import logs, settings
     from pjoint.kafka.clusters import clusters
     from pjoint.kafka.subscriber import subscribe
     from pjoint.views import display
 
+    logs.configure()
     chosen = settings.load(config)
     alerts = subscribe(clusters(chosen, bootstrap).output, chosen.topics.alerts, only_new=new)
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), closing(alerts):
         for alert, line in islice(alerts, count):
             click.echo(line if as_json else display.alert(alert) + "\n")

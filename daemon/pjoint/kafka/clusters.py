@@ -1,99 +1,34 @@
-"""From settings and the environment to Kafka clients.
+"""From settings and the environment to connections.
 
-gcn-kafka dials NASA unless told otherwise. So every client is made here, from a `Connection`, and
-there is none without a broker's address or GCN credentials.
+gcn-kafka dials NASA unless told otherwise. So there is no connection without a broker's address or
+GCN's own credentials, and a login meant for one cluster is never lent to the other.
 """
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import gcn_kafka
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
-from confluent_kafka.admin import AdminClient
 
 from pjoint import logs
 from pjoint.errors import UsageError
+from pjoint.kafka.complaints import describe
+from pjoint.kafka.connection import Connection
 from pjoint.settings import Cluster, Settings
 
-_Client = TypeVar("_Client")
+__all__ = ["Clusters", "Connection", "clusters", "describe"]
 
+_Config = dict[str, Any]
+
+_BOOTSTRAP = "bootstrap.servers"
+_TOKEN_URL = "sasl.oauthbearer.token.endpoint.url"
+_GCN_TOKEN_URL = re.compile(r"https://auth\.((?:test\.|dev\.)?gcn\.nasa\.gov)/.*")
 _SECRET = re.compile(r"secret|password|passphrase|key\.pem|jaas|oauthbearer\.config")
 # Kafka's own scripts and Kubernetes' service links set KAFKA_* variables that are no settings.
 _NO_SETTING = re.compile(r"home|version|port(\..*)?|service\..*|(.*\.)?opts")
-_REFUSALS = (
-    KafkaError._AUTHENTICATION,
-    KafkaError.SASL_AUTHENTICATION_FAILED,
-    KafkaError.TOPIC_AUTHORIZATION_FAILED,
-    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
-)
-
-
-@dataclass(frozen=True, slots=True)
-class Connection:
-    name: str
-    config: Mapping[str, Any] = field(repr=False)
-
-    @property
-    def is_gcn(self) -> bool:
-        return "bootstrap.servers" not in self.config
-
-    @property
-    def address(self) -> str:
-        return str(self.config.get("bootstrap.servers", "GCN"))
-
-    def consumer(self, **required: Any) -> Consumer:
-        """It commits nothing and, being given its partitions, joins no group."""
-        defaults = {
-            "fetch.wait.max.ms": 100,
-            "fetch.queue.backoff.ms": 2,
-            "fetch.error.backoff.ms": 100,
-            "queued.max.messages.kbytes": 8192,
-        }
-        fixed = {
-            "enable.auto.commit": False,
-            "enable.auto.offset.store": False,
-            "enable.partition.eof": True,
-        }
-        consumer: Consumer = self._client(gcn_kafka.Consumer, defaults, fixed, required)
-        return consumer
-
-    def producer(self, **required: Any) -> Producer:
-        defaults = {"enable.idempotence": True, "topic.metadata.refresh.interval.ms": 10_000}
-        producer: Producer = self._client(gcn_kafka.Producer, defaults, {"acks": "all"}, required)
-        return producer
-
-    def admin(self, **required: Any) -> AdminClient:
-        admin: AdminClient = self._client(gcn_kafka.AdminClient, {}, {}, required)
-        return admin
-
-    def _client(
-        self,
-        kind: Callable[[dict[str, Any]], _Client],
-        defaults: dict[str, Any],
-        fixed: dict[str, Any],
-        required: dict[str, Any],
-    ) -> _Client:
-        # Failures are reported through callbacks, once each, unless librdkafka's log is asked for.
-        config = {
-            "log_level": 7 if "debug" in self.config else 0,
-            "logger": logs.librdkafka,
-            "reconnect.backoff.max.ms": 10_000 if self.is_gcn else 1000,
-            "socket.keepalive.enable": True,
-            "enable.metrics.push": False,
-            **defaults,
-            **self.config,
-            **fixed,
-            **{k if k.endswith("_cb") else k.replace("_", "."): v for k, v in required.items()},
-        }
-        try:
-            return kind(config)
-        except KafkaException as error:
-            cause = logs.redact(error.args[0].str())
-            raise UsageError(f"the {self.name} cluster's Kafka settings: {cause}") from None
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,15 +48,17 @@ def clusters(
         plain = {**tuning, "bootstrap.servers": bootstrap, "security.protocol": "plaintext"}
         return Clusters(Connection("input", plain), Connection("output", plain), None)
 
-    source = _connection("input", settings.input, shared, env)
-    sink = _connection("output", settings.output, shared, env)
-    gcn = _connection("gcn", settings.gcn, {}, env)
+    own_in, own_out = _own("input", settings.input, env), _own("output", settings.output, env)
+    source, sink = _connection("input", own_in, shared), _connection("output", own_out, shared)
+    gcn = _connection("gcn", _own("gcn", settings.gcn, env), {})
     if settings.gcn != Cluster() and not gcn:
-        raise UsageError("`[gcn]` needs PJOINT_GCN_CLIENT_ID and PJOINT_GCN_CLIENT_SECRET")
+        raise UsageError(
+            "`[gcn]` needs PJOINT_GCN_CLIENT_ID and PJOINT_GCN_CLIENT_SECRET, or a `bootstrap`"
+        )
     if sink and not source:
-        source = Connection("input", sink.config)
+        source = _inherited("input", own_in, sink)
     if source and not sink and not source.is_gcn:
-        sink = Connection("output", source.config)
+        sink = _inherited("output", own_out, source)
     if source and sink:
         return Clusters(source, sink, gcn)
     if source or gcn:
@@ -129,17 +66,8 @@ def clusters(
     raise UsageError("no broker: give --bootstrap HOST:PORT, or `input.bootstrap` in --config")
 
 
-def describe(error: KafkaError) -> str:
-    """An error in words that say what to mend."""
-    text = logs.redact(error.str())
-    if error.code() in _REFUSALS or re.search(r"SASL authentication|OIDC|acquire.* token", text):
-        return f"the credentials were refused, or lack a permission: {text}"
-    return text
-
-
-def _connection(
-    name: str, cluster: Cluster, shared: dict[str, Any], env: Mapping[str, str]
-) -> Connection | None:
+def _own(name: str, cluster: Cluster, env: Mapping[str, str]) -> _Config:
+    """What is said of this cluster alone."""
     prefix = f"PJOINT_{name.upper()}_"
     own = {
         "bootstrap.servers": cluster.bootstrap,
@@ -155,26 +83,50 @@ def _connection(
         "client_secret": env.get(f"{prefix}CLIENT_SECRET"),
         "client_secret.file": env.get(f"{prefix}CLIENT_SECRET_FILE"),
     }
-    specific = _resolved(own | _flattened(cluster.kafka)) | _resolved(own_env)
-    specific |= _from_env(env, f"{prefix}KAFKA_")
-    if "bootstrap.servers" in specific:  # GCN's credentials are not for another broker
-        shared = {k: v for k, v in shared.items() if not k.startswith("client_")}
-    elif "client_id" in specific:  # nor another broker's settings for GCN
-        shared = {}
-    config = shared | specific
+    in_file = _resolved(own | _flattened(cluster.kafka))
+    return in_file | _resolved(own_env) | _from_env(env, f"{prefix}KAFKA_")
 
+
+def _connection(name: str, own: _Config, shared: _Config) -> Connection | None:
+    """None if nothing says where the cluster is."""
+    if _BOOTSTRAP in own and _is_gcn_login(shared) and "gcn.nasa.gov" not in str(own[_BOOTSTRAP]):
+        login = ("client_", "sasl.", "security.") if _TOKEN_URL in shared else "client_"
+        shared = {k: v for k, v in shared.items() if not k.startswith(login)}
+    elif _BOOTSTRAP not in own and _is_gcn_login(own):
+        shared = {}
+    config = shared | own
+
+    prefix = f"PJOINT_{name.upper()}_"
     if "client_id" in config and "client_secret" not in config:
         raise UsageError(f"`{name}.client_id` needs `client_secret` or {prefix}CLIENT_SECRET")
     if "client_secret" in config and "client_id" not in config:
         raise UsageError(f"`{name}.client_secret` needs `client_id` or {prefix}CLIENT_ID")
-    if "client_id" in config or "sasl.oauthbearer.client.id" in config:
-        return Connection(name, config)
-    if "bootstrap.servers" in config:
+    if _BOOTSTRAP not in config:
+        if not _is_gcn_login(config):
+            return None
+        if url := _GCN_TOKEN_URL.fullmatch(str(config.get(_TOKEN_URL))):
+            config.setdefault("domain", url[1])
+    elif "client_id" not in config:
         uses_sasl = any(key.startswith("sasl.") for key in config)
         uses_tls = any(key.startswith("ssl.") for key in config)
         protocol = "sasl_ssl" if uses_sasl else "ssl" if uses_tls else "plaintext"
-        return Connection(name, {"security.protocol": protocol, **config})
-    return None
+        config.setdefault("security.protocol", protocol)
+    return Connection(name, config)
+
+
+def _inherited(name: str, own: _Config, other: Connection) -> Connection:
+    """The other side's cluster, with whatever is said of this side alone, such as its login."""
+    if other.is_gcn and any(key.startswith(("sasl.", "client_")) for key in own):
+        raise UsageError(f"`[{name}]` has a login that is not GCN's, so it needs a `bootstrap`")
+    return Connection(name, {**other.config, **own})
+
+
+def _is_gcn_login(config: _Config) -> bool:
+    """Whether its tokens would come from GCN."""
+    if _TOKEN_URL not in config:
+        return "client_id" in config
+    has_id = "client_id" in config or "sasl.oauthbearer.client.id" in config
+    return has_id and bool(_GCN_TOKEN_URL.fullmatch(str(config[_TOKEN_URL])))
 
 
 def _from_env(env: Mapping[str, str], prefix: str) -> dict[str, Any]:
@@ -201,7 +153,7 @@ def _resolved(config: Mapping[str, Any]) -> dict[str, Any]:
                 cause = getattr(error, "strerror", None) or "it is not text"
                 raise UsageError(f"cannot read the file given as `{key}`: {cause}") from None
         if value is not None and value != "":
-            resolved[key] = value
+            resolved[_BOOTSTRAP if key == "metadata.broker.list" else key] = value  # its alias
             if _SECRET.search(key):
                 logs.keep_secret(str(value))
     return resolved

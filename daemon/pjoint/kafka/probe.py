@@ -1,45 +1,41 @@
-"""Asks a cluster what it holds. That can block, so the daemon asks from a thread."""
+"""Whether a cluster can be used, and what it holds, by a client of its own in a thread."""
 
 from collections.abc import Collection
-from contextlib import suppress
-from dataclasses import dataclass, field
 from threading import Event, Thread
+from time import monotonic
 
-from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import KafkaException
 
-from pjoint.errors import UsageError
-from pjoint.kafka.clusters import Connection, describe
-from pjoint.state.traffic import Partition
-from pjoint_handlers.timescale import clock_s
+from pjoint.kafka.complaints import Complaints, describe
+from pjoint.kafka.connection import Connection
+from pjoint.kafka.survey import FORBIDDEN, Survey, View
+from pjoint.logs import redact
 
 STARTING = "not connected yet"
-_PASSING = (  # as while a topic is being made
-    KafkaError.NOT_LEADER_FOR_PARTITION,
-    KafkaError.LEADER_NOT_AVAILABLE,
-    KafkaError.UNKNOWN_TOPIC_OR_PART,
-)
-
-
-@dataclass(frozen=True, slots=True)
-class View:
-    """What a cluster holds of the topics asked about, or why it cannot be told."""
-
-    problem: str | None
-    topic_ids: dict[str, str] = field(default_factory=dict)
-    ends: dict[Partition, int] = field(default_factory=dict)
-    taken_s: float = 0.0  # it shows everything that was published before this
+STALE_AFTER_S = 60.0
+_PATIENCE_S = 2.0  # with a fault that may pass, as while a topic is being made
+_NEW_CLIENT_AFTER_S = 120.0  # of failures: one can be stuck on a token that expired
 
 
 class Probe:
-    def __init__(self, connection: Connection, topics: Collection[str]) -> None:
-        self.view = View(STARTING)
-        self._connection, self._topics = connection, topics
-        self._errors: list[KafkaError] = []
-        self._admin = connection.admin(error_cb=self._errors.append)
-        self._timeout_s = 10.0 if connection.is_gcn else 3.0
+    _survey: Survey
+    _has_logged_in: bool
+
+    def __init__(
+        self, connection: Connection, topics: Collection[str], needed: Collection[str] = ()
+    ) -> None:
+        self._connection, self._topics, self._needed = connection, topics, needed
+        self._view, self._viewed_at = View(STARTING), monotonic()
+        self._complaints = Complaints()
+        self._connect()
         self._stop = Event()
         self._thread = Thread(target=self._keep_looking, name="probe", daemon=True)
+
+    @property
+    def view(self) -> View:
+        if not self._view.problem and monotonic() - self._viewed_at > STALE_AFTER_S:
+            return self._failed(f"no answer for over {STALE_AFTER_S:.0f} s")
+        return self._view
 
     def start(self) -> "Probe":
         """Keep `view` fresh from now on."""
@@ -49,59 +45,56 @@ class Probe:
     def close(self) -> None:
         self._stop.set()
         if self._thread.is_alive():
-            self._thread.join(self._timeout_s + 1)
+            self._thread.join(4)
 
     def look(self) -> View:
         """Blocks for some seconds if the cluster does not answer."""
+        complaints = self._complaints
         try:
-            try:
-                return self._look()
-            except KafkaException as error:
-                if error.args[0].code() not in _PASSING:
-                    raise
-                self._stop.wait(1)
-                return self._look()
+            view = self._settled_view()
         except KafkaException as error:
-            self._admin.poll(0)
-            causes = [e for e in self._errors if e.code() != KafkaError._ALL_BROKERS_DOWN]
-            if causes or not self.view.problem or self.view.problem == STARTING:
-                cause = describe(causes[-1] if causes else error.args[0])
-                return View(f"cannot use {self._connection.address}: {cause}")
-            return self.view  # librdkafka does not repeat a cause
-        finally:
-            self._admin.poll(0)
-            self._errors.clear()
+            self._survey.gather_complaints()
+            silence = describe(error.args[0])
+            if complaints.uses_tokens and not self._has_logged_in:
+                silence = "neither the token server nor the broker has answered yet"
+            return self._failed(complaints.cause or silence)
+        self._survey.gather_complaints()
+        if self._has_logged_in and (cause := complaints.of_token):
+            # An old token may still serve. Only a new client shows when there are new ones again.
+            self._publish(failed := self._failed(cause))
+            self._connect()
+            return failed
+        self._has_logged_in = True
+        complaints.worked()
+        return view
 
-    def _look(self) -> View:
-        taken_s = clock_s()
-        metadata = self._admin.list_topics(timeout=self._timeout_s)
-        present = [
-            t for t in self._topics if t in metadata.topics and metadata.topics[t].partitions
-        ]
-        if not present:
-            return View(None, taken_s=taken_s)
-        topic_ids = dict.fromkeys(present, str(metadata.cluster_id))
-        if not str(metadata.cluster_id).startswith("mockCluster"):  # librdkafka's own cannot say
-            asked = self._admin.describe_topics(
-                TopicCollection(present), request_timeout=self._timeout_s
-            )
-            topic_ids = {topic: str(answer.result().topic_id) for topic, answer in asked.items()}
-        latest = {
-            TopicPartition(topic, number): OffsetSpec.latest()  # type: ignore[no-untyped-call]
-            for topic in present
-            for number in metadata.topics[topic].partitions
-        }
-        ends = {}
-        for at, answer in self._admin.list_offsets(latest, request_timeout=self._timeout_s).items():
-            ends[at.topic, at.partition] = answer.result().offset
-        return View(None, topic_ids, ends, taken_s)
+    def _connect(self) -> None:
+        self._has_logged_in, self._replace_at = False, monotonic() + _NEW_CLIENT_AFTER_S
+        self._survey = Survey(self._connection, self._complaints, self._topics, self._needed)
+
+    def _settled_view(self) -> View:
+        known, deadline = self._view.faults, monotonic() + _PATIENCE_S
+        while True:
+            view = self._survey.take()
+            is_old = (cause in (FORBIDDEN, known.get(t)) for t, cause in view.faults.items())
+            if all(is_old) or monotonic() > deadline or self._stop.wait(0.1):
+                return view
+
+    def _failed(self, cause: str) -> View:
+        return View(f"cannot use {self._connection.address}: {cause}")
+
+    def _publish(self, view: View) -> None:
+        self._viewed_at, self._view = monotonic(), view
 
     def _keep_looking(self) -> None:
-        failures = 0
         while not self._stop.is_set():
-            self.view = self.look()
-            failures = failures + 1 if self.view.problem else 0
-            if failures and failures % 10 == 0:  # a client can be stuck on a token that expired
-                with suppress(UsageError):
-                    self._admin = self._connection.admin(error_cb=self._errors.append)
+            try:
+                if monotonic() > self._replace_at:
+                    self._connect()
+                self._publish(self.look())
+            except Exception as error:  # if this thread died, nothing would be read again
+                self._publish(self._failed(redact(repr(error))))
+            if not self._view.problem or self._complaints.of_token:  # so it is not stuck
+                self._replace_at = monotonic() + _NEW_CLIENT_AFTER_S
             self._stop.wait(15 if self._connection.is_gcn else 0.5)
+        del self._survey  # here, since that can wait for a token server

@@ -1,18 +1,21 @@
 """Tries what the daemon will need, and says what to mend. It publishes nothing."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from pjoint.engine.models import model_of
-from pjoint.kafka.access import unreadable
-from pjoint.kafka.clusters import Clusters, Connection
+from pjoint.kafka.access import unreadable, unwritable
+from pjoint.kafka.clusters import Clusters
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.probe import Probe
-from pjoint.settings import Settings
+from pjoint.kafka.subscription import Subscription, in_words, named, subscriptions
+from pjoint.settings import Settings, Topics
 from pjoint.state import journal
 from pjoint.state.journal import Journal
+from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_models.errors import ModelError
 from pjoint_models.versions import Versions
 
@@ -39,6 +42,7 @@ def check_models(settings: Settings, state: Path) -> Iterator[Finding]:
 
 
 def check_state(state: Path) -> Iterator[Finding]:
+    journal.require_sqlite()
     if (state / journal.FILE).exists():
         with closing(Journal.read(state)) as found:
             if found.fact("owner") != "daemon":
@@ -51,45 +55,49 @@ def check_state(state: Path) -> Iterator[Finding]:
         yield Finding("MEND", f"{nearest} cannot be written; mend that, or choose another --state")
 
 
-def check_brokers(settings: Settings, clusters: Clusters) -> Iterator[Finding]:
-    topics = settings.topics
-    if clusters.gcn:
-        yield from _check_input(clusters.input, (topics.triggers, topics.rates), may_be_empty=True)
-        yield from _check_input(clusters.gcn, topics.notices, may_be_empty=False)
-    else:
-        wanted = topics.triggers, topics.rates, *topics.notices
-        yield from _check_input(clusters.input, wanted, may_be_empty=not clusters.input.is_gcn)
-
-    wanted = topics.alerts, topics.rejected, topics.heartbeat
-    view = Probe(clusters.output, wanted).look()
-    yield _reached(clusters.output, view.problem)
-    if missing := [topic for topic in wanted if not view.problem and topic not in view.topic_ids]:
-        advice = "create them, unless the broker makes topics on first use"
-        yield Finding("note", f"output topics not found: {', '.join(missing)}; {advice}")
-    alerts = [at for at in view.ends if at[0] == topics.alerts]
-    for cause in unreadable(clusters.output, alerts).values():
-        yield Finding(
-            "note", f"{topics.alerts} cannot be read, so a crash may repeat an alert: {cause}"
-        )
+def check_brokers(settings: Settings, clusters: Clusters, state: Path) -> Iterator[Finding]:
+    ever_read: set[str] = set()
+    if (state / journal.FILE).exists():
+        with closing(Journal.read(state)) as found:
+            ever_read = {topic for topic, _ in found.offsets.all()}
+    for subscription in subscriptions(clusters, settings.topics):
+        yield from _check_input(subscription, ever_read)
+    yield from _check_output(clusters.output, settings.topics)
 
 
-def _check_input(
-    connection: Connection, topics: Sequence[str], *, may_be_empty: bool
-) -> Iterator[Finding]:
+def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[Finding]:
+    connection = subscription.connection
+    topics = [topic for topic in subscription.topics if topic != HEARTBEAT_TOPIC]
     view = Probe(connection, topics).look()
     yield _reached(connection, view.problem)
     if view.problem:
         return
-    refused = unreadable(connection, list(view.ends))
-    for topic, cause in refused.items():
-        yield Finding("MEND", f"{topic} cannot be read: {cause}")
-    if readable := [topic for topic in view.topic_ids if topic not in refused]:
+    faults = unreadable(connection, list(view.ends)) | subscription.faults(view, ever_read)
+    yield from (Finding("MEND", text) for text in in_words("read", faults))
+    if readable := [topic for topic in view.topic_ids if topic not in faults]:
         yield Finding("ok", f"can read {', '.join(readable)}")
-    if missing := [topic for topic in topics if topic not in view.topic_ids]:
-        names = ", ".join(missing[:3]) + f" and {len(missing) - 3} more" * (len(missing) > 3)
+    if missing := [topic for topic in topics if topic not in {*view.topic_ids, *faults}]:
         yield Finding(
-            "note" if readable or may_be_empty else "MEND",
-            f"not found, or not permitted: {names}; the daemon will wait for them",
+            "note" if readable or subscription.required else "MEND",
+            f"not found, or not permitted: {named(missing)}; the daemon will wait for them",
+        )
+
+
+def _check_output(connection: Connection, topics: Topics) -> Iterator[Finding]:
+    wanted = topics.alerts, topics.rejected, topics.heartbeat
+    view = Probe(connection, wanted).look()
+    yield _reached(connection, view.problem)
+    if view.problem:
+        return
+    faults = unwritable(view)
+    yield from (Finding("MEND", text) for text in in_words("publish to", faults))
+    if missing := [topic for topic in wanted if topic not in {*view.topic_ids, *faults}]:
+        advice = "create them, unless the broker makes topics on first use"
+        yield Finding("note", f"output topics not found: {', '.join(missing)}; {advice}")
+    alerts = [at for at in view.ends if at[0] == topics.alerts]
+    for cause in unreadable(connection, alerts).values():
+        yield Finding(
+            "note", f"{topics.alerts} cannot be read, so a crash may repeat an alert: {cause}"
         )
 
 

@@ -9,10 +9,12 @@ from time import monotonic, sleep
 from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.errors import Failure
-from pjoint.kafka.clusters import Clusters, Connection
+from pjoint.kafka.clusters import Clusters
 from pjoint.kafka.reader import Reader
+from pjoint.kafka.subscription import subscriptions
 from pjoint.logs import log
 from pjoint.service.health import serving
+from pjoint.service.incidents import Incidents
 from pjoint.service.ingest import Batch
 from pjoint.service.metrics import Metrics
 from pjoint.service.outbox import Outbox
@@ -20,11 +22,10 @@ from pjoint.service.pacing import Pacing
 from pjoint.service.reloader import Reloader
 from pjoint.service.retention import Retention
 from pjoint.service.status import Status
-from pjoint.settings import Settings, Topics
+from pjoint.settings import Settings
 from pjoint.state.journal import FILE, Journal
 from pjoint.state.table import DiskError, StorageError
 from pjoint_handlers.alert import encode_alert
-from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_handlers.timescale import clock_s
 
 IDLE_WAIT_S = 0.02
@@ -59,13 +60,13 @@ class Daemon:
         self, settings: Settings, clusters: Clusters, state: Path, stack: ExitStack
     ) -> None:
         models, topics, own = configured_models(settings), settings.topics, stack.enter_context
-        reading = _reading(clusters, topics)
+        inputs = subscriptions(clusters, topics)
         self._settings = settings
         self._journal = journal = own(closing(Journal.open(state)))
-        self.metrics = metrics = Metrics(settings, [connection.name for connection, _ in reading])
+        self.metrics = metrics = Metrics(settings, [each.connection.name for each in inputs])
+        offsets, incidents = journal.offsets.all(), Incidents(metrics)
         self._readers = [
-            own(closing(Reader(*cluster, journal.offsets.all(), settings.deaf_after_s, metrics)))
-            for cluster in reading
+            own(closing(Reader(each, offsets, settings.deaf_after_s, incidents))) for each in inputs
         ]
         self._outboxes = [
             own(closing(Outbox("alerts", topics.alerts, clusters.output, journal, metrics))),
@@ -210,11 +211,3 @@ class Daemon:
         while monotonic() < deadline and not all(outbox.is_idle for outbox in self._outboxes):
             sleep(0.02)
             self._commit(clock_s())
-
-
-def _reading(clusters: Clusters, topics: Topics) -> list[tuple[Connection, list[str]]]:
-    """The topics to read from each cluster."""
-    own, notices = [topics.triggers, topics.rates], [*topics.notices, HEARTBEAT_TOPIC]
-    if clusters.gcn:
-        return [(clusters.input, own), (clusters.gcn, notices)]
-    return [(clusters.input, own + notices)]

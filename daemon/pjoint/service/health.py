@@ -1,6 +1,5 @@
 """The daemon's health, and the HTTP server that tells it."""
 
-import re
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from time import monotonic
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
 from pjoint.errors import Failure, UsageError
+from pjoint.kafka.complaints import gist
 from pjoint.kafka.probe import STARTING
 from pjoint.logs import log
 
@@ -30,7 +30,7 @@ class Health:
         """Each part's problem, if it has one. Only changes are logged."""
         problems = {part: problem for part, problem in parts.items() if problem}
         for part, problem in problems.items():
-            if problem != STARTING and _gist(problem) != _gist(self.problems.get(part, "")):
+            if problem != STARTING and gist(problem) != gist(self.problems.get(part, "")):
                 log.error("not_ready", part=part, problem=problem)
         if self.problems and not problems:
             log.info("ready")
@@ -45,11 +45,6 @@ class Health:
         if problems := self.problems:
             return 503, "\n".join(f"{part}: {problem}" for part, problem in problems.items())
         return self.liveness()
-
-
-def _gist(problem: str) -> str:
-    """Without the durations and counts that librdkafka adds in brackets."""
-    return re.sub(r" \(.*", "", problem)
 
 
 @contextmanager

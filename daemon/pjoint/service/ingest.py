@@ -1,16 +1,16 @@
 """From Kafka messages to the engine. What it refuses goes to the outbox, with the reason."""
 
-from base64 import b64encode
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec import json, structs
+from msgspec import structs
 
 from pjoint.engine.core import Engine
 from pjoint.kafka.reader import Message
 from pjoint.logs import log
 from pjoint.partners.rates.sources import rate_source
+from pjoint.service import rejects
 from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
 from pjoint.state.journal import Journal
@@ -18,9 +18,7 @@ from pjoint.state.traffic import Partition
 from pjoint_handlers import kinds, notices, wire
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, Report, Trigger
-from pjoint_handlers.timescale import to_iso
 
-KEPT_BYTES = 65536  # of a rejected message; its origin leads to the rest
 _LOGGED_A_BATCH = 10
 _SEAMLESS_S = 5e-7
 
@@ -123,21 +121,10 @@ class Batch:
     def _reject(self, message: Message, error: Exception) -> None:
         """Even a fault in a decoder only costs the one message."""
         reason = str(error) if isinstance(error, BadMessage) else f"cannot be decoded: {error!r}"
-        origin = {
-            "topic": message.topic(),
-            "partition": message.partition(),
-            "offset": message.offset(),
-        }
-        value = message.value() or b""
-        try:
-            kept = {"value": value[:KEPT_BYTES].decode()}
-        except UnicodeDecodeError:
-            kept = {"value_base64": b64encode(value[:KEPT_BYTES]).decode()}
         reason = reason[:1000].encode(errors="backslashreplace").decode()
-        record = {**origin, "reason": reason, "rejected_at": to_iso(self._now_s)}
-        body = json.encode({**record, "size_bytes": len(value), **kept})
+        body = rejects.record(message, reason, self._now_s)
         self._journal.unsent.enqueue("rejected", str(message.topic()).encode(), body, self._now_s)
         self._metrics.rejected.labels(message.topic()).inc()
         self.rejected += 1
         if self.rejected <= _LOGGED_A_BATCH:
-            log.warning("rejected", **origin, reason=reason)
+            log.warning("rejected", **rejects.origin(message), reason=reason)

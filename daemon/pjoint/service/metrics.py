@@ -62,6 +62,15 @@ class Metrics:
         self.lag = gauge("consumer_lag_messages", "Messages not yet read.", **read)
         self.topic_present = gauge("topic_present", "1 if the topic exists for us.", **read)
         self.offsets_lost = counter("offsets_lost", "Times that unread messages were gone.", **read)
+        self.truncations = counter("log_truncations", "Times that a log had lost its end.", **read)
+        self.topic_fault = gauge(
+            "topic_fault",
+            "1 while a topic cannot be read or written, on a cluster that answers.",
+            topic=(*read["topic"], topics.alerts, topics.rejected, topics.heartbeat),
+        )
+        self.transaction_age = gauge(
+            "open_transaction_seconds", "For how long one has kept messages from us.", **read
+        )
         self.broker_up = gauge(
             "broker_up", "1 if it can be used.", cluster=(*input_clusters, "output")
         )
@@ -121,12 +130,6 @@ class Metrics:
         self._model = gauge("model_info", "1 for the model in use.", pairing=(), version=())
         self.models_refused = counter("models_refused", "Models found unfit on loading.")
         self._versions: dict[str, str] = {}
-
-    def reconnected(self, cluster: str) -> None:
-        self.reconnects.labels(cluster).inc()
-
-    def lost_offsets(self, topic: str) -> None:
-        self.offsets_lost.labels(topic).inc()
 
     def show(self, pairing: Pairing, background: Background, model: Model | None) -> None:
         name, in_use = pairing.name, model.version if model else "none"

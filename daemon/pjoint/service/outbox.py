@@ -1,7 +1,8 @@
 """The outbox: a message leaves the journal only on the broker's word that it has it."""
 
-from pjoint.kafka.clusters import Connection
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.delivery import Publisher, Receipt
+from pjoint.service import rejects
 from pjoint.service.metrics import Metrics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Kind
@@ -15,18 +16,18 @@ class Outbox:
     def __init__(
         self, kind: Kind, topic: str, connection: Connection, journal: Journal, metrics: Metrics
     ) -> None:
-        self.kind, self._journal, self._metrics = kind, journal, metrics
+        self.kind, self.topic, self._journal, self._metrics = kind, topic, journal, metrics
         marks = {at: offset for at, offset in journal.offsets.all().items() if at[0] == topic}
-        self._publisher = Publisher(
-            topic, connection, marks, doubt_up_to=journal.unsent.backlog(kind)[1]
-        )
+        shortened = rejects.shortened if kind == "rejected" else lambda _: ()
+        doubt_up_to = journal.unsent.backlog(kind)[1]
+        self._publisher = Publisher(topic, connection, marks, doubt_up_to, shortened)
         self._handed = 0  # the serial of the last message given to the publisher
         self._in_flight = 0
         self._unrecorded: list[Receipt] = []
 
     @property
-    def problem(self) -> str | None:
-        return self._publisher.problem
+    def fault(self) -> str | None:
+        return self._publisher.fault
 
     @property
     def is_idle(self) -> bool:

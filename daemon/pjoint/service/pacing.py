@@ -43,7 +43,7 @@ class Pacing:
         return any(self._inputs[topic] == input_ for topic, _ in self._unread())
 
     def awaits_rates(self) -> bool:
-        return bool(self._readers[0].problem) or self.is_behind("rates")
+        return self._rates_are_cut_off() or self.is_behind("rates")
 
     def horizon_s(self, *, full: bool) -> float:
         """The event time before which no unread message is expected."""
@@ -72,7 +72,7 @@ class Pacing:
     def listen(self, now_s: float) -> None:
         """Move `settled_by_s` on. A backlog or an outage delays it, but only by so much."""
         reader, now, patience_s = self._readers[0], monotonic(), PATIENCE * self._settle_s
-        if reader.problem:  # its producers will need a moment too
+        if self._rates_are_cut_off():  # their producers will need a moment too
             self._listening_since = now
         if now - self._listening_since >= self._settle_s and not self.is_behind("rates"):
             self.settled_by_s, self._level_at = reader.view.taken_s, now
@@ -80,8 +80,11 @@ class Pacing:
             self.settled_by_s = now_s - patience_s
 
     def _unread(self) -> list[Partition]:
-        readable = (reader for reader in self._readers if not reader.problem)
-        return [at for reader in readable for at in reader.unread() if at[0] in self._inputs]
+        return [at for each in self._readers for at in each.forthcoming() if at[0] in self._inputs]
+
+    def _rates_are_cut_off(self) -> bool:
+        reader = self._readers[0]
+        return bool(reader.outage) or any(self._inputs.get(t) == "rates" for t in reader.faults)
 
     def _fronts_s(self, full: bool) -> dict[Partition, float]:
         """While there is room for triggers they all go first, in whatever order they are."""

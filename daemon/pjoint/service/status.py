@@ -7,14 +7,17 @@ from math import nan
 from msgspec import json
 
 from pjoint.engine.core import Engine
-from pjoint.kafka.clusters import Connection
+from pjoint.kafka.access import unwritable
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.heartbeat import Heartbeats
 from pjoint.kafka.probe import STARTING, Probe
 from pjoint.kafka.reader import Reader
+from pjoint.kafka.survey import View
 from pjoint.logs import log
 from pjoint.service.health import Health
 from pjoint.service.metrics import Metrics
 from pjoint.service.outbox import Outbox
+from pjoint.service.topics import TopicStatus
 from pjoint.settings import Settings
 from pjoint.state.journal import Journal
 from pjoint.values.events import Event
@@ -43,7 +46,10 @@ class Status:
         self._drifting: set[str] = set()
         self._beat_at_s = 0.0
         self._heartbeats = Heartbeats(output, settings.topics.heartbeat)
-        self._output = Probe(output, ()).start()
+        topics, self._topics = settings.topics, TopicStatus(metrics)
+        written = topics.alerts, topics.rejected, topics.heartbeat
+        self._output = Probe(output, written, needed=[topics.alerts]).start()
+        metrics.ready.set_function(lambda: self.health.readiness()[0] == 200)
         for name, stream in settings.streams.items():
             stale_after_s = STALE_AFTER_GAPS * YEAR_S / stream.rate_per_year
             metrics.stream_stale_after.labels(name).set(stale_after_s)
@@ -81,12 +87,18 @@ class Status:
         self._metrics.waiting.set(engine.store.pending.waiting)
         for input_ in ("triggers", "rates"):
             self._metrics.held_back.labels(input_).set(input_ in held)
+        output, alerts = self._output.view, self._settings.topics.alerts
+        unwritten = self._output_faults(output)
+        unread = {topic: cause for each in self._readers for topic, cause in each.faults.items()}
+        self._topics.show_faults(unread | ({} if output.problem else unwritten))
+        refusal = (
+            f"cannot publish to {alerts}: {unwritten[alerts]}" if alerts in unwritten else None
+        )
         self.health.report(
             {reader.name: reader.problem for reader in self._readers}
-            | {"output": self._output.view.problem or self._outboxes["alerts"].problem}
+            | {"output": output.problem or refusal}
             | {"journal": journal_problem}
         )
-        self._metrics.ready.set(not self.health.problems)
         if STARTING not in self.health.problems.values():
             self._beat(now_s)
 
@@ -105,17 +117,20 @@ class Status:
         self._output.close()
         self._heartbeats.close()
 
+    def _output_faults(self, view: View) -> dict[str, str]:
+        """What the cluster says of each topic, or else what its last delivery met."""
+        met = {outbox.topic: outbox.fault for outbox in self._outboxes.values()}
+        met[self._settings.topics.heartbeat] = self._heartbeats.fault
+        return {topic: fault for topic, fault in met.items() if fault} | unwritable(view)
+
     def _show_traffic(self, now_s: float) -> None:
         metrics = self._metrics
         for stream in (*self._settings.streams, *self._settings.rates):
             metrics.stream_age.labels(stream).set(now_s - self._heard_s.get(stream, nan))
         for reader in self._readers:
-            metrics.broker_up.labels(reader.name).set(reader.is_up)
+            metrics.broker_up.labels(reader.name).set(not reader.outage)
             metrics.deaf.labels(reader.name).set(reader.deaf)
-            unread = reader.unread().items()
-            for topic in reader.topics:
-                metrics.lag.labels(topic).set(sum(n for at, n in unread if at[0] == topic))
-                metrics.topic_present.labels(topic).set(topic in reader.view.topic_ids)
+        self._topics.show_inputs(self._readers)
         metrics.broker_up.labels("output").set(not self._output.view.problem)
         for kind in self._outboxes:
             oldest = self._journal.unsent.oldest(kind, after=0, limit=1)

@@ -12,6 +12,7 @@ Partition = tuple[str, int]
 class Offset(NamedTuple):
     topic_id: str  # tells a topic from an earlier one of the same name
     next: int
+    leader_epoch: int | None = None  # of the last record read: tells a log that was cut
 
 
 class Outgoing(NamedTuple):
@@ -23,16 +24,16 @@ class Outgoing(NamedTuple):
 
 class Offsets(Table):
     def all(self) -> dict[Partition, Offset]:
-        return {
-            row[:2]: Offset(*row[2:])
-            for row in self.db.execute("SELECT topic, partition, topic_id, next FROM offsets")
-        }
+        rows = self.db.execute("SELECT topic, partition, topic_id, next, leader_epoch FROM offsets")
+        return {row[:2]: Offset(*row[2:]) for row in rows}
 
     def save(self, offsets: Mapping[Partition, Offset]) -> None:
         rows = ((*partition, *offset) for partition, offset in offsets.items())
         self.db.executemany(  # an idle daemon writes nothing
-            "INSERT INTO offsets (topic, partition, topic_id, next) VALUES (?1, ?2, ?3, ?4)"
-            " ON CONFLICT DO UPDATE SET topic_id = ?3, next = ?4 WHERE topic_id != ?3 OR next != ?4",
+            "INSERT INTO offsets (topic, partition, topic_id, next, leader_epoch)"
+            " VALUES (?1, ?2, ?3, ?4, ?5)"
+            " ON CONFLICT DO UPDATE SET (topic_id, next, leader_epoch) = (?3, ?4, ?5)"
+            " WHERE (topic_id, next, leader_epoch) IS NOT (?3, ?4, ?5)",
             rows,
         )
 
