@@ -143,12 +143,25 @@ OPERATIONS = dashboard(
             zero=("hearing", "green"),
             one=("deaf", "red"),
         ),
+    ],
+    [
+        number(
+            "Topics",
+            "short",
+            "both 0. One that cannot be used is in the log, as topic_fault.",
+            {
+                "unusable": "sum(pjoint_topic_fault)",
+                "blocked by a transaction": "sum(pjoint_open_transaction_seconds > bool 1200)",
+            },
+            thresholds=steps("green", (1, "red")),
+        ),
         number(
             "Faults since the start",
             "short",
-            "all 0. Lost offsets mean that alerts may have been missed.",
+            "all 0. Lost offsets and cut logs mean that alerts may have been missed.",
             {
                 "offsets lost": "sum(pjoint_offsets_lost_total)",
+                "logs cut": "sum(pjoint_log_truncations_total)",
                 "journal": "pjoint_journal_errors_total",
                 "models": "pjoint_models_refused_total",
                 "reconnects": "sum(pjoint_consumer_reconnects_total)",

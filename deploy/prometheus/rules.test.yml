@@ -51,7 +51,7 @@ tests:
         eval_time: 21m
         exp_alerts:
           - exp_labels: {severity: critical}
-            exp_annotations: {summary: pjoint cannot use a broker or its journal; /readyz says why.}
+            exp_annotations: {summary: "pjoint cannot use a broker, a topic or its journal; /readyz says why."}
 
   - name: deafness that a new consumer cures is quiet
     interval: 1m
@@ -66,12 +66,55 @@ tests:
           - exp_labels: {severity: critical, cluster: gcn}
             exp_annotations: {summary: "Messages wait on the gcn cluster, and none arrives."}
 
+  - name: a change of leader is quiet, and a topic that stays unusable is not
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_topic_fault{topic="triggers"}', values: 0 1 1 0 0 1x5}
+      - {series: 'pjoint_topic_fault{topic="rates"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: PjointTopicFault, eval_time: 2m, exp_alerts: []}
+      - alertname: PjointTopicFault
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: triggers}
+            exp_annotations: {summary: pjoint cannot use triggers; its log says why.}
+
+  - name: a deleted topic is missed, but not one that never was, nor all in an outage
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_topic_present{topic="triggers"}', values: 1x4 0x24}
+      - {series: 'pjoint_topic_present{topic="rates"}', values: 1x4 0x9 1x14}
+      - {series: 'pjoint_topic_present{topic="unused"}', values: 0x29}
+      - {series: pjoint_ready, values: 1x4 0x9 1x14}
+    alert_rule_test:
+      - {alertname: PjointTopicGone, eval_time: 14m, exp_alerts: []}
+      - alertname: PjointTopicGone
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: triggers}
+            exp_annotations: {summary: "triggers was there within a day, and is gone."}
+
+  - name: a transaction may last as long as a broker allows, and no longer
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_open_transaction_seconds{topic="triggers"}', values: 0+60x30}
+    alert_rule_test:
+      - {alertname: PjointTransactionHanging, eval_time: 16m, exp_alerts: []}
+      - alertname: PjointTransactionHanging
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: triggers}
+            exp_annotations: {summary: An open transaction has blocked triggers for 25m 0s.}
+
   - name: only a daemon that reads GCN misses its heartbeat
     interval: 1m
     input_series:
       - {series: 'pjoint_messages_passed_over_total{instance="a"}', values: 0+60x9 540x14}
       - {series: 'pjoint_broker_up{instance="a", cluster="gcn"}', values: 1x24}
+      - {series: 'pjoint_messages_passed_over_total{instance="as-input"}', values: 0+60x9 540x14}
+      - {series: 'pjoint_topic_present{instance="as-input", topic="gcn.heartbeat"}', values: 1x24}
       - {series: 'pjoint_messages_passed_over_total{instance="local"}', values: 0x24}
+      - {series: 'pjoint_topic_present{instance="local", topic="gcn.heartbeat"}', values: 0x24}
       - {series: 'pjoint_broker_up{instance="local", cluster="input"}', values: 1x24}
     alert_rule_test:
       - {alertname: PjointGcnSilent, eval_time: 12m, exp_alerts: []}
@@ -79,6 +122,8 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "GCN is connected, but not even its heartbeat arrives."}
+          - exp_labels: {severity: critical, instance: as-input}
             exp_annotations: {summary: "GCN is connected, but not even its heartbeat arrives."}
 
   - name: each stream is stale by its own limit, and one never heard is not
@@ -124,6 +169,19 @@ tests:
             exp_annotations: {summary: More than 10 messages on rates were refused in 15 minutes.}
       - {alertname: PjointManyRejects, eval_time: 40m, exp_alerts: []}
 
+  - name: a single refused notice is told, and a single refused message of one's own is not
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_messages_rejected_total{topic="gcn.notices.x"}', values: 0x9 1x69}
+      - {series: 'pjoint_messages_rejected_total{topic="pjoint.rates"}', values: 0x9 1x69}
+    alert_rule_test:
+      - alertname: PjointNoticeRejected
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: gcn.notices.x}
+            exp_annotations: {summary: A notice on gcn.notices.x was refused.}
+      - {alertname: PjointNoticeRejected, eval_time: 75m, exp_alerts: []}
+
   - name: a loss found before the first scrape is told, until a restart
     interval: 1m
     input_series:
@@ -135,6 +193,18 @@ tests:
           - exp_labels: {severity: critical, topic: rates}
             exp_annotations: {summary: The broker dropped unread messages of rates.}
       - {alertname: PjointOffsetsLost, eval_time: 6m, exp_alerts: []}
+
+  - name: a log that was cut is told, until a restart
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_log_truncations_total{topic="triggers"}', values: 1x4 0x4}
+    alert_rule_test:
+      - alertname: PjointLogTruncated
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: triggers}
+            exp_annotations: {summary: The broker lost the latest messages of triggers.}
+      - {alertname: PjointLogTruncated, eval_time: 6m, exp_alerts: []}
 
   - name: a fault fires until a restart
     interval: 1m

@@ -24,7 +24,7 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: pjoint cannot use a broker or its journal; /readyz says why.
+          summary: pjoint cannot use a broker, a topic or its journal; /readyz says why.
 
       - alert: PjointConsumerDeaf
         expr: pjoint_consumer_deaf == 1
@@ -33,11 +33,36 @@ groups:
         annotations:
           summary: Messages wait on the {{ $labels.cluster }} cluster, and none arrives.
 
+      - alert: PjointTopicFault
+        expr: pjoint_topic_fault == 1
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: pjoint cannot use {{ $labels.topic }}; its log says why.
+
+      # In an outage no topic is present.
+      - alert: PjointTopicGone
+        expr: >-
+          pjoint_topic_present == 0 and max_over_time(pjoint_topic_present[1d]) == 1
+          and ignoring (topic) pjoint_ready == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.topic }} was there within a day, and is gone."
+
+      # A broker ends a transaction after 15 minutes at most, by default.
+      - alert: PjointTransactionHanging
+        expr: pjoint_open_transaction_seconds > 1200
+        labels: {severity: critical}
+        annotations:
+          summary: An open transaction has blocked {{ $labels.topic }} for {{ $value | humanizeDuration }}.
+
       # GCN's heartbeat comes once a second, and counts as a notice that is no trigger.
       - alert: PjointGcnSilent
         expr: >-
           rate(pjoint_messages_passed_over_total[5m]) == 0
-          and ignoring (cluster) pjoint_broker_up{cluster="gcn"} == 1
+          and ignoring (cluster, topic)
+          (pjoint_broker_up{cluster="gcn"} == 1 or pjoint_topic_present{topic="gcn.heartbeat"} == 1)
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -64,12 +89,25 @@ groups:
         annotations:
           summary: More than 10 messages on {{ $labels.topic }} were refused in 15 minutes.
 
+      # Some missions send a notice a week, so all of theirs could be refused without being many.
+      - alert: PjointNoticeRejected
+        expr: increase(pjoint_messages_rejected_total{topic=~"gcn[.].*"}[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A notice on {{ $labels.topic }} was refused.
+
       # Not increase(): the loss is mostly found at start-up, before the first scrape.
       - alert: PjointOffsetsLost
         expr: pjoint_offsets_lost_total > 0
         labels: {severity: critical}
         annotations:
           summary: The broker dropped unread messages of {{ $labels.topic }}.
+
+      - alert: PjointLogTruncated
+        expr: pjoint_log_truncations_total > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The broker lost the latest messages of {{ $labels.topic }}.
 
       - alert: PjointSeedFault
         expr: pjoint_seed_faults_total > 0

@@ -11,9 +11,9 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -180,8 +180,9 @@ class Broker:
             assert batch[0] == count, "only whole batches can be lost"
             os.truncate(segment, size)
 
-    def second_node(self) -> "Broker":
-        """Node 2 of this cluster, not yet started."""
+    @contextmanager
+    def second_node(self) -> Iterator["Broker"]:
+        """Node 2 of this cluster."""
         (address,) = free_addresses(1)
         node = Broker(
             self.folder / "second",
@@ -192,7 +193,11 @@ class Broker:
             advertised_listeners=f"PLAINTEXT://{address}",
         )
         node.bootstrap = address
-        return node
+        with node:
+            yield node
+        self._wait_until(
+            lambda: len(self._admin.list_topics(timeout=1).brokers) == 1, "lose node 2"
+        )
 
     def create_topics(self, *names: str, partitions: int = 1, **options: object) -> None:
         """Keywords go to `NewTopic`."""
