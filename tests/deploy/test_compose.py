@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import pytest
@@ -10,12 +11,15 @@ import pytest
 from pjoint import settings
 from pjoint.errors import UsageError
 from pjoint.kafka.clusters import clusters
+from pjoint_handlers.timescale import from_iso
 from tests.deploy.stack import DEPLOY, ROOT, get, read, running
+from tests.support.archive import Archive
 from tests.support.daemon import until
+from tests.support.gbm import DETECTORS, Gbm
 from tests.support.kafka import Broker, free_addresses
 from tests.support.schemas import validate_alert
 
-SERVICES = read("compose.yaml")["services"]
+SERVICES, OVERLAY = (read(name)["services"] for name in ("compose.yaml", "compose.gcn.yaml"))
 
 
 def mounts(service):
@@ -36,8 +40,9 @@ def test_files_meet_the_schema_that_check_jsonschema_ships(run, schema, files):
 
 
 def test_ports_are_published_on_loopback_only():
-    published = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert [port.split(":")[0] for port in published] == ["127.0.0.1"] * 4
+    services = *SERVICES.values(), *OVERLAY.values()
+    published = [port for service in services for port in service.get("ports", ())]
+    assert [port.split(":")[0] for port in published] == ["127.0.0.1"] * 5
 
 
 def test_the_services_find_each_other_and_their_files():
@@ -84,6 +89,34 @@ def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
     validate_alert(first)
     assert first["alert_tense"] == "injection"
     assert (daemon.returncode, simulator.returncode) == (0, 0)
+
+
+def test_the_gcn_stacks_follower_publishes_without_gcns_credentials(kafka, tmp_path):
+    """Its broker, archive, port and volume move to loopback and to a temporary folder."""
+    service, (address,) = OVERLAY["fetch"], free_addresses(1)
+    assert all("fetch" not in other.get("command", ()) for other in SERVICES.values())
+    assert mounts(service)["/state"] in read("compose.gcn.yaml")["volumes"]
+    assert service["environment"]["PJOINT_OUTPUT_BOOTSTRAP"] == "kafka:19092"
+    for key in ("build", "restart", "read_only", "cap_drop", "security_opt", "depends_on"):
+        assert service[key] == SERVICES["pjoint"][key]
+
+    yesterday = datetime.now(UTC).date() - timedelta(days=1)
+    span_s = from_iso(f"{yesterday}T12:00:00"), from_iso(f"{yesterday}T12:00:10")
+    with Archive(tmp_path / "archive") as archive:
+        for name in DETECTORS:
+            Gbm().daily(archive.day(yesterday), "ctime", name, yesterday, span_s=span_s)
+        arguments = [word.replace("/state", str(tmp_path / "state")) for word in service["command"]]
+        command = [sys.executable, "-m", "pjoint", *arguments, "--archive", archive.url]
+        env = {
+            "PJOINT_CONFIG": str(DEPLOY / mounts(service)[service["environment"]["PJOINT_CONFIG"]]),
+            "PJOINT_OUTPUT_BOOTSTRAP": kafka.bootstrap,
+            "PJOINT_HTTP": address,
+            "no_proxy": "*",
+        }
+        with running(command, tmp_path / "fetch.log", env) as follower:
+            until(lambda: get(address, "/readyz"), "the follower")
+    assert {json.loads(value)["detector"] for value in kafka.read("pjoint.rates")} == {*DETECTORS}
+    assert follower.returncode == 0
 
 
 # These only read settings: a client with GCN credentials, even false ones, would dial NASA.

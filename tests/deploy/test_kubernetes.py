@@ -9,7 +9,7 @@ import yaml
 
 from pjoint import settings
 from pjoint.kafka.clusters import clusters
-from tests.deploy.stack import DEPLOY
+from tests.deploy.stack import DEPLOY, read
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def rendered(run, tmp_path_factory):
     (folder / "base/secrets").mkdir()
     for name in ("id", "secret"):
         (folder / f"base/secrets/gcn-client-{name}").write_text(f"my-{name}\n")
-    return {name: run("kubectl", "kustomize", folder / name) for name in ("base", "one-pairing")}
+    return {each.name: run("kubectl", "kustomize", each) for each in folder.iterdir()}
 
 
 def by_kind(text):
@@ -30,11 +30,12 @@ def by_kind(text):
 def test_the_manifests_meet_kubernetes_schemas(run, rendered, tmp_path):
     (tmp_path / "all.yaml").write_text("---\n".join(rendered.values()))
     report = run("kubernetes-validate", "--strict", tmp_path / "all.yaml")
-    assert report.count("passed for resource") == 8  # an unknown kind is only warned of
+    assert report.count("passed for resource") == 11  # an unknown kind is only warned of
 
 
-def test_the_pod_meets_the_restricted_security_standard_and_runs_this_version(rendered):
-    pod = by_kind(rendered["base"])["StatefulSet"]["spec"]["template"]["spec"]
+@pytest.mark.parametrize("name", ["base", "fetch"])
+def test_the_pod_meets_the_restricted_security_standard_and_runs_this_version(rendered, name):
+    pod = by_kind(rendered[name])["StatefulSet"]["spec"]["template"]["spec"]
     (container,) = pod["containers"]
     assert container["image"].endswith(f":{version('pjoint')}")
     assert pod["securityContext"]["runAsNonRoot"]
@@ -76,6 +77,24 @@ def test_the_daemon_finds_its_settings_and_secret_where_they_are_mounted(
     assert (chosen.name, len(chosen.pairings)) == (daemon, pairings)
     assert found.gcn.config == {"client_id": "my-id", "client_secret": "my-secret"}
     assert found.output.address == "kafka:9092"
+
+
+def test_the_follower_is_the_gcn_stacks_and_publishes_where_the_daemon_reads(rendered):
+    manifests = by_kind(rendered["fetch"])
+    pod = manifests["StatefulSet"]["spec"]["template"]["spec"]
+    (container,), (volume,) = pod["containers"], pod["volumes"]
+    assert container["args"] == read("compose.gcn.yaml")["services"]["fetch"]["command"]
+    assert volume["configMap"]["name"] == manifests["ConfigMap"]["metadata"]["name"]
+    places = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    assert places["state"] == container["args"][-1]
+    assert container["env"] == [
+        {"name": "PJOINT_CONFIG", "value": f"{places['settings']}/pjoint.toml"}
+    ]
+    follower, daemon = (
+        clusters(settings.load(DEPLOY / "kubernetes" / name / "pjoint.toml"), env={})
+        for name in ("fetch", "base")
+    )
+    assert follower.input == daemon.input
 
 
 def test_each_service_selects_its_own_daemon_and_no_other(rendered):

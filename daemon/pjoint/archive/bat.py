@@ -13,7 +13,7 @@ from pjoint.errors import Failure
 from pjoint_handlers.timescale import from_unix
 
 _PRODUCTS = ("brtms", "brt1s")  # 64 ms bins or, where an observation lacks those, 1 s
-_MARGIN_S = 300.0  # in case rates reach beyond the table's times, as into a slew
+MARGIN_S = 300.0  # in case rates reach beyond the table's times, as into a slew
 _QUERY_S = 30 * 86400.0  # some thousands of rows
 _UNIX_EPOCH_MJD = 40587
 
@@ -34,7 +34,7 @@ def find(search: Search) -> None:
     wanted = {
         observation
         for observation in chain.from_iterable(listed)
-        if reaches.overlaps(observation.span[0] - _MARGIN_S, observation.span[1] + _MARGIN_S)
+        if reaches.overlaps(observation.span[0] - MARGIN_S, observation.span[1] + MARGIN_S)
     }
     files = list(search.each("Finding files", partial(_file, search), sorted(wanted)))
     search.found += filter(None, files)
@@ -43,14 +43,14 @@ def find(search: Search) -> None:
 
 
 def _observations(archive: Archive, span: Span) -> list[Observation]:
-    first, last = _mjd(span[0] - _MARGIN_S), _mjd(span[1] + _MARGIN_S)
+    first, last = _mjd(span[0] - MARGIN_S), _mjd(span[1] + MARGIN_S)
     rows = archive.rows(
         "SELECT obsid, start_time, stop_time FROM swiftmastr "
         f"WHERE start_time <= {last:.6f} AND stop_time >= {first:.6f}"
     )
     if rows is not None:
         return [_observation(*row) for row in rows]
-    if span[1] - span[0] < _MARGIN_S:
+    if span[1] - span[0] < MARGIN_S:
         raise Failure(f"the TAP service will not send all observations of MJD {first:.3f}")
     middle_s = sum(span) / 2
     return _observations(archive, (span[0], middle_s)) + _observations(archive, (middle_s, span[1]))

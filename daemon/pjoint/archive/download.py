@@ -2,6 +2,7 @@
 
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from hashlib import sha256
 from pathlib import Path
 from typing import BinaryIO
@@ -29,6 +30,8 @@ class Downloads:
 
     def __init__(self, archive: Archive, rules: Rules, folder: Path) -> None:
         self._archive, self._rules, self._parts = archive, rules, folder / _PARTS
+        # Reading takes many times a file's size, which each thread that did it would keep.
+        self._reader = ThreadPoolExecutor(1)
 
     def remaining_bytes(self, file: RemoteFile) -> int:
         part = self._part(file)
@@ -58,7 +61,8 @@ class Downloads:
         atomic.sync_folder(to.parent)
 
     def read(self, path: Path) -> list[RateBlock]:
-        return [conformed(block, self._rules) for block in files.read_rates(path)]
+        blocks = self._reader.submit(files.read_rates, path).result()
+        return [conformed(block, self._rules) for block in blocks]
 
     def _part(self, file: RemoteFile) -> Path:
         """Named after the content, so that the halves of two different files are never joined."""

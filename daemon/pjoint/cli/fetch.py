@@ -132,11 +132,14 @@ def _follow(
     bootstrap: str | None,
     http: str | None,
 ) -> None:
+    from msgspec import structs
+
     from pjoint import logs, settings
     from pjoint.kafka.clusters import clusters
     from pjoint.service import follower
 
     logs.configure()
     chosen = settings.load(config)
-    to, folder = clusters(chosen, bootstrap).input, out or Path("pjoint-follow")
+    without_gcn = structs.replace(chosen, gcn=settings.Cluster())  # it needs no such credentials
+    to, folder = clusters(without_gcn, bootstrap).input, out or Path("pjoint-follow")
     follower.run(chosen, rates, archive, to, folder, since.date() if since else None, http)

@@ -159,9 +159,9 @@ class Follower:
     def _send(self) -> None:
         """Deliver the files that are entered as published. With none, it tries the broker."""
         files = [entry.file for entry in self._published.entries if self._cache.holds(entry.file)]
-        blocks = [block for file in files for block in self._published.news(file, self._read(file))]
+        news = [self._published.news(file, self._read(file)) for file in files]
         try:
-            messages = publish(self._posts(blocks), self._to).total()
+            messages = publish(self._posts(news), self._to).total()
         except Failure as failure:
             raise _BrokerFailure(str(failure)) from None
         for file in files:
@@ -169,10 +169,14 @@ class Follower:
         if files:
             self._status.delivered(files, self._published, messages)
 
-    def _posts(self, blocks: list[RateBlock]) -> Iterator[Post]:
+    def _posts(self, news: list[Iterator[RateBlock]]) -> Iterator[Post]:
         """In time order, so that a window is complete in all its detectors at once."""
-        stretches = (rates_posts(block, _MESSAGE_S, self._settings.topics) for block in blocks)
-        for post in heapq.merge(*stretches, key=lambda post: post.time_s):
+        topics = self._settings.topics
+        by_file = (
+            (post for block in blocks for post in rates_posts(block, _MESSAGE_S, topics))
+            for blocks in news
+        )
+        for post in heapq.merge(*by_file, key=lambda post: post.time_s):
             self._status.health.tick()
             yield post
 

@@ -27,6 +27,7 @@ class FollowerStatus(Watcher):
     def __init__(self, detectors: Sequence[str], timeout_s: float) -> None:
         self._detectors = detectors
         self.health = Health(_LONGEST_WAIT_S + 2 * timeout_s)
+        self.health.problems = {"follower": "its first round has not ended"}
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
