@@ -195,6 +195,7 @@ def test_a_fit_to_noise_says_so_and_is_promoted_only_by_force(noise, tmp_path):
     assert Versions(state / "models").listing() == []
     assert "No pair can alert" in run("model", "promote", model, "--state", state, "--force").stderr
     assert Versions(state / "models").active(*PAIRING).version == store.load(model).version
+    assert "note  gbm:bat-rates: No pair can" in run("check", "--offline", "--state", state).stdout
 
 
 def test_promotion_goes_by_the_daemons_own_threshold(tmp_path, variant):

@@ -15,6 +15,7 @@ from pjoint.kafka.subscription import Subscription, in_words, named, subscriptio
 from pjoint.settings import Settings, Topics
 from pjoint.state import journal
 from pjoint.state.journal import Journal
+from pjoint.views.model_tables import blind_spot
 from pjoint_handlers.notices import HEARTBEAT_TOPIC
 from pjoint_models.errors import ModelError
 from pjoint_models.versions import Versions
@@ -37,6 +38,8 @@ def check_models(settings: Settings, state: Path) -> Iterator[Finding]:
         if model:
             level: Literal["ok", "note"] = "note" if model.simulated else "ok"
             yield Finding(level, f"{pairing.name} is scored by model {model.version}")
+            if amiss := blind_spot(model, settings.alerts.p_joint):
+                yield Finding("note", f"{pairing.name}: {amiss}")
     if without:
         yield Finding("ok", f"pairings without a model, ranked by false-alarm rate: {without}")
 
