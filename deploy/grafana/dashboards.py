@@ -1,4 +1,4 @@
-"""The two dashboards. Run this file to rewrite the JSON in dashboards/, which Grafana loads."""
+"""The dashboards. Run this file to rewrite the JSON in dashboards/, which Grafana loads."""
 
 import json
 import re
@@ -11,14 +11,14 @@ LAST = {"reduceOptions": {"calcs": ["lastNotNull"], "fields": "", "values": Fals
 
 
 def panel(kind, title, unit, normal, queries, options, **field):
-    """`queries` maps legends to PromQL, which is narrowed here to the chosen daemon and pairing."""
+    """`queries` maps legends to PromQL."""
     return {
         "type": kind,
         "title": title,
         "description": f"Normal: {normal}",
         "datasource": SOURCE,
         "targets": [
-            {"refId": ref, "legendFormat": legend, "expr": scoped(expr), "instant": kind == "stat"}
+            {"refId": ref, "legendFormat": legend, "expr": expr, "instant": kind == "stat"}
             for ref, (legend, expr) in zip("ABCDEF", queries.items(), strict=False)
         ],
         "options": options,
@@ -26,10 +26,12 @@ def panel(kind, title, unit, normal, queries, options, **field):
     }
 
 
-def scoped(expr):
+def scoped(expr, job):
+    """PromQL, narrowed to the chosen process and pairing."""
+
     def narrow(match):
         name, own = match.groups()
-        labels = ['job="pjoint"', 'instance="$instance"']
+        labels = [f'job="{job}"', 'instance="$instance"']
         if name.startswith(("pjoint_background_", "pjoint_model_")):
             labels.append('pairing="$pairing"')
         return f"{name}{{{', '.join(filter(None, [*labels, own]))}}}"
@@ -90,13 +92,15 @@ def variable(name, query, default=None):
     return {"name": name, "query": listed, **fixed, **chosen}
 
 
-def dashboard(name, variables, *rows):
+def dashboard(name, variables, *rows, job="pjoint", span="1h"):
     """The panels of each row share its width equally."""
     panels, y = [], 0
     for row in rows:
         width, height = 24 // len(row), 5 if all(p["type"] == "stat" for p in row) else 8
         for column, content in enumerate(row):
             place = {"x": column * width, "y": y, "w": width, "h": height}
+            for target in content["targets"]:
+                target["expr"] = scoped(target["expr"], job)
             panels.append({"id": len(panels) + 1, **content, "gridPos": place})
         y += height
     source = {"name": "source", "type": "datasource", "query": "prometheus"}
@@ -108,12 +112,12 @@ def dashboard(name, variables, *rows):
         "tags": ["pjoint"],
         "schemaVersion": 41,
         "timezone": "utc",
-        "time": {"from": "now-1h", "to": "now"},
+        "time": {"from": f"now-{span}", "to": "now"},
         "refresh": "10s",
         "graphTooltip": 1,
         "annotations": {"list": []},
         "links": [link],
-        "templating": {"list": [source, variable("instance", 'up{job="pjoint"}'), *variables]},
+        "templating": {"list": [source, variable("instance", f'up{{job="{job}"}}'), *variables]},
         "panels": panels,
     }
 
@@ -181,7 +185,7 @@ OPERATIONS = dashboard(
         graph(
             "Stream age against its limit",
             "percentunit",
-            "mostly under 30%. Stale is 100%: ten mean gaps for triggers, a day for rates.",
+            "mostly under 30%. Stale is 100%: ten mean gaps for triggers, three days for rates.",
             {"{{stream}}": "pjoint_stream_age_seconds / pjoint_stream_stale_after_seconds >= 0"},
             limits=[1],
             min=0,
@@ -412,7 +416,79 @@ SCIENCE = dashboard(
     ],
 )
 
-DASHBOARDS = {"operations.json": OPERATIONS, "science.json": SCIENCE}
+FOLLOWER = dashboard(
+    "follower",
+    [],
+    [
+        light(
+            "Follower",
+            "both yes. If it is not ready, /readyz says why.",
+            {"answers": "up", "ready": "pjoint_fetch_ready"},
+            zero=("no", "red"),
+            one=("yes", "green"),
+        ),
+        number(
+            "Files since the start",
+            "short",
+            "12 more published each day, a few reprocessed, and none unreadable or missed.",
+            {"{{outcome}}": "pjoint_fetch_files_total"},
+        ),
+    ],
+    [
+        graph(
+            "Age of the newest day",
+            "s",
+            "a saw-tooth that stays under two days. Three set off PjointFetchLate.",
+            {"since its end": "time() - pjoint_fetch_newest_day_timestamp_seconds"},
+            limits=[3 * 86400],
+            min=0,
+        ),
+        graph(
+            "Files awaited",
+            "suffix: files",
+            "0. Otherwise a detector or a day is missing, and is watched for.",
+            {"awaited": "pjoint_fetch_awaited_files"},
+            min=0,
+        ),
+        graph(
+            "Messages in an hour",
+            "suffix: messages",
+            "0, but for about 20,000 once a day.",
+            {"published": "increase(pjoint_fetch_messages_total[1h])"},
+            min=0,
+        ),
+    ],
+    [
+        graph(
+            "Requests in an hour",
+            "short",
+            "4 rounds, and retries only while the archive is overloaded.",
+            {
+                "rounds": "increase(pjoint_fetch_rounds_total[1h])",
+                "retries": "increase(pjoint_fetch_retries_total[1h])",
+            },
+            min=0,
+        ),
+        graph(
+            "Downloads in an hour",
+            "bytes",
+            "0, but for about 150 MB once a day.",
+            {"downloaded": "increase(pjoint_fetch_downloaded_bytes_total[1h])"},
+            min=0,
+        ),
+        graph(
+            "Memory and cache",
+            "bytes",
+            "memory under 500 MB. The cache is empty unless a day cannot be delivered.",
+            {"memory": "process_resident_memory_bytes", "cache": "pjoint_fetch_cache_bytes"},
+            min=0,
+        ),
+    ],
+    job="pjoint-fetch",
+    span="7d",
+)
+
+DASHBOARDS = {"operations.json": OPERATIONS, "science.json": SCIENCE, "follower.json": FOLLOWER}
 
 if __name__ == "__main__":
     for file, content in DASHBOARDS.items():

@@ -8,3 +8,7 @@ scrape_configs:
   - job_name: pjoint # the rules and the dashboards rely on this name
     static_configs:
       - targets: ["pjoint:8000"]
+
+  - job_name: pjoint-fetch # no target unless a follower runs: see compose.gcn.yaml
+    file_sd_configs:
+      - files: [/etc/pjoint-fetch.yml]

@@ -229,3 +229,53 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, pairing: "gbm:bat-rates"}
             exp_annotations: {summary: "The background of gbm:bat-rates has changed."}
+
+  - name: a follower's restart is quiet, and one that stays away is not
+    interval: 1m
+    input_series:
+      - {series: 'up{job="pjoint-fetch"}', values: 0x4 1x4 0x14}
+    alert_rule_test:
+      - {alertname: PjointFetchDown, eval_time: 4m, exp_alerts: []}
+      - alertname: PjointFetchDown
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: pjoint-fetch}
+            exp_annotations: {summary: The follower does not answer.}
+
+  - name: the archive may be away for an hour
+    interval: 1m
+    input_series:
+      - {series: pjoint_fetch_ready, values: 0x59 1x9 0x129}
+    alert_rule_test:
+      - {alertname: PjointFetchNotReady, eval_time: 59m, exp_alerts: []}
+      - alertname: PjointFetchNotReady
+        eval_time: 195m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The follower cannot use the archive, the broker or its disk; /readyz says why.
+
+  - name: a day that ended 70 hours before the test's start becomes late
+    interval: 1m
+    input_series:
+      - {series: pjoint_fetch_newest_day_timestamp_seconds, values: -252000x200}
+    alert_rule_test:
+      - {alertname: PjointFetchLate, eval_time: 110m, exp_alerts: []}
+      - alertname: PjointFetchLate
+        eval_time: 190m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: No rates of GBM's last three days have been published.}
+
+  - name: only files that are given up are missed
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_fetch_files_total{outcome="published"}', values: 0+12x10}
+      - {series: 'pjoint_fetch_files_total{outcome="missed"}', values: 0x5 1x5}
+    alert_rule_test:
+      - {alertname: PjointFetchMissed, eval_time: 4m, exp_alerts: []}
+      - alertname: PjointFetchMissed
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {severity: warning, outcome: missed}
+            exp_annotations: {summary: The follower has given up on some of GBM's files.}

@@ -121,3 +121,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The background of {{ $labels.pairing }} has changed.
+
+      # The follower. These are quiet where none is deployed.
+      - alert: PjointFetchDown
+        expr: up{job="pjoint-fetch"} == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The follower does not answer.
+
+      - alert: PjointFetchNotReady
+        expr: pjoint_fetch_ready == 0
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: The follower cannot use the archive, the broker or its disk; /readyz says why.
+
+      # A day comes about a day after its end, and is the newest for another.
+      - alert: PjointFetchLate
+        expr: time() - pjoint_fetch_newest_day_timestamp_seconds > 3 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: No rates of GBM's last three days have been published.
+
+      - alert: PjointFetchMissed
+        expr: increase(pjoint_fetch_files_total{outcome="missed"}[1d]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The follower has given up on some of GBM's files.

@@ -49,7 +49,10 @@ def test_the_services_find_each_other_and_their_files():
     def address(name):
         return f"{name}:{SERVICES[name]['ports'][0].split(':')[2]}"
 
-    (job,) = read("prometheus/prometheus.yml")["scrape_configs"]
+    job, fetch_job = read("prometheus/prometheus.yml")["scrape_configs"]
+    ((targets,),) = (config["files"] for config in fetch_job["file_sd_configs"])
+    port = OVERLAY["fetch"]["ports"][0].split(":")[2]
+    assert read(mounts(OVERLAY["prometheus"])[targets]) == [{"targets": [f"fetch:{port}"]}]
     assert job["static_configs"] == [{"targets": [address("pjoint")]}]
     assert "PJOINT_HTTP=0.0.0.0:8000" in (DEPLOY / "Dockerfile").read_text()
     (source,) = read("grafana/provisioning/datasources/prometheus.yaml")["datasources"]

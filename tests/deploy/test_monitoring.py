@@ -6,6 +6,7 @@ import re
 import runpy
 import sys
 from contextlib import suppress
+from datetime import UTC, datetime
 from string import Template
 
 import pytest
@@ -15,6 +16,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from referencing import Registry
 
 from tests.deploy.stack import DEPLOY, ROOT, alert_rules, dashboards, get, read, running
+from tests.support.archive import Archive
+from tests.support.archive_follower import Follower
 from tests.support.daemon import until
 from tests.support.kafka import free_addresses
 
@@ -32,13 +35,25 @@ def demo(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def prometheus(tool, demo, tmp_path_factory):
+def follower(kafka, tmp_path_factory):
+    """The address of a follower's metrics."""
+    folder = tmp_path_factory.mktemp("follower")
+    today = datetime.now(UTC).date()
+    with Archive(folder / "archive") as archive, Follower(folder, kafka, archive, today) as started:
+        yield started.http
+
+
+@pytest.fixture(scope="module")
+def prometheus(tool, demo, follower, tmp_path_factory):
     """Its API. The configuration is ours, but for the target's address and a faster pace."""
     folder, (address,) = tmp_path_factory.mktemp("prometheus"), free_addresses(1)
     config = read("prometheus/prometheus.yml")
     config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
     config["scrape_configs"][0]["static_configs"][0]["targets"] = [demo]
+    config["scrape_configs"][1]["file_sd_configs"][0]["files"] = [str(folder / "fetch.yml")]
+    (target,) = read("fetch-target.yml")
+    (folder / "fetch.yml").write_text(yaml.safe_dump([target | {"targets": [follower]}]))
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     command = [
         tool("prometheus"),
@@ -54,18 +69,21 @@ def prometheus(tool, demo, tmp_path_factory):
 
     with running(command, folder / "prometheus.log"):
         until(lambda: get(address, "/-/ready"), "Prometheus")
-        until(lambda: api("query", query="up == 1")["result"], "a scrape")
+        until(lambda: len(api("query", query="up == 1")["result"]) == 2, "a scrape of each")
         yield api
 
 
 @pytest.fixture(scope="module")
-def exposition(demo):
-    return get(demo, "/metrics")
+def expositions(demo, follower):
+    return [get(address, "/metrics") for address in (demo, follower)]
 
 
-def test_every_query_of_every_panel_gives_a_number(prometheus, demo):
-    chosen = {"instance": demo, "pairing": "gbm:bat-rates", "__rate_interval": "20s"}
-    empty = {Template(t["expr"]).substitute(chosen) for panel in PANELS for t in panel["targets"]}
+def test_every_query_of_every_panel_gives_a_number(prometheus, demo, follower):
+    chosen = {"pairing": "gbm:bat-rates", "__rate_interval": "20s"}
+    empty = {
+        Template(expr).substitute(chosen, instance=follower if "pjoint-fetch" in expr else demo)
+        for expr in (target["expr"] for panel in PANELS for target in panel["targets"])
+    }
 
     def all_answered():
         for query in list(empty):
@@ -105,14 +123,16 @@ def test_the_rules_read_only_series_that_exist(prometheus):
     assert missing == {'pjoint_broker_up{cluster="gcn"}'}  # the demo does not read GCN
 
 
-def test_promtool_accepts_the_metrics(run, exposition):
-    assert "pjoint_background_alpha{" in exposition
-    run("promtool", "check", "metrics", input=exposition)
+def test_promtool_accepts_the_metrics(run, expositions):
+    assert "pjoint_background_alpha{" in expositions[0]
+    for exposition in expositions:
+        run("promtool", "check", "metrics", input=exposition)
 
 
-def test_the_docs_list_exactly_the_metrics_that_are_served(exposition):
+def test_the_docs_list_exactly_the_metrics_that_are_served(expositions):
     served = {
         family.name + "_total" * (family.type == "counter")
+        for exposition in expositions
         for family in text_string_to_metric_families(exposition)
         if family.name.startswith("pjoint_")
     }

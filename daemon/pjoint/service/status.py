@@ -25,7 +25,7 @@ from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
 
-RATES_STALE_AFTER_S = 86400.0  # BAT's files were up to 17 h late
+RATES_STALE_AFTER_S = 3 * 86400.0  # GBM's come a day at a time
 STALE_AFTER_GAPS = 10  # a steady stream has so long a gap once in 22,000
 
 
