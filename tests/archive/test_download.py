@@ -63,6 +63,13 @@ def test_a_server_that_ignores_the_range_sends_it_all_again(archive, offered, ru
     assert held() == offered
 
 
+def test_a_mirror_that_serves_only_get_tells_its_sizes_too(archive, offered, run, held):
+    announced = run("--dry-run").out
+    archive.fail(501, times=100, method="HEAD")
+    assert announced in run().out
+    assert held() == offered
+
+
 def test_waits_double_and_last_as_long_as_the_server_asks(archive, offered, run, monkeypatch):
     monkeypatch.setattr(time, "sleep", (waits_s := []).append)
     archive.fail(503, "2brtms", times=4)

@@ -214,13 +214,14 @@ class _Handler(BaseHTTPRequestHandler):
         headers = {"ETag": tag, "Last-Modified": formatdate(stat.st_mtime, usegmt=True)}
         if file.suffix == ".gz":  # as Apache's AddEncoding does
             headers["Content-Encoding"] = "x-gzip"
-        asked = re.fullmatch(r"bytes=(\d+)-", self.headers.get("Range", ""))
+        asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
         if not (asked and with_ranges and self.headers.get("If-Range", tag) == tag):
             return 200, headers, body
-        if (first := int(asked[1])) >= len(body):
+        first, last = int(asked[1]), min(int(asked[2] or len(body)), len(body) - 1)
+        if first > last:
             return 416, {"Content-Range": f"bytes */{len(body)}"}, b""
-        headers["Content-Range"] = f"bytes {first}-{len(body) - 1}/{len(body)}"
-        return 206, headers, body[first:]
+        headers["Content-Range"] = f"bytes {first}-{last}/{len(body)}"
+        return 206, headers, body[first : last + 1]
 
 
 def _index(archive, folder, path):

@@ -24,6 +24,7 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _PASSING = (408, 429, 500, 502, 503, 504)
+_NO_HEAD, _FIRST_BYTE = (405, 501), {"Range": "bytes=0-0"}  # for a mirror that serves only GET
 _NETWORK_ERRORS = (requests.RequestException, urllib3.exceptions.HTTPError)
 _LONGEST_WAIT_S = 300.0
 _GIVE_UP_AFTER = 8  # requests in a row that used up their attempts
@@ -91,9 +92,16 @@ class Archive:
 
         def request() -> RemoteFile | None:
             answer = self.session.head(self.url + path, allow_redirects=True)
+            if answer.status_code in _NO_HEAD:
+                answer = self.session.get(self.url + path, headers=_FIRST_BYTE, stream=True)
+                answer.close()
             if answer.status_code == 404:
                 return None
-            size, tag = answer.headers.get("Content-Length", ""), answer.headers.get("ETag", "")
+            size = answer.headers.get("Content-Range", "").rpartition("/")[2]
+            size, tag = (
+                size or answer.headers.get("Content-Length", ""),
+                answer.headers.get("ETag", ""),
+            )
             validator = tag if tag.startswith('"') else answer.headers.get("Last-Modified", "")
             return RemoteFile(path, int(size) if size.isdecimal() else 0, validator)
 
@@ -195,7 +203,8 @@ class _Adapter(HTTPAdapter):
             raise Failure(f"it redirects to {request.url}, which is not the archive")
         options["timeout"] = self._timeout_s
         answer = super().send(request, *args, **options)
-        if answer.ok or answer.status_code in (404, 416):
+        expected = (404, *_NO_HEAD) if request.method == "HEAD" else (404, 416)
+        if answer.ok or answer.status_code in expected:
             return answer
         answer.close()
         cause = f"HTTP {answer.status_code} {answer.reason}"
