@@ -182,6 +182,22 @@ def test_output_topics_that_the_broker_will_not_make_are_named_before_any_alert(
     daemon.until(lambda: daemon.metric("pjoint_topic_fault", topic=daemon.topics["heartbeat"]))
 
 
+def test_an_alerts_topic_that_is_replaced_is_written_and_listened_to(daemon, broker):
+    daemon.start().send("triggers", coincidence("a", 1))
+    with daemon.listening() as (_, said, complained):
+        until(said.read_text, "the first alert")
+        broker.delete_topic(daemon.topics["alerts"])
+        daemon.until_unready("no such topic")
+        daemon.send("triggers", coincidence("b", 2))
+        daemon.until(lambda: len(daemon.events("alert")) == 2, "the second alert")
+        broker.create_topics(daemon.topics["alerts"])
+
+        until(lambda: said.read_text().count("\n") == 2, "the second alert to be heard")
+        assert seed_ids(map(json.loads, said.read_text().splitlines())) == ["a", "b"]
+        assert "was replaced" in complained.read_text()
+    daemon.until_ready()
+
+
 def test_listen_names_a_dead_broker_and_ends_cleanly_on_ctrl_c(daemon, broker):
     daemon.start().send("triggers", coincidence("a", 1))
     with daemon.listening() as (listen, said, complained):

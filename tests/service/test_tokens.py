@@ -125,6 +125,21 @@ def test_ones_own_provider_and_one_bootstrap_serve_both_sides(new_daemon, other,
     assert seed_ids(daemon.wait_for(1)) == ["a"]
 
 
+@pytest.mark.parametrize(
+    ("page", "cause"),
+    [
+        ("Accès refusé".encode("latin-1"), "refused by the token server, with status 403"),
+        (b"<html>" + b"x" * 5000, "the token server sent a page, and no token"),
+    ],
+    ids=["not UTF-8", "long"],
+)
+def test_any_page_in_place_of_a_token_is_survived(new_daemon, other, server, page, cause):
+    server.state = page
+    daemon = new_daemon(other, input=server.login(other.strict_bootstrap)).start(ready=False)
+    assert len(daemon.until_unready(cause)) < 1000
+    assert daemon.stop() == 0
+
+
 def test_a_start_and_a_stop_while_the_token_server_hangs(new_daemon, other, server):
     server.state = "hanging"
     daemon = new_daemon(other, input=server.login(other.strict_bootstrap)).start(ready=False)

@@ -10,7 +10,7 @@ SECRET = "hush-hush"
 
 
 class TokenServer(ThreadingHTTPServer):
-    """`state` is "working", "revoked", "failing" or "hanging". `requests` counts all of them."""
+    """`state` is "working", "revoked", "failing", "hanging", or a page for status 403."""
 
     def __init__(self, lifetime_s):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -53,6 +53,8 @@ class _Handler(BaseHTTPRequestHandler):
         user, secret = b64decode(self.headers["Authorization"].split()[1]).decode().split(":")
         if server.state == "hanging":
             self.rfile.read()  # until the client hangs up
+        elif isinstance(server.state, bytes):
+            self._answer(403, server.state)
         elif server.state == "failing":
             self._answer(503, {"message": "try again later"})
         elif server.state == "revoked" or secret != SECRET:
@@ -60,8 +62,8 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             self._answer(200, {"access_token": server.issue(user), "token_type": "Bearer"})
 
-    def _answer(self, status, fields):
-        body = json.dumps(fields).encode()
+    def _answer(self, status, content):
+        body = content if isinstance(content, bytes) else json.dumps(content).encode()
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(body)))

@@ -92,4 +92,6 @@ def _token_failure(answer: str, status: int) -> str:
         return f"the credentials were refused by the token server, with status {status} ({answer})"
     if status > 0:
         return f"the token server failed with status {status} ({answer})"
-    return f"the token server gives no answer ({answer})"
+    if status < 0:
+        return f"the token server gives no answer ({answer})"
+    return f"the token server sent a page, and no token ({answer})"  # too long to keep its status

@@ -54,7 +54,9 @@ class Connection:
         return producer
 
     def admin(self, complaints: Complaints, **required: Any) -> AdminClient:
-        admin: AdminClient = self._client(gcn_kafka.AdminClient, complaints, {}, required)
+        """It alone logs its errors: a line that is not UTF-8 raises, and would spoil a batch."""
+        defaults = {} if "debug" in self.config else {"log_level": 3}
+        admin: AdminClient = self._client(gcn_kafka.AdminClient, complaints, defaults, required)
         return admin
 
     def _client(
@@ -69,7 +71,7 @@ class Connection:
         method = str(self.config.get("sasl.oauthbearer.method")).lower()
         complaints.uses_tokens = "client_id" in self.config or method == "oidc"
         config = {
-            "log_level": 7 if complaints.is_verbose else 3,
+            "log_level": 7 if complaints.is_verbose else 0,
             "logger": complaints,
             "error_cb": complaints.on_error,
             "reconnect.backoff.max.ms": 10_000 if self.is_gcn else 1000,

@@ -56,14 +56,18 @@ class Survey:
         needed: Collection[str],
     ) -> None:
         self._connection, self._topics, self._needed = connection, topics, needed
+        self._complaints = complaints
         self._admin = connection.admin(complaints, allow_auto_create_topics=True)
         self._timeout_s = 10.0 if connection.is_gcn else 3.0
         self._unlisted: dict[str, bool] = {}  # whether each is forbidden
         self._ask_at = -inf
 
     def gather_complaints(self) -> None:
-        with signals_deferred():
-            self._admin.poll(0)
+        try:
+            with signals_deferred():
+                self._admin.poll(0)
+        except UnicodeDecodeError as error:  # of a log line that quotes a token server's page
+            self._complaints.log(0, "%s", error.object.decode(errors="replace"))
 
     def take(self) -> View:
         view = View(None, clock_s())

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from math import nan
+from math import inf, nan
 
 from msgspec import json
 
@@ -27,6 +27,7 @@ from pjoint_models.contents import YEAR_S
 
 RATES_STALE_AFTER_S = 3 * 86400.0  # GBM's come a day at a time
 STALE_AFTER_GAPS = 10  # a steady stream has so long a gap once in 22,000
+_RETRY_S = 10.0  # for a heartbeat that failed
 
 
 class Status:
@@ -44,7 +45,7 @@ class Status:
         self._settings, self._journal, self._metrics = settings, journal, metrics
         self._heard_s: dict[str, float] = journal.fact("heard_s") or {}
         self._drifting: set[str] = set()
-        self._beat_at_s = 0.0
+        self._beaten_s = 0.0
         self._heartbeats = Heartbeats(output, settings.topics.heartbeat)
         topics, self._topics = settings.topics, TopicStatus(metrics)
         written = topics.alerts, topics.rejected, topics.heartbeat
@@ -90,6 +91,8 @@ class Status:
         output, alerts = self._output.view, self._settings.topics.alerts
         unwritten = self._output_faults(output)
         unread = {topic: cause for each in self._readers for topic, cause in each.faults.items()}
+        if output.problem:  # which is cause enough for a lost heartbeat
+            self._heartbeats.fault = None
         self._topics.show_faults(unread | ({} if output.problem else unwritten))
         refusal = (
             f"cannot publish to {alerts}: {unwritten[alerts]}" if alerts in unwritten else None
@@ -140,9 +143,10 @@ class Status:
 
     def _beat(self, now_s: float) -> None:
         self._heartbeats.tend()
-        if now_s < self._beat_at_s:
+        period_s = min(self._settings.heartbeat_s, _RETRY_S if self._heartbeats.fault else inf)
+        if now_s < self._beaten_s + period_s:
             return
-        self._beat_at_s = now_s + self._settings.heartbeat_s
+        self._beaten_s = now_s
         heartbeat = {
             "name": self._settings.name,
             "alert_datetime": to_iso(now_s),
