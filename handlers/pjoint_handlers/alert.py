@@ -9,7 +9,18 @@ from pjoint_handlers.messages import Tense
 
 AlertType = Literal["initial", "update", "retraction"]
 FarMethod = Literal["model", "sampled_rates", "shifted_background", "stated_rates"]
-Flag = Literal["partial_window", "extrapolated_score", "repeated_seed"]
+Flag = Literal[
+    "partial_window",
+    "extrapolated_score",
+    "repeated_seed",
+    "seed_below_model",
+    "turned_down_by_model",
+    "spike",
+    "step",
+    "ramp",
+    "plateau",
+    "one_detector",
+]
 
 Time = Annotated[str, Meta(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$")]
 Name = Annotated[str, Meta(min_length=1)]
@@ -62,6 +73,10 @@ class Member(_Ranked, frozen=True, kw_only=True):
     light_curve: LightCurve | None = None
     separation_deg: NonNegative | None = None
     sky_overlap: NonNegative | None = None
+    search_snr: float | None = None
+    search_offset_s: float | None = None
+    search_duration_s: Positive | None = None
+    detectors: list[Name] | None = None
 
 
 class Reference(_Part, frozen=True, kw_only=True):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from msgspec import structs
 
@@ -94,7 +94,7 @@ class Alerts:
             and (pair.status == "follow_up" or (pair.score and pair.score.passes))
         ]
         # Evidence is never multiplied: the strongest pair speaks for the alert.
-        found.sort(key=lambda f: (not f[2].passes, -(f[2].p_joint or 0), f[2].far_hz or inf))
+        found.sort(key=lambda f: (not f[2].passes, -_vouched(f[2]), f[2].far_hz or inf))
         best_pairing, _, best = found[0]
 
         instrument = self.rules.streams[seed.trigger.stream].instrument
@@ -120,11 +120,9 @@ class Alerts:
             for other in same_instrument(seed, self.rules, self.store.events)
             if not other.retracted and (t := other.trigger)
         ]
-        flags: dict[Flag, bool] = {
-            "partial_window": any(pair.partial for _, pair, _ in found),
-            "extrapolated_score": any(score.extrapolated for _, _, score in found),
-            "repeated_seed": bool(repeats),
-        }
+        flags = {flag for _, pair, _ in found for flag in pair.flags}
+        if repeats:
+            flags.add("repeated_seed")
         sharpest = min(events, key=self._spread).trigger
         tense = self._tense(seed, now_s)
         return Alert(
@@ -136,7 +134,7 @@ class Alerts:
             trigger_time=members[0].trigger_time,
             significant=any(score.significant for _, _, score in found),
             members=members,
-            quality_flags=[flag for flag, raised in flags.items() if raised],
+            quality_flags=[flag for flag in get_args(Flag) if flag in flags],
             source_class=seed.trigger.classification,
             position_from=self.rules.streams[sharpest.stream].instrument
             if sharpest.position
@@ -167,9 +165,13 @@ def _ranking(score: Score) -> dict[str, Any]:
     }
 
 
+def _vouched(score: Score) -> float:
+    return 0.0 if score.turned_down else score.p_joint or 0.0
+
+
 def _running_estimate(background: Background, score: Score) -> MonitorEstimate | None:
     for level in reversed(background.levels):
-        if level.far_hz and score.p_joint is not None and score.p_joint >= level.p_joint:
+        if level.far_hz and _vouched(score) >= level.p_joint:
             return MonitorEstimate(
                 p_joint_threshold=level.p_joint,
                 far=up(level.far_hz.value, 4),

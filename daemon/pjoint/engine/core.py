@@ -77,7 +77,7 @@ class Engine:
         for seed in seeds:
             with self._isolated(seed.serial):
                 self._verdicts.judge(seed)
-        return len(ready) >= limit or len(seeds) == limit
+        return len(ready) >= limit or bool(seeds and self.store.events.marked("judge", 1))
 
     def step_background(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE) -> bool:
         """As `step`, for the shifted path. It leads to no alert."""

@@ -1,7 +1,10 @@
 """Whether a p_joint or a false-alarm rate passes its thresholds."""
 
+from msgspec import structs
+from scipy.special import ndtr
+
 from pjoint.partners.interface import Ranking
-from pjoint.settings.rules import Alerting
+from pjoint.settings.rules import Alerting, Stream
 from pjoint.values.pairs import Score
 from pjoint.values.rounding import published_p_joint, up
 from pjoint_models.contents import YEAR_S
@@ -14,6 +17,7 @@ def by_model(model: Model, seed_snr: float, partner_snr: float, alerts: Alerting
     return Score(
         p_joint=p_joint,
         extrapolated=bool(model.extrapolated(seed_snr, partner_snr)),
+        below_model=max(seed_snr, 0) ** 2 < model.contents.limits.seed_rho2[0],
         model_version=model.version,
         far_hz=far_hz,
         far_is_limit=is_limit,
@@ -31,4 +35,19 @@ def by_rate(ranking: Ranking, alerts: Alerting) -> Score:
         far_method=ranking.method,
         passes=per_year <= alerts.far_per_year,
         significant=per_year <= min(alerts.significant_far_per_year, alerts.far_per_year),
+    )
+
+
+def could_pass(search_snr: float, seeds: Stream, alerts: Alerting) -> bool:
+    """Whether its rate is worth counting: real noise is never quieter than a Gaussian."""
+    return bool(seeds.rate_per_year * ndtr(-search_snr) <= alerts.far_per_year)
+
+
+def despite_model(turned_down: Score, counted: Score) -> Score:
+    """A pair keeps its p_joint, whichever way it passes."""
+    if not counted.passes:
+        return turned_down
+    kept = ("p_joint", "extrapolated", "below_model", "model_version")
+    return structs.replace(
+        counted, turned_down=True, **{name: getattr(turned_down, name) for name in kept}
     )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pjoint.state.store import Store
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event
-from pjoint.values.pairs import CODE, Pair, Shifts
+from pjoint.values.pairs import CODE, VETO_S, Pair, Shifts
 from pjoint.values.rounding import published_p_joint
 from pjoint_handlers.messages import MAX_DURATION_S
 from pjoint_models.model import Model
@@ -21,7 +21,6 @@ from pjoint_models.model import Model
 THRESHOLDS = (0.5, 0.75, 0.9)  # of p_joint
 SNR_EDGES = (-1.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0)
 TAIL_SNR = 3.0
-VETO_S = 30.0  # on each side of a burst, whose tail outlasts the interval that triggered
 
 # A tally is one row of these for the on-time path and one for the shifted path.
 TRIALS, SCORED, TAIL, ALPHA, PARTNER_RATE = range(5)

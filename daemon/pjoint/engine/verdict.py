@@ -7,13 +7,13 @@ from msgspec import structs
 
 from pjoint.engine import scoring
 from pjoint.engine.monitor import Monitor
-from pjoint.engine.tally import VETO_S
+from pjoint.partners.rates.search.doubts import CLEAR_SNR
 from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.pending import FollowUp
 from pjoint.state.store import Store
 from pjoint.values.events import Event, Outcome
-from pjoint.values.pairs import Pair
+from pjoint.values.pairs import VETO_S, Pair, Score
 from pjoint_models.model import Model
 
 
@@ -60,16 +60,27 @@ class Verdicts:
 
     def _score(self, pairing: Pairing, seed: Event, pair: Pair) -> Pair:
         model, alerts = self.models.get(pairing.name), self.rules.alerts
-        if model and seed.trigger.snr is not None and pair.partner_snr is not None:
-            score = scoring.by_model(model, seed.trigger.snr, pair.partner_snr, alerts)
-        else:
-            shifted_rate_hz = self.monitor.background(pairing, seed.world).partner_rate_hz
-            ranking = self.partners[pairing].rank(seed, pair, shifted_rate_hz)
-            if ranking.improves_within_s:
-                follow_up = FollowUp(seed.serial, pairing.partner, shifted=False)
-                self.store.pending.widen(follow_up, ranking.improves_within_s)
-            pair, score = ranking.pair, scoring.by_rate(ranking, alerts)
+        if not (model and seed.trigger.snr is not None and pair.partner_snr is not None):
+            pair, score = self._count(pairing, seed, pair)
+            return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
+
+        score = scoring.by_model(model, seed.trigger.snr, pair.partner_snr, alerts)
+        if (peak := pair.peak) and not alerts.model_only:
+            loud = scoring.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
+            if loud and not score.passes:
+                pair, counted = self._count(pairing, seed, pair)
+                score = scoring.despite_model(score, counted)
+            elif peak.vetoed and peak.snr < CLEAR_SNR:  # the model scored an artefact
+                score = structs.replace(score, significant=False)
         return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
+
+    def _count(self, pairing: Pairing, seed: Event, pair: Pair) -> tuple[Pair, Score]:
+        shifted_rate_hz = self.monitor.background(pairing, seed.world).partner_rate_hz
+        ranking = self.partners[pairing].rank(seed, pair, shifted_rate_hz)
+        if ranking.improves_within_s:
+            follow_up = FollowUp(seed.serial, pairing.partner, shifted=False)
+            self.store.pending.widen(follow_up, ranking.improves_within_s)
+        return ranking.pair, scoring.by_rate(ranking, self.rules.alerts)
 
     def _outcome(self, seed: Event, pairs: list[Pair]) -> Outcome:
         statuses = {pair.status for pair in pairs}
@@ -86,9 +97,14 @@ class Verdicts:
         return "no_coverage" if statuses - {"no_partner"} == {"no_coverage"} else "no_partner"
 
     def veto_again(self, burst: Event) -> None:
-        """A confident burst has come or gone: recount the seeds whose shifts may land on it."""
+        """A confident burst has come or gone: recount the seeds whose background has it."""
         for pairing, partner in self.partners.items():
             longest_s = self.store.events.longest_s(pairing.seed)
             reach_s = partner.reach_s(longest_s, self.rules.shifts) + burst.duration_s + VETO_S
             span_s = burst.centre_s - reach_s, burst.centre_s + reach_s
             self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)
+        for serial, partner_name, pair in self.store.pairs.with_loud_samples(burst):
+            seed = self.store.events.get(serial)
+            if pair.measured_for == (seed.centre_s, seed.duration_s):
+                self.store.pairs.save(serial, partner_name, structs.replace(pair, score=None))
+                self.store.events.mark(serial, "judge")

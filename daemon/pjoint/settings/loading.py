@@ -144,8 +144,16 @@ def _check(settings: Settings) -> None:
             raise UsageError(
                 f"{pairing.name} pairs an instrument with itself, which is no evidence"
             )
+        if pairing.scan_s and pairing.partner not in settings.rates:
+            raise UsageError(f"{pairing.name} has a `scan_s`, but only rates can be scanned")
+        if pairing.scan_s and pairing.scan_s[0] > pairing.scan_s[1]:
+            raise UsageError(f"the `scan_s` of {pairing.name} ends before it starts")
         if sum(other.name == pairing.name for other in settings.pairings) > 1:
             raise UsageError(f"the pairing {pairing.name} is given twice")
+    for name, rates in settings.rates.items():
+        spectra = rates.burst_spectra
+        if len({len(spectrum) for spectrum in spectra}) > 1 or not all(map(any, spectra)):
+            raise UsageError(f"the `burst_spectra` of {name} must be of one length, and not all 0")
     instruments = [rates.instrument.casefold() for rates in settings.rates.values()]
     if len(set(instruments)) < len(instruments):
         raise UsageError(

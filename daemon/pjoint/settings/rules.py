@@ -13,6 +13,7 @@ _NAME = "a name like my-site: up to 64 lower-case letters and digits, with - or 
 Name = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*\Z", max_length=64, description=_NAME)]
 Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
+Offset = Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)]
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -29,6 +30,18 @@ class Stream(Section, frozen=True, kw_only=True):
     # (weight, radius that holds 68%) for each part of the systematic position error.
     systematic_deg: tuple[tuple[Probability, Positive], ...] = ()
 
+    @property
+    def to_centre(self) -> float:
+        """From a trigger's time to its centre, in durations."""
+        return {"start": 0.5, "centre": 0.0, "end": -0.5}[self.time_marks]
+
+
+class Plateaus(Section, frozen=True, kw_only=True):
+    """Flat-topped artefacts that end abruptly: the least and the most of each measure."""
+
+    duration_s: tuple[Annotated[float, Meta(ge=3, le=60)], Annotated[float, Meta(ge=3, le=60)]]
+    excess_hz: tuple[Positive, Positive]
+
 
 class RateSource(Section, frozen=True, kw_only=True):
     """A source of count rates. A follow-up uses the finest bins that cover it."""
@@ -39,6 +52,15 @@ class RateSource(Section, frozen=True, kw_only=True):
     splice_widths: bool = False
     detectors: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
     channel_edges_kev: tuple[Positive, ...] = ()
+    # Each channel's share of a burst's counts, for the softest and the hardest that are looked for.
+    burst_spectra: tuple[tuple[Annotated[float, Meta(ge=0, le=1e12)], ...], ...] = ()
+    baseline_s: Annotated[float, Meta(gt=0, le=30)] = 1.0  # the least, on each side of a boxcar
+    plateaus: Plateaus | Literal[False] = False
+
+    @property
+    def cells_a_bin(self) -> int:
+        """Detectors times the channels that the search tells apart."""
+        return (len(self.detectors) or 1) * max(map(len, self.burst_spectra), default=1)
 
     def require_detector(self, detector: str) -> None:
         if detector not in (self.detectors or ("",)):
@@ -62,6 +84,10 @@ class Pairing(Section, frozen=True, kw_only=True):
     partner: Name
     model: str | None = None  # "paper", or the path of a model file
     padding_s: Annotated[float, Meta(ge=0, le=MAX_DURATION_S)] = 2.0
+    scan_s: tuple[Offset, Offset] | None = None  # in rates, from the seed's time
+    scan_durations_s: Annotated[
+        tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
+    ] = (0.064, 0.128, 0.256, 0.512, 1.024, 2.048, 4.096, 8.192)  # as GBM's targeted search
 
     @property
     def name(self) -> str:
@@ -76,6 +102,7 @@ class Alerting(Section, frozen=True, kw_only=True):
     min_sky_overlap: Annotated[float, Meta(ge=0, le=1)] = 0.01
     exclude_classes: tuple[str, ...] = ("*TGF*", "SFLARE", "LOCLPAR", "DISTPAR", "NOT_GRB")
     archival_after_h: Positive = 72.0
+    model_only: bool = False  # or a pair that its model turns down may pass by its counted rate
 
     def excludes(self, classification: str | None) -> bool:
         return classification is not None and any(

@@ -5,11 +5,13 @@ A migration is one transaction, so a kill in its middle leaves the earlier forma
 
 from sqlite3 import Connection
 
+import numpy as np
 from msgspec import json
 
 from pjoint.state.format_1 import move_rates
-from pjoint.state.schema import FORGOTTEN, FORMAT, RATES
+from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES
 from pjoint.values.events import merged
+from pjoint.values.pairs import unmeasured_shifts
 from pjoint_handlers.messages import Trigger
 
 
@@ -29,10 +31,12 @@ def migrate(db: Connection) -> None:
 def _from_1(db: Connection) -> None:
     db.execute("ALTER TABLE offsets ADD COLUMN leader_epoch INTEGER")
     _merge_onboard_reports(db)
+    db.create_function("with_search", 1, _with_search)
+    db.execute("UPDATE pairs SET shifts = with_search(shifts) WHERE shifts IS NOT NULL")
     db.execute("DROP INDEX pages_by_age")
     for table in ("pages", "live"):
         db.execute(f"ALTER TABLE {table} RENAME TO {table}_1")
-    _run(db, FORGOTTEN + RATES)
+    _run(db, FORGOTTEN + LOUD_SAMPLES + RATES)
     move_rates(db)
     db.execute("PRAGMA secure_delete = FAST")  # or some builds write every dropped page again
     _run(db, "DROP TABLE pages_1; DROP TABLE live_1")
@@ -42,6 +46,15 @@ def _run(db: Connection, script: str) -> None:
     """Unlike `executescript`, this does not commit first."""
     for statement in script.split(";"):
         db.execute(statement)
+
+
+def _with_search(stored: bytes) -> bytes:
+    """Shifts of format 1 have no search statistic."""
+    fields = {"shift_s": "<f4", "status": "u1", "partner_snr": "<f4", "partner_rate_hz": "<f4"}
+    old = np.frombuffer(stored, list(fields.items()))
+    shifts = unmeasured_shifts(old["shift_s"])
+    shifts[list(fields)] = old
+    return shifts.tobytes()
 
 
 def _merge_onboard_reports(db: Connection) -> None:

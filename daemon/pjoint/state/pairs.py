@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import json
 
+from pjoint.partners.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Pairing
+from pjoint.state.schema import HAS_LOUD_SAMPLES
 from pjoint.state.table import Table
-from pjoint.values.events import World
+from pjoint.values.events import Event, World
 from pjoint.values.pairs import SHIFT, Pair, Shifts
 
 _decode_pair = json.Decoder(Pair).decode
@@ -37,6 +39,21 @@ class Pairs(Table):
             " stale = stale OR excluded.stale OR shifts IS NOT NULL",
             (serial, partner, pair.status, pair.partner_serial, json.encode(pair)),
         )
+
+    def with_loud_samples(self, burst: Event) -> list[tuple[int, str, Pair]]:
+        """The pairs that have this burst among the few samples that reached their SNR."""
+        rows = self.db.execute(
+            "SELECT serial, partner, pair, centre_s FROM pairs INDEXED BY pairs_with_loud_samples"
+            f" CROSS JOIN events USING (serial) WHERE {HAS_LOUD_SAMPLES}"
+            " AND world = ? AND abs(centre_s - ?) < ?",
+            (burst.world, burst.centre_s, 2 * SAMPLING_REACH_S),
+        )
+        return [
+            (serial, partner, pair)
+            for serial, partner, body, centre_s in rows
+            if (chance := (pair := _decode_pair(body)).chance)
+            and chance.landing_on(burst.centre_s - centre_s, burst.duration_s).any()
+        ]
 
     def shifts(self, serial: int, partner: str) -> Shifts:
         body = self._value(

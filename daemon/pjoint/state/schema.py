@@ -29,6 +29,9 @@ CREATE TABLE forgotten (
 CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s);
 """
 
+HAS_LOUD_SAMPLES = """instr(pair, '"loud_at_s"')"""
+LOUD_SAMPLES = f"CREATE INDEX pairs_with_loud_samples ON pairs (serial) WHERE {HAS_LOUD_SAMPLES};"
+
 SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE models (pairing TEXT PRIMARY KEY, model BLOB NOT NULL);
@@ -88,4 +91,4 @@ CREATE INDEX watches_by_reach ON watches (partner, eager, reach_s);
 CREATE INDEX watches_due ON watches (shifted) WHERE due;
 CREATE INDEX watches_settling ON watches (shifted, settle_at_s) WHERE settle_at_s IS NOT NULL;
 CREATE INDEX watches_by_end ON watches (centre_s + reach_s) WHERE settle_at_s IS NOT NULL;
-{FORGOTTEN}{RATES}"""
+{FORGOTTEN}{LOUD_SAMPLES}{RATES}"""

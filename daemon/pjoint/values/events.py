@@ -62,5 +62,4 @@ def are_two_triggers(one: Trigger, other: Trigger, stream: Stream) -> bool:
 def fold(serial: int, reports: Sequence[Trigger], stream: Stream) -> Event:
     trigger = merged(reports)
     duration_s = trigger.duration_s or stream.default_duration_s
-    to_centre = {"start": 0.5, "centre": 0.0, "end": -0.5}[stream.time_marks]
-    return Event(serial, trigger, trigger.time_s + to_centre * duration_s, duration_s)
+    return Event(serial, trigger, trigger.time_s + stream.to_centre * duration_s, duration_s)

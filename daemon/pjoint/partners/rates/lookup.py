@@ -1,75 +1,105 @@
-"""The statistic at given times in a ring. On-time, shifted and sampled follow-ups all come here."""
+"""Both statistics at given times, in bins of one width. Every follow-up comes here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pjoint.partners.rates.ring import Ring
+from pjoint.partners.rates.rings import Rates
+from pjoint.partners.rates.search import peaks
+from pjoint.partners.rates.search.artefacts import Cleaned
+from pjoint.partners.rates.search.plan import Boxcars, Plan
 from pjoint.partners.rates.statistic import Template, best_within_one_bin, rho
 from pjoint.partners.rates.window import Window
-from pjoint.values.arrays import Floats
-from pjoint_handlers.alert import LightCurve
-from pjoint_handlers.timescale import to_iso
+from pjoint.settings.rules import RateSource
+from pjoint.values.arrays import Floats, Indices, Mask
+from pjoint.values.events import World
 
-MAX_REACH_BINS = 300_000  # a boxcar of 33,000 bins; bounds the memory of one follow-up
-_LIGHT_CURVE_SIDE = 30  # points on each side of the trigger
+# These bound the memory of one follow-up: finer bins are passed over.
+MAX_REACH_BINS = 300_000  # a boxcar of 33,000 bins
+MAX_CELLS = 4_000_000  # bins × detectors × channels
+
 _SPARE_BINS = 4  # for the one-bin offset, and for bin edges that step at joins
+_PAPER_BIN_S = 0.064
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Lookup:
-    """Just the bins that the statistic needs at `times_s`, whose own bins are `centres`."""
-
     window: Window
+    source: RateSource
+    world: World
     times_s: Floats
-    centres: NDArray[np.intp]
-    template: Template
-    bin_width_s: float
+    template: Template  # of the paper's statistic
+    boxcars: Boxcars  # of the search
 
     @property
-    def arrived(self) -> NDArray[np.bool_]:
-        return self.window.arrived[self.centres]
+    def width_s(self) -> float:
+        return self.boxcars.width_s
+
+    @cached_property
+    def centres(self) -> Indices:
+        """The paper's recipe takes the next bin, which in coarser ones would be seconds late."""
+        if self.width_s <= _PAPER_BIN_S:
+            return self.window.first_bin_from(self.times_s)
+        return self.window.bin_holding(self.times_s)
 
     @property
-    def dead(self) -> NDArray[np.bool_]:
-        return self.arrived & np.isnan(self.window.counts[self.centres])
+    def arrived(self) -> Mask:
+        return self.window.any_arrived[self.centres]
 
-    def measure(self) -> tuple[Floats, Floats]:
+    @property
+    def dead(self) -> Mask:
+        return self.arrived & np.isnan(self.window.detector_counts[self.centres]).all(axis=1)
+
+    @cached_property
+    def needed(self) -> slice:
+        """The bins on which either statistic depends."""
+        ends_s = np.array([self.times_s.min(), self.times_s.max()])
+        first, stop = self.window.first_bin_from(ends_s + peaks.reach_s(self.boxcars, self.source))
+        return slice(min(first, self._paper_bins.start), max(stop, self._paper_bins.stop))
+
+    @cached_property
+    def cleaned(self) -> Cleaned:
+        return Cleaned.of(self.window, self.source, self.width_s)
+
+    def paper(self) -> tuple[Floats, Floats]:
         """At each time the signed SNR, or NaN, and how much later its boxcar is centred."""
-        reach = self.template.reach
-        snr, bins = best_within_one_bin(
-            rho(self.window.counts, self.template), self.centres - reach
+        bins, reach = self._paper_bins, self.template.reach
+        # Bins shared out from coarser ones scatter too little to measure the noise by.
+        counts = np.where(self.window.native[bins], self.window.counts[bins], np.nan)
+        snr, best = best_within_one_bin(
+            rho(counts, self.template), self.centres - bins.start - reach
         )
-        middles = bins.astype(np.float64) + reach + self.template.boxcar % 2 / 2
+        middles = best.astype(np.float64) + bins.start + reach + self.template.boxcar % 2 / 2
         return snr.round(3), self.window.time_at(middles) - self.times_s
 
-    def light_curve(self) -> LightCurve:
-        """The counts around the first time, in bins of a third of the boxcar or so."""
-        merged = max(1, self.template.boxcar // 3)
-        side = merged * min(_LIGHT_CURVE_SIDE, self.template.reach // merged)
-        first = int(self.centres[0]) - side
-        counts = self.window.counts[first : first + 2 * side].reshape(-1, merged).sum(axis=1)
-        return LightCurve(
-            start_time=to_iso(round(float(self.window.time_at(np.array([first]))[0]), 4)),
-            bin_width_s=round(merged * self.bin_width_s, 6),
-            counts=[None if c != c else c for c in counts.round(3).tolist()],
-        )
+    def search(self) -> peaks.Peaks:
+        return peaks.find(self.cleaned, self.times_s, self.boxcars)
+
+    @property
+    def _paper_bins(self) -> slice:
+        reach = self.template.reach + 1
+        return slice(int(self.centres.min()) - reach, int(self.centres.max()) + reach + 1)
 
 
-def reach_s(duration_s: float, bin_width_s: float) -> float:
-    return (Template.of(duration_s, bin_width_s).reach + _SPARE_BINS) * bin_width_s
+def reach_s(source: RateSource, plan: Plan, width_s: float) -> tuple[float, float]:
+    """The stretch that both statistics need, from a seed's centre."""
+    paper_s = Template.of(plan.paper_duration_s, width_s).reach * width_s
+    before_s, after_s = peaks.reach_s(plan.boxcars(width_s), source)
+    spare_s = _SPARE_BINS * width_s
+    return min(before_s, -paper_s) - spare_s, max(after_s, paper_s) + spare_s
 
 
-def look_up(ring: Ring, times_s: Floats, duration_s: float) -> Lookup | None:
-    """None if the ring has nothing near those times, or is too fine for so long a trigger."""
-    template = Template.of(duration_s, ring.bin_width_s)
-    if template.reach > MAX_REACH_BINS:
+def look_up(
+    rates: Rates, world: World, width_s: float, times_s: Floats, plan: Plan
+) -> Lookup | None:
+    """None if there are no such bins near those times, or they are too fine for the plan."""
+    source, template = rates.source, Template.of(plan.paper_duration_s, width_s)
+    before_s, after_s = reach_s(source, plan, width_s)
+    cells = (after_s - before_s) / width_s * source.cells_a_bin
+    if template.reach > MAX_REACH_BINS or cells > MAX_CELLS:
         return None
-    margin_s = reach_s(duration_s, ring.bin_width_s)
-    window = ring.window(float(times_s.min()) - margin_s, float(times_s.max()) + margin_s)
+    window = rates.window(world, width_s, times_s.min() + before_s, times_s.max() + after_s)
     if window is None:
         return None
-    centres = window.first_bin_from(times_s)
-    first, last = int(centres.min()) - 1 - template.reach, int(centres.max()) + 1 + template.reach
-    return Lookup(window.cut(first, last + 1), times_s, centres - first, template, ring.bin_width_s)
+    return Lookup(window, source, world, times_s, template, plan.boxcars(width_s))

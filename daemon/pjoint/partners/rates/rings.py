@@ -1,6 +1,7 @@
 """One instrument's rates: a ring for each world, bin width and detector."""
 
-from typing import Protocol
+from collections.abc import Hashable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Rates:
         self._channel_count = len(source.channel_edges_kev[1:])  # 0 if the settings do not say
         self._store, self._pages = store, PageCache(name, span_s, store)
         self._counts_met: set[int] = set()
+        self.derived: dict[Hashable, Any] = {}  # for results of any kind; emptied when rates change
 
     def insert(self, block: RateBlock) -> bool:
         """Add a block, and say whether any of it was new."""
@@ -42,7 +44,12 @@ class Rates:
         if (channels := self._channels_of(block)) is not None and not live.all():
             channels = np.where(live[:, None], channels, np.float32(np.nan))
         ring = self.ring(world_of(block.tense), width_s, block.detector)
-        return ring.insert(block.start_s, counts, channels)
+        if changed := ring.insert(block.start_s, counts, channels):
+            self.derived.clear()
+        return changed
+
+    def has_bins(self, world: World, width_s: float, start_s: float, stop_s: float) -> bool:
+        return any(self.ring(world, width_s, d).bins(start_s, stop_s) for d in self._detectors)
 
     def window(self, world: World, width_s: float, start_s: float, stop_s: float) -> Window | None:
         """The detectors that have bins this fine between two times; None if there are none.
@@ -83,6 +90,7 @@ class Rates:
     def forget(self, key: PageKey) -> None:
         """Drop a page that the store has dropped."""
         self._pages.forget(key)
+        self.derived.clear()
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         return self._store.live_s(self.name, world, start_s, stop_s)

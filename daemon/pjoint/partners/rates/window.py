@@ -81,10 +81,16 @@ class Window:
         found = self.gather_channels()
         return None if found is None or np.isnan(found[:, :, 0]).all() else found
 
+    def bin_at(self, times_s: Floats) -> Floats:
+        """How many bins lie before each time; a hair less, so that rounding decides nothing."""
+        return np.interp(times_s, self.knot_times_s, self.knot_bins) - _ON_THE_EDGE
+
     def first_bin_from(self, times_s: Floats) -> Indices:
         """The index of the first bin that starts at or after each time."""
-        bins = np.interp(times_s, self.knot_times_s, self.knot_bins)
-        return np.ceil(bins - _ON_THE_EDGE).astype(np.intp)
+        return np.ceil(self.bin_at(times_s)).astype(np.intp)
+
+    def bin_holding(self, times_s: Floats) -> Indices:
+        return np.floor(self.bin_at(times_s) + 2 * _ON_THE_EDGE).astype(np.intp)
 
     def time_at(self, bins: Floats) -> Floats:
         return np.interp(bins, self.knot_bins, self.knot_times_s)

@@ -13,7 +13,7 @@ from pjoint.settings.rules import Pairing, Rules
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event, World
 from pjoint.values.members import trigger_member
-from pjoint.values.pairs import CODE, SHIFT, Pair, Shifts, Status, shift_times_s
+from pjoint.values.pairs import CODE, Pair, Shifts, Status, shift_times_s, unmeasured_shifts
 from pjoint_handlers.alert import FarMethod, Member
 
 NAME = "trigger-coincidence/1"
@@ -64,14 +64,17 @@ class TriggerPartner:
                 apart_s = np.abs(seed.centre_s + shifts_s - other.centre_s)
                 for index in np.flatnonzero(apart_s <= self._window_s(seed, other) / 2):
                     met.setdefault(int(index), []).append(other)
-        shifts = np.zeros(count, SHIFT)
-        shifts["shift_s"], shifts["status"] = shifts_s, CODE["no_partner"]
-        shifts["partner_snr"] = np.nan
+        shifts = unmeasured_shifts(shifts_s)
+        shifts["status"] = CODE["no_partner"]
         for at, others in met.items():
             pair = self._best(seed, others)
             snr = np.nan if pair.partner_snr is None else pair.partner_snr
             rate_hz = sum(1 / self._window_s(seed, other) for other in others)
-            shifts[at] = shifts_s[at], CODE[pair.status], snr, rate_hz
+            shifts[["status", "partner_snr", "partner_rate_hz"]][at] = (
+                CODE[pair.status],
+                snr,
+                rate_hz,
+            )
         return Measurement(shifts, final=True)
 
     def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:

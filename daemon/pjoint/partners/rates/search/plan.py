@@ -1,0 +1,79 @@
+"""Which boxcars are tried for a seed: its own interval, and those of its pairing's scan."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil, floor
+from typing import NamedTuple
+
+from pjoint.settings.rules import Pairing, Stream
+
+SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
+LONGEST_S = 32.768  # a longer seed is swept with this one, as the background drifts
+_STEPS_A_BOXCAR = 4
+
+
+class Sweep(NamedTuple):
+    """Boxcars of one length, centred between two offsets from the seed's centre."""
+
+    duration_s: float
+    earliest_s: float
+    latest_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    sweeps: tuple[Sweep, ...]
+    paper_duration_s: float  # of the paper's boxcar, which stays at the seed's centre
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def lasting(duration_s: float, stream: Stream, pairing: Pairing) -> "Plan":
+        """For a seed of this duration. A scan replaces a long one that is just a default."""
+        spare_s = max(duration_s - LONGEST_S, 0) / 2
+        own = Sweep(min(duration_s, LONGEST_S), -spare_s, spare_s)
+        if not pairing.scan_s:
+            return Plan((own,), duration_s)
+        earliest_s, latest_s = (at_s - stream.to_centre * duration_s for at_s in pairing.scan_s)
+        scan = tuple(Sweep(length_s, earliest_s, latest_s) for length_s in pairing.scan_durations_s)
+        if spare_s and duration_s == stream.default_duration_s:
+            return Plan(scan, max(pairing.scan_durations_s))
+        return Plan((own, *scan), duration_s)
+
+    @property
+    def extent_s(self) -> float:
+        """How long a stretch the boxcars cover."""
+        first_s = min(sweep.earliest_s - sweep.duration_s / 2 for sweep in self.sweeps)
+        last_s = max(sweep.latest_s + sweep.duration_s / 2 for sweep in self.sweeps)
+        return round(last_s - first_s, 9)
+
+    def boxcars(self, width_s: float) -> "Boxcars":
+        return _boxcars(self, width_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Boxcars:
+    """A plan in bins of one width: each length, and by how many bins it is moved off centre."""
+
+    width_s: float
+    moves: tuple[tuple[int, tuple[int, ...]], ...]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The stretch that they cover, from the seed's centre."""
+        first = min(moves[0] - bins / 2 for bins, moves in self.moves)
+        last = max(moves[-1] + bins / 2 for bins, moves in self.moves)
+        return first * self.width_s, last * self.width_s
+
+
+@lru_cache(maxsize=256)
+def _boxcars(plan: Plan, width_s: float) -> Boxcars:
+    slack = max(1, round(SHORTEST_S / width_s))
+    moves: dict[int, set[int]] = {}
+    for duration_s, earliest_s, latest_s in plan.sweeps:
+        bins = max(1, round(max(duration_s, SHORTEST_S) / width_s))
+        stride = max(1, bins // _STEPS_A_BOXCAR)
+        first, last = round(earliest_s / width_s) - slack, round(latest_s / width_s) + slack
+        middle = (first + last) // 2
+        steps = range(ceil((first - middle) / stride), floor((last - middle) / stride) + 1)
+        moves.setdefault(bins, set()).update(middle + stride * step for step in steps)
+    return Boxcars(width_s, tuple((bins, tuple(sorted(moves[bins]))) for bins in sorted(moves)))
