@@ -148,6 +148,10 @@ def _check(settings: Settings) -> None:
             raise UsageError(f"{pairing.name} has a `scan_s`, but only rates can be scanned")
         if pairing.scan_s and pairing.scan_s[0] > pairing.scan_s[1]:
             raise UsageError(f"the `scan_s` of {pairing.name} ends before it starts")
+        if pairing.window_s and pairing.partner in settings.rates:
+            raise UsageError(f"{pairing.name} has a `window_s`, but rates take a `scan_s`")
+        if pairing.window_s and pairing.window_s[0] >= pairing.window_s[1]:
+            raise UsageError(f"the `window_s` of {pairing.name} must end after it starts")
         if sum(other.name == pairing.name for other in settings.pairings) > 1:
             raise UsageError(f"the pairing {pairing.name} is given twice")
     for name, rates in settings.rates.items():

@@ -84,6 +84,7 @@ class Pairing(Section, frozen=True, kw_only=True):
     partner: Name
     model: str | None = None  # "paper", or the path of a model file
     padding_s: Annotated[float, Meta(ge=0, le=MAX_DURATION_S)] = 2.0
+    window_s: tuple[Offset, Offset] | None = None  # for triggers, from the seed's time
     scan_s: tuple[Offset, Offset] | None = None  # in rates, from the seed's time
     scan_durations_s: Annotated[
         tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
