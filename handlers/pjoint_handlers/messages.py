@@ -13,13 +13,17 @@ MAX_COUNTS = 1e9  # in one bin, over all channels
 
 
 class Position(Struct, frozen=True, omit_defaults=True):
-    """A sky position (ICRS), with the radius that holds `containment` of its probability."""
+    """A sky position (ICRS), with the radius that holds `containment` of its probability.
+
+    With a `sky_map`, it is the map's most probable point, and a circle around that.
+    """
 
     ra_deg: float
     dec_deg: float
     error_deg: float | None = None
     containment: float = 0.9
     systematic_included: bool = False
+    sky_map: bytes | None = None  # packed: see sky_maps/
 
 
 class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -41,6 +45,7 @@ class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
     tense: Tense = "current"
     record_number: int = 1
     issued_s: float | None = None
+    far_hz: float | None = None  # its own false-alarm rate, as its sender states it
 
 
 class Retraction(Struct, frozen=True, kw_only=True):

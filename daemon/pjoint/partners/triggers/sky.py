@@ -14,6 +14,7 @@ Systematic = tuple[tuple[float, float], ...]  # (weight, radius in degrees that 
 
 ONE_SIGMA = 0.6827
 _SHARPEST_DEG = 1e-4
+_CLOSEST_DEG = 1e-3  # so that equal coordinates do not make a false-alarm rate of zero
 _FLAT_ENOUGH = 10.0  # a concentration at which the plane's is right to a part in 10⁸
 _FLATTEST = 1e-6  # a concentration that is as good as uniform
 
@@ -44,6 +45,14 @@ def overlap(a: Position, a_systematic: Systematic, b: Position, b_systematic: Sy
             peaks = _peak(k_a) * _peak(k_b) / _peak(k)
             total += weight_a * weight_b * peaks * exp(-cross / (k + k_a + k_b))
     return total
+
+
+def chance(a: Position, a_systematic: Systematic, b: Position, b_systematic: Systematic) -> float:
+    """The chance that two unrelated positions, shaped as these are, agree at least as well.
+
+    The overlap of circles falls with their separation, so theirs is the sky that lies as close.
+    """
+    return sky_fraction(max(separation_deg(a, b), _CLOSEST_DEG))
 
 
 def components(position: Position, systematic: Systematic) -> list[tuple[float, float]]:
