@@ -17,19 +17,15 @@ DAY_S = 86400
 BAT_DAYS, SEEDS_A_DAY = 3, 24
 BAT_COUNTS = 86, 104, 100, 55  # in 64 ms
 GBM_COUNTS = 78, 52, 42, 44, 10, 12  # in 256 ms, for one detector
-PAIRINGS = [
-    {"seed": "gbm", "partner": "bat-rates", "model": "paper"},
-    {"seed": "svom-grm", "partner": "gbm-rates"},
-]
 
 
 def bursts_s(start_s, days):
     return start_s + DAY_S / SEEDS_A_DAY * (np.arange(days * SEEDS_A_DAY) + 0.5)
 
 
-def seeds(stream, start_s, days):
+def seeds(stream, start_s, days, duration_s=0.5):
     for number, time_s in enumerate(bursts_s(start_s, days).tolist()):
-        fields = {"id": str(number), "duration_s": 0.5, "snr": 9, "tense": "injection"}
+        fields = {"id": str(number), "duration_s": duration_s, "snr": 9, "tense": "injection"}
         yield wire.encode_trigger(Trigger(stream=stream, time_s=time_s, **fields))
 
 
@@ -62,9 +58,10 @@ def gbm(rng):
 
 def two_instruments(bench):
     rng, out = np.random.default_rng(0), producer(bench)
-    daemon = Daemon(bench.scratch(), bench.broker, pairings=PAIRINGS, settle_s=10)
+    daemon = Daemon(bench.scratch(), bench.broker, settle_s=10)
     bench.broker.create_topics(*(topic for topic in daemon.topics.values() if topic))
     triggers = [*seeds("gbm", T0, BAT_DAYS), *seeds("svom-grm", T0 + DAY_S, 1)]
+    triggers += list(seeds("ep-wxt", T0 + DAY_S, 1, None))[4::8]  # these need the widest windows
     inputs = {
         daemon.topics["triggers"]: triggers,
         daemon.topics["rates"]: chain(bat(rng), gbm(rng)),
