@@ -40,9 +40,10 @@ def conformed(block: RateBlock, rules: Rules) -> RateBlock:
     band = np.searchsorted(source.channel_edges_kev, (edges_kev[:-1] + edges_kev[1:]) / 2) - 1
     in_band = band[:, None] == np.arange(len(source.channel_edges_kev) - 1)
     channels = block.channels @ in_band.astype(np.float32)
+    totals = channels.sum(axis=1, dtype=np.float64).astype(np.float32)  # as a message's are summed
     return structs.replace(
         block,
-        counts=np.where(np.isnan(block.counts), np.float32(np.nan), channels.sum(axis=1)),
+        counts=np.where(np.isnan(block.counts), np.float32(np.nan), totals),
         channels=channels,
         channel_edges_kev=source.channel_edges_kev,
     )
