@@ -12,7 +12,8 @@ from typing import IO
 
 from pjoint import settings
 from pjoint.errors import Failure, UsageError
-from pjoint.kafka.clusters import Connection, clusters
+from pjoint.kafka.clusters import clusters
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.embedded import embedded_broker
 from pjoint.settings import Topics
 from pjoint.state.journal import FILE, Journal

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
-from pjoint.kafka.clusters import Connection
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.feed import Post, publish, rates_posts, report_post
 from pjoint.settings import Topics
 from pjoint_handlers.timescale import clock_s

@@ -15,11 +15,8 @@ import gcn_kafka
 
 from pjoint import logs
 from pjoint.errors import UsageError
-from pjoint.kafka.complaints import describe
 from pjoint.kafka.connection import Connection
 from pjoint.settings import Cluster, Settings
-
-__all__ = ["Clusters", "Connection", "clusters", "describe"]
 
 _Config = dict[str, Any]
 

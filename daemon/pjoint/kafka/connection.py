@@ -79,7 +79,7 @@ class Connection:
             "enable.metrics.push": False,
             **defaults,
             **self.config,
-            **{k if k.endswith("_cb") else k.replace("_", "."): v for k, v in required.items()},
+            **{key.replace("_", "."): value for key, value in required.items()},
         }
         try:
             return kind(config)

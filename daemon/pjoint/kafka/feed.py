@@ -12,8 +12,10 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from pjoint.analysis.inputs import Inputs
 from pjoint.errors import Failure, UsageError
-from pjoint.kafka.clusters import Connection, describe
+from pjoint.kafka.complaints import describe
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.probe import Probe
+from pjoint.kafka.signals import signals_deferred
 from pjoint.settings import Settings, Topics
 from pjoint_handlers import wire
 from pjoint_handlers.errors import InputError
@@ -99,17 +101,19 @@ def publish(posts: Iterable[Post], to: Connection) -> Counter[str]:
         else:
             delivered[str(message.topic())] += 1
 
-    producer = to.producer(message_max_bytes=8_000_000, error_cb=lambda _: None)
+    producer = to.producer(message_max_bytes=8_000_000)
     try:
         for post in posts:
             producer.produce(post.topic, post.value, post.key, on_delivery=on_delivery)
             producer.poll(0)
             while len(producer) > _MAX_QUEUED:
-                producer.poll(0.1)
+                with signals_deferred():
+                    producer.poll(0.1)
             if errors:
                 break
-        while producer.flush(0.5):
-            pass
+        while len(producer):
+            with signals_deferred():
+                producer.flush(0.5)
     except SystemError as error:  # how confluent-kafka passes on a signal met in a callback
         raise error.__cause__ or error from None
     except KafkaException as error:

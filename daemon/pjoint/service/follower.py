@@ -14,7 +14,7 @@ from pjoint.archive.fetch import archived
 from pjoint.archive.gbm import DailyFile
 from pjoint.archive.published import Published
 from pjoint.errors import Failure, UsageError
-from pjoint.kafka.clusters import Connection
+from pjoint.kafka.connection import Connection
 from pjoint.kafka.feed import Post, publish, rates_posts
 from pjoint.logs import log
 from pjoint.service.follower_status import FollowerStatus
