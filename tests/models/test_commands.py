@@ -60,10 +60,11 @@ def state(tmp_path, monkeypatch, small_sample):
         partner_snr=s.partner_snr,
         shift_s=250.0 * s.shifted,
         simulated=True,
+        live_share=1,
     )
     results = SimpleNamespace(
-        pairings=lambda: {PAIRING: published.STATISTIC},
-        sample=lambda seed, partner: pairs,
+        pairings=lambda column: {PAIRING: published.STATISTIC},
+        sample=lambda seed, partner, column: pairs,
         live_s=lambda seed, partner: 1e6,
         live_time=lambda seed, partner: LiveTime.between(0, 1e6),
     )

@@ -14,6 +14,7 @@ import erfa
 import numpy as np
 from numpy.typing import NDArray
 
+from pjoint.partners.snrs import Column
 from pjoint.values.rounding import probability_text
 from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position
@@ -52,14 +53,16 @@ class Recovery:
     chance_matches: float  # the mean number with the catalog shifted in time
 
 
-def read_candidates(path: Path, score: Callable[[Floats, Floats], Floats]) -> list[Candidate]:
+def read_candidates(
+    path: Path, score: Callable[[Floats, Floats], Floats], column: Column = "partner_snr"
+) -> list[Candidate]:
     """The triggers of a table, or the on-time rows of pairs.csv, scored where both SNRs exist."""
     table = read_table(path)
     is_replay = table.find("seed_time") is not None
-    if not is_replay and not table.find(*columns.PARTNER_SNR, *columns.PARTNER_RHO2):
+    if not is_replay and not table.find(column, *columns.PARTNER_SNR, *columns.PARTNER_RHO2):
         return [Candidate(t.id, t.time_s, t.position) for t in read_triggers(path)]
 
-    pairs = read_pairs(path)
+    pairs = read_pairs(path, column)
     scores = np.full(len(pairs.seed_snr), np.nan)
     scored = ~np.isnan(pairs.seed_snr + pairs.partner_snr)
     scores[scored] = score(pairs.seed_snr[scored], pairs.partner_snr[scored])

@@ -11,8 +11,9 @@ import numpy as np
 from pjoint.analysis.results import Results
 from pjoint.engine.monitor import in_background
 from pjoint.engine.tally import vetoed_shifts
+from pjoint.partners.snrs import column_of, shifted_snrs
 from pjoint.values.events import Event
-from pjoint.values.pairs import CODE, SEARCH, SHIFT, STATUSES, Pair, Score, Shifts
+from pjoint.values.pairs import SEARCH, SHIFT, STATUSES, Pair, Score, Shifts
 from pjoint.values.rounding import published_p_joint
 from pjoint_handlers.tables.table import spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
@@ -72,8 +73,8 @@ def _shifted(seed: Event, shifts: Shifts, model: Model | None) -> Iterable[Cells
         return _unscored(shifts.tobytes())
     p_joints = np.full(len(shifts), np.nan)
     if model and seed.trigger.snr is not None:
-        scored = shifts["status"] == CODE["scored"]
-        p_joints[scored] = published_p_joint(model.p_joint(seed.trigger.snr, snrs[scored]))
+        read = shifted_snrs(shifts, column_of(model.statistic))
+        p_joints = published_p_joint(model.p_joint(seed.trigger.snr, read))
     rows = shifts["shift_s"].tolist(), shifts["status"].tolist(), snrs.tolist(), p_joints.tolist()
     paper = (
         f"{shift_s:g},{STATUSES[code]},{'' if snr != snr else snr},{_score(model, p_joint)}"

@@ -14,12 +14,12 @@ from pjoint.engine.monitor import Monitor, in_background
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.errors import UsageError
 from pjoint.partners.registry import open_rates, partners_of, statistic_of
+from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.journal import Journal
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event, World
 from pjoint.values.live_time import LiveTime
-from pjoint.values.pairs import CODE, Pair
 from pjoint_handlers.alert import Alert
 
 
@@ -30,6 +30,7 @@ class ScoredPairs:
     partner_snr: Floats
     shift_s: Floats
     simulated: bool
+    live_share: float = 1.0  # less if seeds lack `search_snr`, as those of earlier releases do
 
 
 class Results:
@@ -49,9 +50,11 @@ class Results:
     def __exit__(self, *_: object) -> None:
         self._journal.close()
 
-    def pairings(self) -> dict[tuple[str, str], str]:
-        """Each (seed, partner), with its statistic."""
-        return {(p.seed, p.partner): statistic_of(p, self.rules) for p in self.rules.pairings}
+    def pairings(self, column: Column = "partner_snr") -> dict[tuple[str, str], str]:
+        """Each (seed, partner), with the name of the statistic in that column."""
+        return {
+            (p.seed, p.partner): statistic_of(p, self.rules, column) for p in self.rules.pairings
+        }
 
     def seeds(self) -> Iterator[Event]:
         """In time order."""
@@ -82,26 +85,24 @@ class Results:
             own if own.seconds else self.store.pages.live.between(partner, "real", start_s, stop_s)
         )
 
-    def sample(self, seed: str, partner: str) -> ScoredPairs:
+    def sample(self, seed: str, partner: str, column: Column = "partner_snr") -> ScoredPairs:
         """The scored pairs that have both SNRs and count towards the background."""
         world = self._world(seed, partner)
-        seed_snrs, rows = [], [np.empty((0, 2))]
+        seed_snrs, rows, scored = [], [np.empty((0, 2))], 0
         for event in self.store.events.of_stream(seed, world):
             if event.trigger.snr is not None and in_background(event, self.rules):
                 shifts = vetoed_shifts(self.store, event, partner)
-                shifts = shifts[shifts["status"] == CODE["scored"]]
                 pair = self.store.pairs.of(event.serial).get(partner)
-                found = np.column_stack(
-                    [
-                        np.append(_scored_snr(pair), shifts["partner_snr"]),
-                        np.append(0, shifts["shift_s"]),
-                    ]
-                )
-                rows.append(found[~np.isnan(found[:, 0])].round(3))
+                scored += pair is not None and pair.status == "scored"
+                snrs = np.append(on_time_snr(pair, column), shifted_snrs(shifts, column))
+                found = np.column_stack([snrs, np.append(0, shifts["shift_s"])])
+                rows.append(found[~np.isnan(snrs)].round(3))
                 seed_snrs.append(event.trigger.snr)
         index = np.repeat(np.arange(len(seed_snrs)), [len(found) for found in rows[1:]])
         partner_snr, shift_s = np.concatenate(rows).T
-        return ScoredPairs(index, np.array(seed_snrs)[index], partner_snr, shift_s, world != "real")
+        share = float((shift_s == 0).sum() / scored) if scored and column == "search_snr" else 1.0
+        seed_snr = np.array(seed_snrs)[index]
+        return ScoredPairs(index, seed_snr, partner_snr, shift_s, world != "real", share)
 
     @cached_property
     def _monitor(self) -> Monitor:
@@ -114,9 +115,3 @@ class Results:
 
     def _pairing(self, seed: str, partner: str) -> Pairing:
         return next(p for p in self.rules.pairings_of(seed) if p.partner == partner)
-
-
-def _scored_snr(pair: Pair | None) -> float:
-    if pair is None or pair.status != "scored" or pair.partner_snr is None:
-        return np.nan
-    return pair.partner_snr

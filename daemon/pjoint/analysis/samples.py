@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pjoint.errors import UsageError
+from pjoint.partners.snrs import Column
 from pjoint.values.live_time import LiveTime
 from pjoint_handlers.tables.pairs import PairTable, read_pairs
 from pjoint_models import published
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 Pairing = tuple[str, str]
 JOURNAL = "journal.sqlite"
+_SEARCHED = ("scored", "no_coverage", "waiting")  # a shift's status is that of `partner_snr`
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,37 +43,50 @@ def open_results(folder: Path) -> "Results":
     return Results(folder)
 
 
-def from_state(folder: Path, wanted: Pairing | None) -> Gathered:
+def from_state(folder: Path, wanted: Pairing | None, column: Column = "partner_snr") -> Gathered:
     """The background-eligible pairs of a daemon, which may be running, or of a replay."""
     with open_results(folder) as results:
-        statistics = results.pairings()
-        samples = {each: results.sample(*each) for each in statistics if wanted in (None, each)}
+        statistics = results.pairings(column)
+        samples = {
+            each: results.sample(*each, column) for each in statistics if wanted in (None, each)
+        }
         found = [each for each, pairs in samples.items() if len(pairs.seed_snr)]
-        pairing = _choose(found, wanted)
-        pairs, live_s = samples[pairing], results.live_s(*pairing)
+        pairing = _choose(found, wanted, column)
+        pairs = samples[pairing]
+        live_s = pairs.live_share * results.live_s(*pairing)
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
     return Gathered(sample, pairing, pairs.simulated, statistics[pairing], *_measured(live_s))
 
 
-def from_tables(ontime: Path, shifted: Path, wanted: Pairing | None) -> Gathered:
+def from_tables(
+    ontime: Path, shifted: Path, wanted: Pairing | None, column: Column = "partner_snr"
+) -> Gathered:
     """A table of on-time pairs and one of shifted pairs."""
-    return _gather([_Rows(ontime, wanted, False), _Rows(shifted, wanted, True)], wanted)
+    tables = [_Rows(ontime, wanted, column, False), _Rows(shifted, wanted, column, True)]
+    return _gather(tables, wanted, column)
 
 
-def from_pairs(paths: Sequence[Path], wanted: Pairing | None) -> Gathered:
+def from_pairs(
+    paths: Sequence[Path], wanted: Pairing | None, column: Column = "partner_snr"
+) -> Gathered:
     """pairs.csv files, whose `shift_s` tells the two kinds of pair apart."""
-    return _gather([_Rows(path, wanted, None) for path in paths], wanted)
+    return _gather([_Rows(path, wanted, column, None) for path in paths], wanted, column)
 
 
 class _Rows:
     """One table, and which of its rows are still candidates for the sample."""
 
-    def __init__(self, path: Path, wanted: Pairing | None, shifted: bool | None) -> None:
+    def __init__(
+        self, path: Path, wanted: Pairing | None, column: Column, shifted: bool | None
+    ) -> None:
         self.path = path
-        self.pairs: PairTable = read_pairs(path)
+        self.pairs: PairTable = read_pairs(path, column)
         pairs, rows = self.pairs, len(self.pairs.seed_snr)
         self.keep = np.isfinite(pairs.seed_snr) & np.isfinite(pairs.partner_snr)
-        self.keep &= _equals(pairs.status, "scored", missing=True)
+        statuses = _SEARCHED if column == "search_snr" else ("scored",)
+        self.keep &= np.any(
+            [_equals(pairs.status, each, missing=True) for each in statuses], axis=0
+        )
         if pairs.in_background is not None:
             self.keep &= pairs.in_background
         if pairs.shift_s is not None:
@@ -107,8 +122,8 @@ class _Rows:
         self.keep &= _equals(self._partners, pairing[1], missing=True)
 
 
-def _gather(tables: list[_Rows], wanted: Pairing | None) -> Gathered:
-    pairing = _choose(set().union(*(table.pairings() for table in tables)), wanted)
+def _gather(tables: list[_Rows], wanted: Pairing | None, column: Column) -> Gathered:
+    pairing = _choose(set().union(*(table.pairings() for table in tables)), wanted, column)
     for table in tables:
         table.restrict(pairing)
     simulated = not any((table.keep & ~table.simulated).any() for table in tables)
@@ -125,14 +140,15 @@ def _gather(tables: list[_Rows], wanted: Pairing | None) -> Gathered:
     sample = Sample.unlabelled(*columns) if seeds is None else Sample.of(seeds, *columns)
     if np.bincount(sample.seed_index, ~sample.shifted).max() > 1:
         raise UsageError("a seed has more than one on-time pair: give each pair once")
-    return Gathered(sample, pairing, simulated, *_statistic_and_live_time(tables, pairing))
+    return Gathered(sample, pairing, simulated, *_statistic_and_live_time(tables, pairing, column))
 
 
-def _choose(found: Iterable[Pairing], wanted: Pairing | None) -> Pairing:
+def _choose(found: Iterable[Pairing], wanted: Pairing | None, column: Column) -> Pairing:
     choices = sorted(pairing for pairing in found if wanted in (None, pairing))
     if not choices:
         whose = f" of {':'.join(wanted)}" if wanted else ""
-        raise UsageError(f"no pairs{whose} have both SNRs and may enter the background")
+        snrs = "both SNRs" if column == "partner_snr" else f"a seed's SNR and a {column}"
+        raise UsageError(f"no pairs{whose} have {snrs} and may enter the background")
     if len(choices) > 1:
         names = ", ".join(map(":".join, choices))
         raise UsageError(f"there are several pairings; choose one with --pairing: {names}")
@@ -167,7 +183,7 @@ def _seed_numbers(tables: list[_Rows]) -> Indices | None:
 
 
 def _statistic_and_live_time(
-    tables: list[_Rows], pairing: Pairing
+    tables: list[_Rows], pairing: Pairing, column: Column
 ) -> tuple[str | None, float | None, str]:
     """From the journals of replays where there are any. Live time may also come from the span.
 
@@ -181,7 +197,7 @@ def _statistic_and_live_time(
         folder = table.path.resolve().parent
         if table.path.name == "pairs.csv" and (folder / JOURNAL).exists():
             with open_results(folder) as results:
-                if (statistic := results.pairings().get(pairing)) is None:
+                if (statistic := results.pairings(column).get(pairing)) is None:
                     raise UsageError(f"{folder / JOURNAL} knows no pairing {':'.join(pairing)}")
                 statistics.add(statistic)
                 measured[folder] = results.live_time(*pairing)

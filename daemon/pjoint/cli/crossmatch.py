@@ -21,6 +21,7 @@ def command(table: Path, catalog: Path, model: Path | None, out: Path | None) ->
     """
     from pjoint.analysis import crossmatch
     from pjoint.errors import UsageError
+    from pjoint.partners.snrs import column_of
     from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_models import store
 
@@ -32,7 +33,7 @@ def command(table: Path, catalog: Path, model: Path | None, out: Path | None) ->
         raise UsageError(f"--out would overwrite the input {out}")
     bursts, incomplete = read_bursts(catalog)
     scorer = store.load(model) if model else store.shipped()
-    candidates = crossmatch.read_candidates(table, scorer.p_joint)
+    candidates = crossmatch.read_candidates(table, scorer.p_joint, column_of(scorer.statistic))
     recovery = crossmatch.recover(candidates, bursts)
     if out:
         with out.open("w", encoding="utf-8", newline="") as file:

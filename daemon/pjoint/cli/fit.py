@@ -53,7 +53,11 @@ _LOW_HIGH = "LOW HIGH"
 @click.option(
     "--pairing", metavar="SEED:PARTNER", callback=parse_pairing, help="Needed if there are several."
 )
-@click.option("--statistic", help="Where the input does not say. [default: the rates statistic]")
+@click.option(
+    "--statistic",
+    help="The partner's SNR to fit: partner_snr, search_snr, or a statistic's full name where the "
+    "input does not say. [default: partner_snr]",
+)
 @click.option("--live-days", type=_Positive(), help="The live time of the on-time pairs.")
 @click.option("--seed-rho2", type=_SPAN, metavar=_LOW_HIGH, help="Grid limits. [default: 26 150]")
 @click.option("--partner-rho2", type=_SPAN, metavar=_LOW_HIGH, help="Grid limits. [default: 0 60]")
@@ -100,6 +104,8 @@ def command(
     from importlib.metadata import version
 
     from pjoint.analysis import samples
+    from pjoint.partners.rates import search
+    from pjoint.partners.snrs import column_of
     from pjoint.terminal import progress
     from pjoint.views.model_tables import as_text, blind_spot
     from pjoint_models import published, store
@@ -123,14 +129,17 @@ def command(
 
     limits = region(published.LIMITS, seed_rho2, partner_rho2)
     alpha_region = region(published.ALPHA_REGION, alpha_seed_rho2, alpha_partner_rho2)
+    column = column_of(statistic)
+    named = None if statistic == column else statistic
+    usual = search.NAME if column == "search_snr" else published.STATISTIC
     if state:
-        found = samples.from_state(state, pairing)
+        found = samples.from_state(state, pairing, column)
     elif ontime and shifted:
-        found = samples.from_tables(ontime, shifted, pairing)
+        found = samples.from_tables(ontime, shifted, pairing, column)
     else:
-        found = samples.from_pairs(pairs, pairing)
-    if statistic and found.statistic not in (None, statistic):
-        raise UsageError(f"these pairs were measured with {found.statistic}, not {statistic}")
+        found = samples.from_pairs(pairs, pairing, column)
+    if named and found.statistic not in (None, named):
+        raise UsageError(f"these pairs were measured with {found.statistic}, not {named}")
 
     model = fit(
         found.sample,
@@ -145,7 +154,7 @@ def command(
         ),
         seed=found.pairing[0],
         partner=found.pairing[1],
-        statistic=statistic or found.statistic or published.STATISTIC,
+        statistic=named or found.statistic or usual,
         limits=limits,
         alpha_region=alpha_region,
         options=Options(

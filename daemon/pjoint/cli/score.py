@@ -15,7 +15,7 @@ def command(table: Path, model_file: Path | None) -> None:
 
     TABLE has rho2_gbm and rho2_bat, or snr and bat_snr, or the columns of pairs.csv. A p_joint
     column that it already has is kept as p_joint_input. Rows that lack an SNR, or that are of
-    another pairing than the model's, get no score.
+    another pairing than the model's, get no score. A model fitted to search_snr reads that column.
     """
     import csv
     import io
@@ -24,6 +24,7 @@ def command(table: Path, model_file: Path | None) -> None:
 
     import numpy as np
 
+    from pjoint.partners.snrs import column_of
     from pjoint.terminal import printable, progress
     from pjoint.values.rounding import probability_text
     from pjoint_handlers.tables.columns import key
@@ -33,7 +34,7 @@ def command(table: Path, model_file: Path | None) -> None:
     from pjoint_models.errors import ModelError
 
     model = store.load(model_file) if model_file else store.shipped()
-    pairs = read_pairs(table)
+    pairs = read_pairs(table, column_of(model.statistic))
     if guess := pairs.table.check_encoding(
         *map(pairs.table.column, range(len(pairs.table.columns)))
     ):

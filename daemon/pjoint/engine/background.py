@@ -16,6 +16,7 @@ from pjoint.engine.tally import (
     TAIL,
     THRESHOLDS,
     TRIALS,
+    UNSEARCHED,
     Totals,
 )
 from pjoint_models import published
@@ -88,7 +89,9 @@ def summarise(
                 accidents = _times(count, alpha)
             else:
                 accidents = count * float(on_time[TRIALS] / shifted[TRIALS])
-            far_hz = accidents * (1 / live_s) if live_s else None
+            # Seeds without the model's statistic add no accidents, so no live time either.
+            counted_s = live_s * float(on_time[TRIALS] / (on_time[TRIALS] + on_time[UNSEARCHED]))
+            far_hz = accidents * (1 / counted_s) if counted_s else None
             if on_time[above]:
                 share = _times(accidents, _inverse(_count(totals, ON_TIME + above)))
                 ends = (min(end, 1.0) for end in (share.value, share.low, share.high))

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pjoint.partners.registry import statistic_of
+from pjoint.partners.snrs import column_of
 from pjoint.settings import PAPER
 from pjoint.settings.rules import Pairing, Rules
 from pjoint_models import store
@@ -16,7 +17,8 @@ def model_of(pairing: Pairing, rules: Rules, versions: Versions | None = None) -
     if model is None and pairing.model:
         model = store.shipped() if pairing.model == PAPER else store.load(Path(pairing.model))
     if model:
-        model.require(pairing.seed, pairing.partner, statistic_of(pairing, rules))
+        statistic = statistic_of(pairing, rules, column_of(model.statistic))
+        model.require(pairing.seed, pairing.partner, statistic)
     return model
 
 

@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+import numpy as np
+
 from pjoint.engine.background import Background, recent_seeds, summarise
 from pjoint.engine.tally import Totals, tally, vetoed_shifts
 from pjoint.partners.registry import Partners
@@ -70,15 +72,13 @@ class Monitor:
     def _tally(self, pairing: Pairing, seed: Event) -> StoredTally:
         if not in_background(seed, self._rules):
             return StoredTally()
-        counts = tally(
-            seed,
-            self._store.pairs.of(seed.serial).get(pairing.partner),
-            vetoed_shifts(self._store, seed, pairing.partner),
-            self._models.get(pairing.name),
-        )
-        return (
-            StoredTally(counts.tobytes(), self._version(pairing)) if counts.any() else StoredTally()
-        )
+        pair = self._store.pairs.of(seed.serial).get(pairing.partner)
+        shifts = vetoed_shifts(self._store, seed, pairing.partner)
+        counts = tally(seed, pair, shifts, self._models.get(pairing.name))
+        # An empty tally is kept if a model of the other statistic might fill it.
+        if counts.any() or not np.isnan([shifts["partner_snr"], shifts["search_snr"]]).all():
+            return StoredTally(counts.tobytes(), self._version(pairing))
+        return StoredTally()
 
     def _replace(self, pairing: Pairing, world: World, old: StoredTally, new: StoredTally) -> None:
         if old.counts:
@@ -97,10 +97,11 @@ class Monitor:
 
     def _summarise(self, pairing: Pairing, world: World) -> Background:
         totals, recent = self._totals[pairing, world], None
-        if totals.seeds >= (count := recent_seeds(self._rules.shifts)):
+        # Counts made under two models say nothing about either, and may be of two statistics.
+        is_mixed = self._is_mixed(pairing)
+        if totals.seeds >= (count := recent_seeds(self._rules.shifts)) and not is_mixed:
             recent = Totals.of(self._store.pairs.latest_tallies(pairing, world, count))
-        # Counts made under two models say nothing about either.
-        model = None if self._is_mixed(pairing) else self._models.get(pairing.name)
+        model = None if is_mixed else self._models.get(pairing.name)
         return summarise(totals, recent, self._live_s(pairing, world), model, world != "real")
 
     def _live_s(self, pairing: Pairing, world: World) -> float:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pjoint.partners.snrs import column_of, on_time_snr, shifted_snrs
 from pjoint.state.store import Store
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event
@@ -24,6 +25,7 @@ TAIL_SNR = 3.0
 
 # A tally is one row of these for the on-time path and one for the shifted path.
 TRIALS, SCORED, TAIL, ALPHA, PARTNER_RATE = range(5)
+UNSEARCHED = PARTNER_RATE  # in the on-time row: scored, but without the `search_snr` of its model
 ABOVE = range(5, 5 + len(THRESHOLDS))
 HISTOGRAM = range(ABOVE.stop, ABOVE.stop + len(SNR_EDGES) + 1)
 ON_TIME, SHIFTED = 0, HISTOGRAM.stop  # where each row starts
@@ -35,7 +37,7 @@ _UNMEASURED = np.array([CODE["waiting"], CODE["no_coverage"], CODE["vetoed"]])
 def vetoed_shifts(store: Store, seed: Event, partner: str) -> Shifts:
     """A seed's shifts, with those that land on a confident burst marked."""
     shifts = store.pairs.shifts(seed.serial, partner)
-    if (measured := _measured(shifts["status"])).any():
+    if (measured := _measured(shifts["status"]) | ~np.isnan(shifts["search_snr"])).any():
         times_s = seed.centre_s + shifts["shift_s"].astype(float)
         margin_s = MAX_DURATION_S + VETO_S
         for centre_s, duration_s in store.events.bursts(
@@ -47,12 +49,21 @@ def vetoed_shifts(store: Store, seed: Event, partner: str) -> Shifts:
 
 
 def tally(seed: Event, pair: Pair | None, shifts: Shifts, model: Model | None) -> Floats:
-    counts = np.zeros(SIZE)
-    if pair is not None:
-        snr = np.array([pair.partner_snr], float)
-        _count(counts[:SHIFTED], seed, np.array([CODE[pair.status]]), snr, model)
-    snr = shifts["partner_snr"].astype(float).round(3)
-    _count(counts[SHIFTED:], seed, shifts["status"], snr, model)
+    """In the SNR that the model reads, or else in `partner_snr`."""
+    counts, column = np.zeros(SIZE), column_of(model.statistic if model else None)
+    rows = [
+        (
+            np.array([CODE[pair.status if pair else "waiting"]]),
+            np.array([on_time_snr(pair, column)]),
+        ),
+        (shifts["status"], shifted_snrs(shifts, column)),
+    ]
+    for row, (status, snr) in zip(counts.reshape(2, -1), rows, strict=True):
+        if column == "search_snr":
+            status = np.where(np.isnan(snr), CODE["no_coverage"], CODE["scored"])
+        _count(row, seed, status, snr, model)
+    if pair and pair.status == "scored":
+        counts[ON_TIME + UNSEARCHED] = 1 - counts[ON_TIME + SCORED]
     counts[SHIFTED + PARTNER_RATE] = shifts["partner_rate_hz"][_measured(shifts["status"])].sum()
     return counts
 

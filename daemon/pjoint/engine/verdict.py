@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import isnan
 
 from msgspec import structs
 
@@ -9,6 +10,7 @@ from pjoint.engine import scoring
 from pjoint.engine.monitor import Monitor
 from pjoint.partners.rates.search.doubts import CLEAR_SNR
 from pjoint.partners.registry import Partners
+from pjoint.partners.snrs import column_of, on_time_snr
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.pending import FollowUp
 from pjoint.state.store import Store
@@ -60,11 +62,14 @@ class Verdicts:
 
     def _score(self, pairing: Pairing, seed: Event, pair: Pair) -> Pair:
         model, alerts = self.models.get(pairing.name), self.rules.alerts
-        if not (model and seed.trigger.snr is not None and pair.partner_snr is not None):
+        snr = on_time_snr(pair, column_of(model.statistic if model else None))
+        if model and isnan(snr) and pair.score and pair.score.p_joint is not None:
+            return pair  # an earlier model scored it, by a statistic that this one does not read
+        if not model or seed.trigger.snr is None or isnan(snr):
             pair, score = self._count(pairing, seed, pair)
             return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
 
-        score = scoring.by_model(model, seed.trigger.snr, pair.partner_snr, alerts)
+        score = scoring.by_model(model, seed.trigger.snr, snr, alerts)
         if (peak := pair.peak) and not alerts.model_only:
             loud = scoring.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
             if loud and not score.passes:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from pjoint.partners.interface import Partner, Triggers
-from pjoint.partners.rates import statistic
+from pjoint.partners.rates import search, statistic
 from pjoint.partners.rates.partner import RatesPartner
 from pjoint.partners.rates.rings import Rates, RateStore
+from pjoint.partners.snrs import Column
 from pjoint.partners.triggers import partner as coincidence
 from pjoint.partners.triggers.partner import TriggerPartner
 from pjoint.settings.rules import Pairing, Rules
@@ -27,6 +28,17 @@ def partners_of(rules: Rules, triggers: Triggers, rates: Mapping[str, Rates]) ->
     }
 
 
-def statistic_of(pairing: Pairing, rules: Rules) -> str:
-    """The name of the pairing's `partner_snr`, for which its model must have been made."""
-    return statistic.NAME if pairing.partner in rules.rates else coincidence.NAME
+def statistic_of(pairing: Pairing, rules: Rules, column: Column = "partner_snr") -> str:
+    """The name of one of the pairing's SNRs, for which its model must have been made.
+
+    A scan is part of the name, since the wider it is, the louder is its noise.
+    """
+    if pairing.partner not in rules.rates:
+        return coincidence.NAME
+    if column == "partner_snr":
+        return statistic.NAME
+    if not pairing.scan_s:
+        return search.NAME
+    earliest_s, latest_s = pairing.scan_s
+    lengths = " ".join(f"{length_s:g}" for length_s in sorted(pairing.scan_durations_s))
+    return f"{search.NAME}, scanned from {earliest_s:g} to {latest_s:g} s in boxcars of {lengths} s"

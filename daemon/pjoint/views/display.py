@@ -1,12 +1,12 @@
 """Alerts and summaries as a person would want to read them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from pjoint.engine.background import Background, Estimate
 from pjoint.terminal import printable
 from pjoint.values.events import Outcome
 from pjoint.values.rounding import down, probability_text, up
-from pjoint_handlers.alert import Alert, FarMethod, LightCurve, Member
+from pjoint_handlers.alert import Alert, FarMethod, Flag, LightCurve, Member
 from pjoint_models.contents import YEAR_S
 
 FAR_METHODS: dict[FarMethod, str] = {
@@ -14,6 +14,18 @@ FAR_METHODS: dict[FarMethod, str] = {
     "sampled_rates": "sampled in the rates",
     "shifted_background": "from the shifted background",
     "stated_rates": "from the streams' stated rates",
+}
+_FLAGS: dict[Flag, str] = {
+    "partial_window": "some rates near the trigger are missing",
+    "extrapolated_score": "the model has no data where the pair lies",
+    "repeated_seed": "the seed's instrument reported this event more than once",
+    "seed_below_model": "the seed is fainter than any that the model knows, so p_joint says little",
+    "turned_down_by_model": "p_joint is too low, and the pair passes by its counted rate",
+    "spike": "the rates have a spike there, as from a particle",
+    "step": "the rates step to a new level nearby, as in a slew",
+    "ramp": "the rates rise or fall for minutes, as near the South Atlantic Anomaly",
+    "plateau": "a flat-topped artefact was vetoed there, and may have hidden a burst",
+    "one_detector": "of many live detectors, only one saw it",
 }
 _TENSES = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
 _BARS = "▁▂▃▄▅▆▇█"
@@ -50,11 +62,12 @@ def alert(alert: Alert) -> str:
         )
     for member in alert.members:
         lines.append(f"  {member.ref_instrument:<10} {evidence(member)}")
+        if searched := member_search(member):
+            lines.append(f"  {'':<10} {searched}")
         if member.light_curve:
             lines.append(f"  {'':<10} {sparkline(member.light_curve)}")
     lines += [f"  repeats    {other.stream} {other.ref_ID}" for other in alert.repeats or ()]
-    if alert.quality_flags:
-        lines.append(f"  flags      {', '.join(alert.quality_flags)}")
+    lines += [f"  flag       {flag(each)}" for each in alert.quality_flags]
     return "\n".join(map(printable, lines))
 
 
@@ -95,8 +108,9 @@ def drift(background: Background) -> str:
 
 
 def evidence(member: Member) -> str:
-    parts = ["no SNR" if member.rate_snr is None else f"SNR {member.rate_snr:.1f}"]
-    if member.rate_duration:
+    no_snr = "no SNR" if member.search_snr is None else "too few rates for the paper's SNR"
+    parts = [no_snr if member.rate_snr is None else f"SNR {member.rate_snr:.1f}"]
+    if member.rate_duration not in (None, member.search_duration_s):
         parts[0] += f" in {member.rate_duration:g} s"
     if member.source_class:
         parts.append(member.source_class)
@@ -107,6 +121,24 @@ def evidence(member: Member) -> str:
     if not member.independent:
         parts.append("no independent evidence")
     return ", ".join(parts)
+
+
+def search(snr: float, offset_s: float, duration_s: float, detectors: Sequence[str]) -> str:
+    where = f", in detector{'s' * (len(detectors) > 1)} {' '.join(detectors)}" if detectors else ""
+    return (
+        f"search SNR {snr:.1f} in {duration_s:g} s, centred {offset_s:+.3f} s from the seed{where}"
+    )
+
+
+def member_search(member: Member) -> str | None:
+    if member.search_snr is None:
+        return None
+    place = member.search_offset_s or 0, member.search_duration_s or 0
+    return search(member.search_snr, *place, member.detectors or ())
+
+
+def flag(name: Flag) -> str:
+    return f"{name}: {_FLAGS[name]}" if name in _FLAGS else name
 
 
 def estimate(estimate: Estimate | None) -> str:

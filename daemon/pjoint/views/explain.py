@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from math import isnan
 
+import numpy as np
 from msgspec import structs
 
 from pjoint.analysis.results import Results
 from pjoint.engine.tally import vetoed_shifts
+from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.terminal import printable
 from pjoint.values.events import Event, Outcome
-from pjoint.values.pairs import STATUSES, Pair, Score, Status
+from pjoint.values.pairs import STATUSES, Chance, Lack, Pair, Score, Status
 from pjoint.values.rounding import probability_text
 from pjoint.views import display
 from pjoint.views.finding import find
@@ -33,6 +36,11 @@ _UNSCORED: dict[Status, str] = {
     "no_partner": "no trigger at this time was received",
     "sky_mismatch": "the positions disagree",
     "follow_up": "a follow-up of another alert, so no independent evidence",
+}
+_LACKS: dict[Lack, str] = {
+    "no_rates": "no rates of this time have arrived",
+    "dead_time": "the rates are there, but the instrument was not counting at this time",
+    "too_few_rates": "too few live rates around this time",
 }
 
 
@@ -62,9 +70,10 @@ def _account(results: Results, event: Event) -> Iterator[str]:
         pair = pairs.get(pairing.partner)
         found = _finding(results, pair) if pair else "its rates are still arriving"
         yield printable(f"  {pairing.partner}: {found}")
-        if pair and pair.score:
-            yield f"    {_against_threshold(results, pair, pair.score)}"
-            yield f"    {_shifts(results, event, pairing, pair)}"
+        if pair:
+            yield from (
+                f"    {printable(line)}" for line in _details(results, event, pairing, pair)
+            )
     for seed in store.events.paired_with(event.serial):
         yield printable(f"  It coincides with {seed.trigger.stream} trigger {seed.trigger.id}.")
     if alert := store.events.alert(event.serial):
@@ -94,29 +103,47 @@ def _finding(results: Results, pair: Pair) -> str:
         parts.append(f"in bins of {pair.bin_width_s:g} s" + " with gaps" * pair.partial)
     if pair.sky_overlap is not None:
         parts.append(f"{pair.separation_deg:.3g}° away, sky overlap {pair.sky_overlap:.3g}")
-    return ", ".join([*parts, _UNSCORED[pair.status]] if pair.status in _UNSCORED else parts)
+    why_not = _LACKS[pair.lack] if pair.lack else _UNSCORED.get(pair.status)
+    return ", ".join([*parts, why_not] if why_not else parts)
 
 
-def _against_threshold(results: Results, pair: Pair, score: Score) -> str:
-    alerts, verdict = results.rules.alerts, "passes" if score.passes else "fails"
+def _details(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> Iterator[str]:
+    if peak := pair.peak:
+        yield display.search(peak.snr, peak.offset_s, peak.duration_s, peak.detectors)
+    if pair.score:
+        yield from _against_thresholds(results.rules.alerts, pair.score, pair.chance)
+        yield _shifts(results, seed, pairing, pair)
+    yield from (f"flag {display.flag(flag)}" for flag in pair.flags)
+
+
+def _against_thresholds(alerts: Alerting, score: Score, chance: Chance | None) -> Iterator[str]:
+    counted = ""
+    if chance:
+        reached, samples = chance.reached - chance.vetoed, chance.samples - chance.vetoed_samples
+        counted = f"{reached:,} of {samples:,} other times are as loud"
     if score.p_joint is not None:
-        model = f"{score.model_version}{', extrapolated' * score.extrapolated}"
-        p_joint = probability_text(score.p_joint)
-        return f"p_joint {p_joint} ({model}) {verdict} the threshold of {alerts.p_joint:g}"
-    how = display.FAR_METHODS[score.far_method or "stated_rates"]
-    if pair.chance:
-        how += f": {pair.chance.reached:,} of {pair.chance.samples:,} other times reach its SNR"
-    return (
-        f"a false-alarm rate of {display.far(score.far_hz or 0, score.far_is_limit)} ({how}) "
-        f"{verdict} the threshold of {display.far(alerts.far_per_year / YEAR_S)}"
-    )
+        verdict = "passes" if score.passes and not score.turned_down else "fails"
+        p_joint = f"p_joint {probability_text(score.p_joint)} ({score.model_version})"
+        yield f"{p_joint} {verdict} the threshold of {alerts.p_joint:g}"
+    threshold = f"the threshold of {display.far(alerts.far_per_year / YEAR_S)}"
+    if score.p_joint is None or score.turned_down:
+        how = ": ".join(
+            filter(None, [display.FAR_METHODS[score.far_method or "stated_rates"], counted])
+        )
+        rate = display.far(score.far_hz or 0, score.far_is_limit)
+        verdict = "passes" if score.passes else "fails"
+        yield f"a false-alarm rate of {rate} ({how}) {verdict} {threshold}"
+    elif counted and not score.passes:
+        yield f"its counted rate ({counted}) fails {threshold}"
 
 
 def _shifts(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> str:
     shifts = vetoed_shifts(results.store, seed, pairing.partner)
     counts = Counter(STATUSES[code] for code in shifts["status"])
     text = "shifts: " + (", ".join(f"{n} {status}" for status, n in counts.items()) or "none yet")
-    if pair.bin_width_s and pair.partner_snr is not None and counts["scored"]:
-        scored = shifts["partner_snr"][shifts["status"] == STATUSES.index("scored")]
-        text += f"; {(scored >= pair.partner_snr).sum()} of them reach its SNR"
+    names: dict[Column, str] = {"partner_snr": "SNR", "search_snr": "search SNR"}
+    for column, name in names.items() if pair.bin_width_s else ():
+        own, others = on_time_snr(pair, column), shifted_snrs(shifts, column)
+        if not (isnan(own) or np.isnan(others).all()):
+            text += f"; {(others >= own).sum()} reach its {name}"
     return text

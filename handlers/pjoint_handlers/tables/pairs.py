@@ -39,11 +39,14 @@ class PairTable:
     tense: list[str] | None = None
 
 
-def read_pairs(path: Path) -> PairTable:
+def read_pairs(path: Path, partner_column: str = "partner_snr") -> PairTable:
+    """`partner_column` may name another column to take for the partner's SNR."""
     table = read_table(path)
     readers: dict[str, Callable[[list[Row]], Any]] = {
         "seed_snr": _snr_reader(table, columns.SEED_SNR, columns.SEED_RHO2),
-        "partner_snr": _snr_reader(table, columns.PARTNER_SNR, columns.PARTNER_RHO2),
+        "partner_snr": _snr_reader(table, columns.PARTNER_SNR, columns.PARTNER_RHO2)
+        if partner_column == "partner_snr"
+        else partial(_numbers, table.require(partner_column)),
     }
     for attribute, convert, keys in (
         ("shift_s", _numbers, ("shift_s",)),

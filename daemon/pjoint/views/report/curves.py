@@ -41,7 +41,8 @@ def partner_snrs(figure: Figure, chapter: Chapter, background: Background) -> No
             bars = axes.bar(at, counts / total, 0.38, color=colour, label=name, log=True)
             axes.bar_label(bars, [f"{count:,}" if count else "" for count in counts], fontsize=7)
     axes.set_xticks(range(len(bins)), bins)
-    axes.set(xlabel=f"{chapter.partner} SNR", ylabel="share of pairs")
+    counted_in = chapter.partner_axis if chapter.model else chapter.partner  # as the monitor has it
+    axes.set(xlabel=f"{counted_in} SNR", ylabel="share of pairs")
     axes.set_ylim(0.3 / max(background.on_time, background.shifted, 10), 2)
     plain_log_ticks(axes.yaxis, (1,))
     figure.legend(loc="outside lower center", ncols=2)

@@ -38,7 +38,7 @@ def snr_plane(figure: Figure, chapter: Chapter, sample: Sample) -> None:
     _pairs(axes, sample, sample.seed_snr, sample.partner_snr)
     if chapter.is_the_papers:
         _alone(axes, GBM_ALONE_RHO2**0.5, BAT_ALONE_RHO2**0.5)
-    axes.set(xlabel=f"{chapter.seed} SNR", ylabel=f"{chapter.partner} SNR")
+    axes.set(xlabel=f"{chapter.seed} SNR", ylabel=f"{chapter.partner_axis} SNR")
     _legend(figure)
 
 
@@ -86,7 +86,7 @@ def histograms(figure: Figure, chapter: Chapter, counts: Histograms) -> None:
             plain_log_ticks(axes.yaxis)
         bar = figure.colorbar(mesh, ax=row, label="pairs a bin", pad=0.02)
         plain_log_ticks(bar.ax.yaxis, (1,))
-        row[0].set_ylabel(f"{chapter.partner} ρ²")
+        row[0].set_ylabel(f"{chapter.partner_axis} ρ²")
     for axes in panels[1]:
         axes.set_xlabel(f"{chapter.seed} ρ²")
 
@@ -135,7 +135,7 @@ def _alone(axes: Axes, seed: float, partner: float) -> None:
 
 def _frame(axes: Axes, chapter: Chapter, limits: Region) -> None:
     axes.set(xlim=limits.seed_rho2, xlabel=f"{chapter.seed} ρ²")
-    axes.set(ylim=limits.partner_rho2, ylabel=f"{chapter.partner} ρ²")
+    axes.set(ylim=limits.partner_rho2, ylabel=f"{chapter.partner_axis} ρ²")
 
 
 def _legend(figure: Figure) -> None:

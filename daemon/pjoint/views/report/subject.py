@@ -6,6 +6,7 @@ from math import inf
 
 from pjoint.analysis.results import Results
 from pjoint.engine.background import Background
+from pjoint.partners.snrs import Column, column_of
 from pjoint.settings.rules import Pairing
 from pjoint.terminal import progress
 from pjoint.values.events import Outcome
@@ -33,6 +34,7 @@ class Chapter:
     partner: str
     simulated: bool
     model: Model | None
+    column: Column = "partner_snr"  # the partner's SNR in the model, the sample and the histograms
     histograms: Histograms | None = None
     diagnostics: Diagnostics | None = None
     sample: Sample | None = None
@@ -42,7 +44,11 @@ class Chapter:
 
     @property
     def is_the_papers(self) -> bool:
-        return self.name == f"{published.SEED}:{published.PARTNER}"
+        return (self.name, self.column) == (f"{published.SEED}:{published.PARTNER}", "partner_snr")
+
+    @property
+    def partner_axis(self) -> str:
+        return f"{self.partner} search" if self.column == "search_snr" else self.partner
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +73,7 @@ def of_model(model: Model) -> Subject:
         partner=model.partner,
         simulated=model.simulated,
         model=model,
+        column=column_of(model.statistic),
         histograms=found.histograms if found else None,
         diagnostics=found,
         notes=tuple(filter(None, [blind_spot(model), None if found else absent])),
@@ -102,7 +109,11 @@ def of_results(results: Results, title: str) -> Subject:
 
 def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> Chapter:
     model, background = results.models.get(pairing.name), results.background(pairing)
-    pairs = results.sample(pairing.seed, pairing.partner)
+    # Without a model, `search_snr` ranks the pairs that have it.
+    column = column_of(model.statistic) if model else "search_snr"
+    pairs = results.sample(pairing.seed, pairing.partner, column)
+    if not (model or len(pairs.seed_snr)):
+        pairs = results.sample(pairing.seed, pairing.partner, column := "partner_snr")
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
     histograms = diagnostics = None
     notes = []
@@ -117,7 +128,8 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
         histograms = HistogramRatio(sample, model.contents.limits, alpha).histograms()
         try:
             options = Options(BOOTSTRAPS, progress=progress)
-            diagnostics = diagnose(sample, model, background.live_s or None, options)
+            live_s = pairs.live_share * background.live_s
+            diagnostics = diagnose(sample, model, live_s or None, options)
         except ModelError as error:
             notes.append(f"There is no contamination curve or kernel test: {error}.")
     sources = results.rules.streams | results.rules.rates
@@ -127,6 +139,7 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
         partner=sources[pairing.partner].instrument,
         simulated=background.simulated,
         model=model,
+        column=column,
         histograms=histograms,
         diagnostics=diagnostics,
         sample=sample if sample.seeds else None,
