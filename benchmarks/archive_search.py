@@ -40,44 +40,48 @@ def table(path, times_s):
     return path
 
 
+def volume(needs, paths):
+    """How many files and bytes of the whole archive these needs take."""
+    spans_s = ((need.centre_s, need.reach_s + MARGIN_S) for need in needs)
+    reaches = Spans((at_s - reach_s, at_s + reach_s) for at_s, reach_s in spans_s)
+    blocks = [files.read_rates(path) for path in paths]
+    spans = np.array([(own[0].start_s, own[-1].stop_s) for own in blocks])
+    first_s, last_s = needs[0].centre_s, needs[-1].centre_s
+    scale = (last_s - first_s) / sum(b.stop_s - b.start_s for own in blocks for b in own)
+    places_s = np.random.default_rng(1).uniform(first_s, last_s, PLACES) - spans.mean()
+    shares = np.mean([[reaches.overlaps(*span) for span in spans + at_s] for at_s in places_s], 0)
+    return scale * shares.sum(), scale * shares @ [path.stat().st_size for path in paths]
+
+
 def main(data, work):
     catalog, rates = next(data.glob("catalogs/perera*")), data / "rates/bat-64ms-2017"
     chosen, random, paths = settings.load(), np.random.default_rng(1), sorted(rates.iterdir())
-    needs = needs_of(seeds_of(Inputs([catalog], chosen), chosen), chosen, "bat-rates", None)
-    reaches = Spans(
-        (n.centre_s - n.reach_s - MARGIN_S, n.centre_s + n.reach_s + MARGIN_S) for n in needs
-    )
-    blocks = [files.read_rates(path) for path in paths]
-    spans = np.array([(own[0].start_s, own[-1].stop_s) for own in blocks])
-    sizes = np.array([path.stat().st_size for path in paths])
-    first_s, last_s = needs[0].centre_s, needs[-1].centre_s
-    scale = (last_s - first_s) / sum(b.stop_s - b.start_s for own in blocks for b in own)
-    places_s = random.uniform(first_s, last_s, PLACES) - spans.mean()
-    shares = np.mean([[reaches.overlaps(*span) for span in spans + at_s] for at_s in places_s], 0)
-    count, size = scale * shares.sum(), scale * shares @ sizes
-    all_files, all_gb = scale * len(paths), scale * sizes.sum() / 1e9
-    print(f"All of BAT's rates in those years: {all_files:,.0f} files, {all_gb:.0f} GB")
-    print(f"For {len(needs):,} triggers: {count:,.0f} files, {size / 1e9:.0f} GB")
+    seeds = seeds_of(Inputs([catalog], chosen), chosen)
+    held_bytes = sum(path.stat().st_size for path in paths)
 
-    live = [block for own in blocks for block in own if block.stop_s - block.start_s > 600]
+    live = [b for path in paths for b in files.read_rates(path) if b.stop_s - b.start_s > 600]
     times_s = [random.uniform(b.start_s, b.stop_s) for b in random.choice(np.array(live), SEEDS)]
-    many, none = table(work / "many.csv", times_s), table(work / "none.csv", [first_s])
+    many, none = table(work / "many.csv", times_s), table(work / "none.csv", [1e9])
     with Archive(work / "archive") as archive:
         for path in paths:
             archive.add_bat(path)
-        fetch = "--archive", archive.url, "--out", work / "rates", "--background-h", "36"
-        fetch_s = cpu_s("fetch", many, *fetch) - cpu_s("fetch", none, *fetch)
-    network_s = size / LINK_BYTES_S + 2 * count * REQUEST_S / chosen.fetch.connections
-    fetch_s *= size / sizes.sum()
-    print(f"fetch: {fetch_s / 60:.0f} min of CPU, {network_s / 3600:.1f} h of network")
+        options = "--archive", archive.url, "--out", work / "rates"
+        fetch_s = cpu_s("fetch", many, *options) - cpu_s("fetch", none, *options)
 
     def replay_s(*inputs):
         return cpu_s("replay", *inputs, "--out", work / "results")
 
     start_s, rates_s = replay_s(none), replay_s(none, rates)
-    seeds_s, catalog_s = replay_s(many, rates) - rates_s, replay_s(catalog)
-    total_s = catalog_s + (rates_s - start_s) * size / sizes.sum() + seeds_s * len(needs) / SEEDS
-    print(f"replay: {total_s / 60:.0f} min of CPU")
+    seeds_s = replay_s(catalog) + (replay_s(many, rates) - rates_s) * len(seeds) / SEEDS
+    for label, background_s in (("by default", None), ("with --background-h 0", 0)):
+        count, size = volume(needs_of(seeds, chosen, "bat-rates", background_s), paths)
+        network_s = size / LINK_BYTES_S + 2 * count * REQUEST_S / chosen.fetch.connections
+        times = size / held_bytes
+        print(f"{len(seeds):,} triggers, {label}: {count:,.0f} files, {size / 1e9:.0f} GB")
+        print(
+            f"  fetch: {network_s / 3600:.1f} h of network, {fetch_s * times / 60:.0f} min of CPU"
+        )
+        print(f"  replay: {(seeds_s + (rates_s - start_s) * times) / 60:.0f} min of CPU")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Which of BAT's files `pjoint fetch` takes."""
 
 import json
+import shutil
 
 from pjoint_handlers.timescale import from_iso
 from tests.support.archive import TAP, bat_file
 
 NOON = "2020-03-10T12:00:00"
 NOON_S = from_iso(NOON)
+MODEL_ONLY = {"alerts": {"model_only": True}}
 CATALOG = "catalogs/perera_et_al_2026_gbm_grb_catalog.csv"
 
 
@@ -20,10 +22,12 @@ def test_the_authors_catalog_fetched_and_replayed_gives_grb_171106498(
     everything = data / "rates/bat-64ms-2017"
     for path in everything.iterdir():
         archive.add_bat(path)
-    done = fetch(data / CATALOG, "--rates", "bat-rates")
+    done = fetch(data / CATALOG, "--background-h", 0)
     assert done.status == 0, done.err
     assert 10 < len(held()) < 222
-    assert all(content == (everything / name).read_bytes() for name, content in held().items())
+    least = shutil.copytree(out, tmp_path / "least")
+    assert fetch(data / CATALOG).status == 0
+    assert held() == {path.name: path.read_bytes() for path in everything.iterdir()}
     assert "no data found for 2,277 triggers from 2013-01-01" in done.out
 
     def replayed(rates, folder):
@@ -35,25 +39,26 @@ def test_the_authors_catalog_fetched_and_replayed_gives_grb_171106498(
         return alert, (folder / "pairs.csv").read_text()
 
     alert, pairs = replayed(out, tmp_path / "fetched")
-    assert pairs == replayed(everything, tmp_path / "all")[1]
+    assert pairs == replayed(least, tmp_path / "of-least")[1]
     assert alert["trigger_time"].startswith("2017-11-06T11:56:52.67")
     assert (alert["p_joint"], alert["members"][1]["rate_snr"]) == (0.997, 4.965)  # as released
 
 
-def test_a_seed_with_a_model_needs_its_shifts_and_one_without_36_hours(
+def test_a_seed_needs_36_hours_unless_a_model_alone_decides(
     archive, fetch, triggers, held, tmp_path
 ):
     hours = {1: -0.01, 2: 0.2, 3: -0.2, 4: 2, 5: -35.9, 6: 35.9, 7: 37, 8: -37}
     for obsid, hour in hours.items():
         archive.add_bat(bat_file(tmp_path, obsid, NOON_S + 3600 * hour, 60))
-    assert fetch(triggers(NOON), "--shifts", 0).status == 0
+    assert fetch(triggers(NOON), "--shifts", 0, settings=MODEL_ONLY).status == 0
     assert obsids(held()) == [1]
-    fetch(triggers(NOON))
+    fetch(triggers(NOON), settings=MODEL_ONLY)
     assert obsids(held()) == [1, 2, 3]
-    fetch(triggers(NOON, snr=None), "--background-h", 3)
+    fetch(triggers(NOON), "--background-h", 3)
     assert obsids(held()) == [1, 2, 3, 4]
-    fetch(triggers(NOON, snr=None))
+    fetch(triggers(NOON))
     assert obsids(held()) == [1, 2, 3, 4, 5, 6]
+    assert "6 files for 1 trigger" in fetch(triggers(NOON, snr=None), settings=MODEL_ONLY).out
     assert archive.downloads() == {name: len(content) for name, content in held().items()}
 
 

@@ -8,7 +8,6 @@ from pjoint_handlers.timescale import from_iso
 from tests.support.gbm import Gbm
 
 DAY, NOON = date(2024, 3, 1), "2024-03-01T12:00:00"
-PAIRED = {"pairings": [{"seed": "svom-grm", "partner": ["gbm-rates"]}]}
 
 
 @pytest.fixture
@@ -26,7 +25,7 @@ def add(archive):
 @pytest.fixture
 def fetch_for(fetch, triggers):
     def run(time, *args):
-        return fetch(triggers(time), "--stream", "svom-grm", *args, settings=PAIRED)
+        return fetch(triggers(time), "--stream", "svom-grm", *args)
 
     return run
 
@@ -104,6 +103,6 @@ def test_rates_that_are_named_are_fetched_even_without_a_pairing(add, fetch, tri
 
 def test_a_notice_leads_to_its_days(data, archive, fetch):
     (notice,) = data.glob("notices/*/*grm_345*")
-    done = fetch(notice, "--background-h", 0, settings=PAIRED)
+    done = fetch(notice, "--background-h", 0)
     assert [r.path for r in archive.requests] == ["/FTP/fermi/data/gbm/daily/2026/05/04/current/"]
     assert done.status == 0

@@ -8,7 +8,7 @@ from pjoint.analysis.inputs import Inputs
 from pjoint.errors import UsageError
 from pjoint.partners.rates.rings import SAMPLING_REACH_S
 from pjoint.partners.registry import open_rates, partners_of
-from pjoint.settings.rules import Pairing, Rules
+from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
 from pjoint.values.events import Event, fold, world_of
 from pjoint_handlers.errors import InputError
@@ -43,8 +43,8 @@ def needs_of(
 ) -> list[Need]:
     """In time order, for the seeds that are paired with these rates.
 
-    By default a seed that no model scores gets all the background that the engine may count in,
-    so that its result is the one that the whole archive would give.
+    By default a seed gets all the background that the engine may count in, so that its result is
+    the one that the whole archive would give.
     """
     store = Store.in_memory()
     partners = partners_of(rules, store.events, open_rates(rules, store.pages))
@@ -54,14 +54,14 @@ def needs_of(
             if pairing.partner == rates:
                 partner = partners[pairing]
                 window_s = partner.reach_s(seed.duration_s, rules.shifts)
-                counted_s = _counted_s(seed, pairing) if background_s is None else background_s
+                by_model = (
+                    pairing.model and rules.alerts.model_only and seed.trigger.snr is not None
+                )
+                usual_s = 0.0 if by_model else SAMPLING_REACH_S
+                counted_s = usual_s if background_s is None else background_s
                 reach_s = max(window_s, counted_s + partner.reach_s(seed.duration_s))
                 needs.append(Need(seed.centre_s, window_s, reach_s))
     return sorted(needs)
-
-
-def _counted_s(seed: Event, pairing: Pairing) -> float:
-    return 0.0 if pairing.model and seed.trigger.snr is not None else SAMPLING_REACH_S
 
 
 def _triggers(inputs: Inputs) -> Iterator[Trigger]:

@@ -44,7 +44,7 @@ _FOR_FOLLOWING = ("since", "bootstrap", "http")
     "--background-h",
     type=click.FloatRange(0, 1000),
     metavar="HOURS",
-    help="Rates to each side of a trigger. [default: 36, or only the shifts' if a model scores it]",
+    help="Rates to each side of a trigger. [default: 36, all that a false-alarm rate can use]",
 )
 @click.option("--tte", is_flag=True, help="Also GBM's photons, for the hours of the triggers.")
 @click.option("--dry-run", is_flag=True, help="Only say how much there is to download.")

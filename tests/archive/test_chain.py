@@ -1,0 +1,181 @@
+"""From a notice to an alert, by way of the archive, the follower, Apache Kafka and the daemon."""
+
+import json
+import resource
+import signal
+import subprocess
+import uuid
+from contextlib import contextmanager, suppress
+from datetime import date
+
+import pytest
+
+from pjoint_handlers.timescale import from_iso, to_iso
+from tests.support.archive_follower import KILLED_WHILE_PUBLISHING, Follower
+from tests.support.daemon import Daemon
+from tests.support.gbm import DETECTORS, Burst, Gbm
+from tests.support.notices import svom
+from tests.support.schemas import validate_alert
+
+STAMPS = {"alert_datetime", "monitor"}
+
+
+@pytest.fixture
+def daemon(kafka, tmp_path):
+    """Its threshold allows for a background of minutes, where a real day has hours."""
+    topics = {"notices": [f"{uuid.uuid4().hex[:8]}.svom"]}
+    daemon = Daemon(
+        tmp_path / "daemon", kafka, topics=topics, settle_s=5, alerts={"far_per_year": 20}
+    )
+    kafka.create_topics(*topics["notices"], daemon.topics["rates"])
+    with daemon:
+        yield daemon
+
+
+@pytest.fixture
+def new_follower(daemon, archive, kafka, tmp_path):
+    made = []
+
+    def make(since):
+        made.append(Follower(tmp_path / "follower", kafka, archive, since, topics=daemon.topics))
+        return made[-1]
+
+    yield make
+    for follower in made:
+        follower.kill()
+
+
+@pytest.fixture
+def announce(daemon, kafka, tmp_path):
+    """Sends a notice, and gives its file once the daemon waits for its rates."""
+
+    def send(time_iso, duration_s):
+        (path := tmp_path / "notice.xml").write_bytes(svom("grm", "sb1", time_iso, duration_s))
+        kafka.produce(daemon.topics["notices"][0], [path.read_bytes()])
+        daemon.until(lambda: daemon.metric("pjoint_waiting_seeds"), "the seed")
+        return path
+
+    return send
+
+
+@pytest.fixture
+def replayed(pjoint, daemon, archive, tmp_path):
+    """The alert that `fetch` and `replay` make of a notice."""
+
+    def run(notice):
+        rates, results, config = (
+            tmp_path / "rates",
+            tmp_path / "results",
+            ("--config", daemon.config),
+        )
+        fetched = pjoint("fetch", notice, "--archive", archive.url, "--out", rates, *config)
+        assert fetched.returncode == 0, fetched.stderr
+        assert pjoint("replay", notice, rates, "--out", results, *config).returncode == 0
+        (alert,) = map(json.loads, (results / "alerts.jsonl").read_text().splitlines())
+        return content(alert)
+
+    return run
+
+
+@pytest.fixture
+def cramped(tmp_path):
+    """Takes a follower, and gives a way to fill its disk: a small tmpfs, or else a size limit."""
+    state = tmp_path / "follower/state"
+    state.mkdir(parents=True)
+    mount = "mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", state
+    with suppress(OSError):
+        subprocess.run(mount, capture_output=True)
+
+    @contextmanager
+    def full_disk(follower):
+        (state / "ballast").write_bytes(bytes(15 << 20))
+        yield "No space left on device"
+        (state / "ballast").unlink()
+
+    @contextmanager
+    def size_limit(follower):
+        if not hasattr(resource, "prlimit"):
+            pytest.skip("there is neither tmpfs nor prlimit here")
+        pid, limit = follower.process.pid, resource.RLIMIT_FSIZE
+        before = resource.prlimit(pid, limit, (200_000, resource.prlimit(pid, limit)[1]))
+        yield "File too large"
+        resource.prlimit(pid, limit, before)
+
+    yield full_disk if state.is_mount() else size_limit
+    if state.is_mount():
+        subprocess.run(["umount", "--lazy", state], check=True)
+
+
+def content(alert):
+    return {name: value for name, value in alert.items() if name not in STAMPS}
+
+
+def heard(daemon, kafka):
+    """The alerts, once the daemon has read all rates and had the time to settle."""
+    sent = len(kafka.read(daemon.topics["rates"]))
+    daemon.until(
+        lambda: daemon.metric("pjoint_messages_total", stream="gbm-rates") == sent, "rates"
+    )
+    daemon.wait_for(1)
+    assert daemon.stop() == 0
+    assert daemon.read("rejected") == []
+    for alert in (alerts := daemon.read()):
+        validate_alert(alert)
+    return list(map(content, alerts))
+
+
+def test_a_real_burst_alerts_when_its_day_appears(
+    data, archive, daemon, kafka, new_follower, announce, replayed
+):
+    follower = new_follower(date(2019, 5, 24)).start()
+    notice = announce("2019-05-25T00:45:47.6", 1.024)
+    for path in sorted((data / "gbm/bn190525032").iterdir()):
+        assert follower.metric("pjoint_fetch_messages_total") == 0
+        archive.add_gbm(path)
+        follower.rounds(1)
+    follower.until(lambda: follower.events("published"), "the day")
+    assert heard(daemon, kafka) == [replayed(notice)]
+    assert follower.stop() == 0
+    assert all(json.loads(line)["event"] for line in follower.log_text.splitlines())
+
+
+def test_one_alert_comes_through_a_503_a_cut_a_hang_a_full_disk_and_kills(
+    cramped, archive, daemon, kafka, new_follower, announce, replayed, tmp_path
+):
+    day, burst_s = date(2024, 3, 1), from_iso("2024-03-01T12:00:00")
+
+    def reprocess(version):
+        gbm = Gbm(bursts=[Burst(burst_s, 1.0, counts=200)], seed=version)
+        span_s = burst_s - 1200, burst_s + 1200
+        for name in DETECTORS:
+            archive.add_gbm(gbm.daily(tmp_path, "ctime", name, day, version=version, span_s=span_s))
+
+    follower = new_follower(day).start()
+    notice = announce(to_iso(burst_s), 1.0)
+
+    archive.fail(503, times=1e9)
+    follower.until_unready("HTTP 503")
+    reprocess(0)
+    with cramped(follower) as cause:
+        archive.mend()
+        follower.until_unready(cause)
+        assert follower.get("/healthz")[0] == 200
+        archive.fail("hang", "/current/$", times=1e9)
+        follower.until_unready("no answer for 2 s")
+
+    archive.fail("cut", "_na_", method="GET")
+    archive.fail("stall", "_nb_", method="GET", times=1e9)
+    archive.mend("hang")
+    follower.until(lambda: archive.met("cut") and archive.met("stall"), "the downloads")
+    follower.kill()
+    archive.mend()
+    assert kafka.read(daemon.topics["rates"]) == []
+
+    follower.start(KILLED_WHILE_PUBLISHING, ready=False)
+    assert follower.process.wait(120) == -signal.SIGKILL
+    assert kafka.read(daemon.topics["rates"])
+    expected = replayed(notice)
+    reprocess(1)
+    follower.start()
+    assert follower.metric("pjoint_fetch_files_total", outcome="reprocessed") == 12
+    assert heard(daemon, kafka) == [expected]
