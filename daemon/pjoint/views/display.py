@@ -124,10 +124,10 @@ def evidence(member: Member) -> str:
 
 
 def search(snr: float, offset_s: float, duration_s: float, detectors: Sequence[str]) -> str:
-    where = f", in detector{'s' * (len(detectors) > 1)} {' '.join(detectors)}" if detectors else ""
-    return (
-        f"search SNR {snr:.1f} in {duration_s:g} s, centred {offset_s:+.3f} s from the seed{where}"
-    )
+    parts = [f"search SNR {snr:.1f} in {duration_s:g} s", f"{offset_s:+.3f} s from the seed's time"]
+    if detectors:
+        parts.append(f"detector{'s' * (len(detectors) > 1)} {' '.join(detectors)}")
+    return ", ".join(parts)
 
 
 def member_search(member: Member) -> str | None:

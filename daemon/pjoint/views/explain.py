@@ -97,7 +97,7 @@ def _finding(results: Results, pair: Pair) -> str:
         parts.append(f"trigger {results.store.events.get(pair.partner_serial).trigger.id}")
     if pair.partner_snr is not None:
         parts.append(f"SNR {pair.partner_snr:.2f}")
-    if pair.time_offset_s is not None:
+    if pair.time_offset_s is not None and not pair.peak:
         parts.append(f"{pair.time_offset_s:+.3f} s from the seed")
     if pair.bin_width_s:
         parts.append(f"in bins of {pair.bin_width_s:g} s" + " with gaps" * pair.partial)
@@ -121,6 +121,8 @@ def _against_thresholds(alerts: Alerting, score: Score, chance: Chance | None) -
     if chance:
         reached, samples = chance.reached - chance.vetoed, chance.samples - chance.vetoed_samples
         counted = f"{reached:,} of {samples:,} other times are as loud"
+        if not samples:
+            counted = "too few rates to compare it with other times"
     if score.p_joint is not None:
         verdict = "passes" if score.passes and not score.turned_down else "fails"
         p_joint = f"p_joint {probability_text(score.p_joint)} ({score.model_version})"
