@@ -105,7 +105,7 @@ def test_a_stopped_download_looks_like_none_and_is_resumed(
     assert list(out.rglob(name)) == []
     assert run().status == 0
     assert (held(), archive.downloads()) == (offered, sizes(offered))
-    assert list(out.glob(".*/*")) == []
+    assert [path.name for path in out.iterdir()] == ["bat-rates"]
 
 
 def test_the_halves_of_a_file_that_changed_are_not_joined(archive, offered, run, held, tmp_path):

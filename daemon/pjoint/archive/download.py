@@ -3,6 +3,7 @@
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import BinaryIO
@@ -59,6 +60,11 @@ class Downloads:
         to.parent.mkdir(parents=True, exist_ok=True)
         part.rename(to)
         atomic.sync_folder(to.parent)
+
+    def tidy(self) -> None:
+        """Once no download runs: remove the folder of parts, if it is empty."""
+        with suppress(OSError):
+            self._parts.rmdir()
 
     def read(self, path: Path) -> list[RateBlock]:
         blocks = self._reader.submit(files.read_rates, path).result()

@@ -134,6 +134,7 @@ def _download(
                 say(f"{file.path.name} replaces {', '.join(old.name for old in file.replaces)}")
                 for old in file.replaces:
                     old.unlink()
+    downloads.tidy()
     say(f"Downloaded {_counted(len(lacking) - len(failures), 'file')}")
     return failures
 
