@@ -113,6 +113,9 @@ class Alert(_Ranked, frozen=True, kw_only=True):
     repeats: list[Reference] | None = None
     monitor: MonitorEstimate | None = None
     additional_info: str | None = None
+    event_id: Name | None = None
+    event_aliases: list[Name] | None = None
+    event_far: NonNegative | None = None
 
 
 encode_alert = msgspec.json.Encoder().encode

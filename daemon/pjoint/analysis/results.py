@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pjoint.analysis.joint_events import JointEvent, joint_events
+from pjoint.engine.alerts import name_earlier_events
 from pjoint.engine.background import Background
 from pjoint.engine.monitor import Monitor, in_background
 from pjoint.engine.tally import vetoed_shifts
@@ -43,6 +45,7 @@ class Results:
         self.rules: Rules = rules
         self.models = self._journal.models()
         self.store = self._journal.store()
+        name_earlier_events(rules, self.store)  # only in the copy of a journal of format 1
 
     def __enter__(self) -> Self:
         return self
@@ -66,6 +69,10 @@ class Results:
         """The latest record of each alert, in time order."""
         seeds = self.store.events.alerted()
         return (alert for seed in seeds if (alert := self.store.events.alert(seed.serial)))
+
+    def events(self) -> list[JointEvent]:
+        """Each event with the alerts that stand on it, in time order."""
+        return joint_events(self.alerts())
 
     def background(self, pairing: Pairing) -> Background:
         return self._monitor.background(pairing)

@@ -7,21 +7,28 @@ from typing import Any, TypeVar, get_args
 from msgspec import structs
 
 from pjoint.engine.background import Background
+from pjoint.engine.grouping import (
+    REPEAT_PADDING_S,
+    SAME_EVENT_S,
+    Group,
+    Grouping,
+    alert_id,
+    streams_beside,
+)
 from pjoint.engine.monitor import Monitor
 from pjoint.partners.registry import Partners
-from pjoint.partners.triggers import sky
-from pjoint.settings.rules import Rules
+from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.events import Events
+from pjoint.state.sightings import Sighting
 from pjoint.state.store import Store
 from pjoint.values.events import Event, Outcome
-from pjoint.values.members import location_fields, trigger_member
-from pjoint.values.pairs import Score
+from pjoint.values.members import trigger_member
+from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import up
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
 from pjoint_handlers.messages import Tense
 from pjoint_handlers.timescale import to_iso
 
-REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
 FAR_CHANGE = 2.0  # a sampled false-alarm rate that is refined by less than this factor is no news
 
 _WHY_RETRACTED: dict[Outcome | None, str] = {
@@ -32,22 +39,46 @@ _WHY_RETRACTED: dict[Outcome | None, str] = {
 _Ranked = TypeVar("_Ranked", Alert, Member)
 
 
-def alert_id(seed: Event, rules: Rules) -> str:
-    world = () if seed.world == "real" else (seed.world,)
-    return ":".join((*world, rules.name, seed.trigger.stream, seed.trigger.id))
-
-
 def same_instrument(event: Event, rules: Rules, events: Events) -> list[Event]:
     """Reports of this event in its instrument's other streams."""
     own = event.trigger.stream
     reach_s = event.duration_s / 2 + REPEAT_PADDING_S
     return [
         other
-        for name, stream in rules.streams.items()
-        if name != own and stream.instrument == rules.streams[own].instrument
+        for name in streams_beside(own, rules)
+        if name != own
         for other in events.near(name, event, reach_s)
         if abs(other.centre_s - event.centre_s) <= reach_s + other.duration_s / 2
     ]
+
+
+def note_sightings(seed: Event, rules: Rules, store: Store) -> set[int]:
+    """Record what a seed's alert now rests on. Gives the seeds that it may have been linked to."""
+    before, sightings = store.sightings.beside(seed.serial, SAME_EVENT_S), []
+    if store.events.verdict(seed.serial).outcome == "alert":
+        sightings.append(Sighting(seed.trigger.time_s, seed.serial))
+        for _, pair, _ in _confirming(seed, rules, store):
+            if (serial := pair.partner_serial) is not None:
+                sightings.append(Sighting(store.events.get(serial).trigger.time_s, serial))
+            elif pair.peak:
+                sightings.append(Sighting(seed.trigger.time_s + pair.peak.offset_s, None))
+    store.sightings.save(seed, sightings)
+    return before
+
+
+def name_earlier_events(rules: Rules, store: Store) -> None:
+    """Give an `event_id` to the stored alerts that have none. Subscribers hear nothing of it."""
+    seeds = store.events.alerted_without_event()
+    for seed in seeds:
+        note_sightings(seed, rules, store)
+    grouping = Grouping(rules, store)
+    for seed in seeds:
+        if last := store.events.alert(seed.serial):
+            group = grouping.of(seed.serial)
+            names = (
+                group.names(seed) if group else {"event_id": last.id, "event_aliases": [last.id]}
+            )
+            store.events.save_alert(seed.serial, structs.replace(last, **names))
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,12 +88,12 @@ class Alerts:
     monitor: Monitor
     partners: Partners
 
-    def next_record(self, seed: Event, now_s: float) -> Alert | None:
+    def next_record(self, seed: Event, group: Group | None, now_s: float) -> Alert | None:
         """What subscribers need to hear of this seed, given what they last heard."""
         last = self.store.events.alert(seed.serial)
         outcome = self.store.events.verdict(seed.serial).outcome
-        if outcome == "alert":
-            alert = self._compose(seed, now_s)
+        if group:
+            alert = _placed(self._compose(seed, now_s), seed, group)
             if last is None:
                 return alert
             if last.alert_type != "retraction" and _says_the_same(alert, last):
@@ -82,27 +113,35 @@ class Alerts:
                 members=last.members[:1],
                 quality_flags=[],
                 additional_info=_WHY_RETRACTED.get(outcome, "No partner confirms it any more."),
+                event_id=last.event_id,
+                event_aliases=last.event_aliases,
             )
         return structs.replace(alert, id=last.id, record_number=last.record_number + 1)
 
+    def regrouped(self, seed: Event, group: Group, now_s: float) -> Alert | None:
+        """The update, if any, that other alerts on its event have brought to this seed's."""
+        last = self.store.events.alert(seed.serial)
+        if last is None or last.alert_type == "retraction":
+            return None
+        if (alert := _placed(last, seed, group)) == last:
+            return None
+        return structs.replace(
+            alert,
+            alert_type="update",
+            record_number=last.record_number + 1,
+            alert_datetime=to_iso(now_s),
+        )
+
     def _compose(self, seed: Event, now_s: float) -> Alert:
-        pairs = self.store.pairs.of(seed.serial)
-        found = [
-            (pairing, pair, pair.score or Score())
-            for pairing in self.rules.pairings_of(seed.trigger.stream)
-            if (pair := pairs.get(pairing.partner))
-            and (pair.status == "follow_up" or (pair.score and pair.score.passes))
-        ]
+        found = _confirming(seed, self.rules, self.store)
         # Evidence is never multiplied: the strongest pair speaks for the alert.
         found.sort(key=lambda f: (not f[2].passes, -_vouched(f[2]), f[2].far_hz or inf))
         best_pairing, _, best = found[0]
 
         instrument = self.rules.streams[seed.trigger.stream].instrument
-        members, events = [trigger_member(seed.trigger, instrument, independent=True)], [seed]
+        members = [trigger_member(seed.trigger, instrument, independent=True)]
         for pairing, pair, score in found:
             member = self.partners[pairing].member(seed, pair)
-            if pair.partner_serial is not None:
-                events.append(self.store.events.get(pair.partner_serial))
             seen = any(member.ref_instrument == m.ref_instrument for m in members)
             members.append(
                 structs.replace(
@@ -123,7 +162,6 @@ class Alerts:
         flags = {flag for _, pair, _ in found for flag in pair.flags}
         if repeats:
             flags.add("repeated_seed")
-        sharpest = min(events, key=self._spread).trigger
         tense = self._tense(seed, now_s)
         return Alert(
             id=alert_id(seed, self.rules),
@@ -136,23 +174,30 @@ class Alerts:
             members=members,
             quality_flags=[flag for flag in get_args(Flag) if flag in flags],
             source_class=seed.trigger.classification,
-            position_from=self.rules.streams[sharpest.stream].instrument
-            if sharpest.position
-            else None,
             repeats=sorted(repeats, key=lambda r: (r.stream, r.ref_ID)) or None,
             monitor=_running_estimate(self.monitor.background(best_pairing, seed.world), best),
             additional_info=None if seed.world == "real" else f"Not a real event: {tense} data.",
             **_ranking(best),
-            **location_fields(sharpest.position),
         )
-
-    def _spread(self, event: Event) -> tuple[bool, float]:
-        position, stream = event.trigger.position, self.rules.streams[event.trigger.stream]
-        return (False, sky.spread(position, stream.systematic_deg)) if position else (True, inf)
 
     def _tense(self, seed: Event, now_s: float) -> Tense:
         old = now_s - seed.centre_s > 3600 * self.rules.alerts.archival_after_h
         return "archival" if old and seed.world == "real" else seed.trigger.tense
+
+
+def _confirming(seed: Event, rules: Rules, store: Store) -> list[tuple[Pairing, Pair, Score]]:
+    """The pairs that make up a seed's alert."""
+    pairs = store.pairs.of(seed.serial)
+    return [
+        (pairing, pair, pair.score or Score())
+        for pairing in rules.pairings_of(seed.trigger.stream)
+        if (pair := pairs.get(pairing.partner))
+        and (pair.status == "follow_up" or (pair.score and pair.score.passes))
+    ]
+
+
+def _placed(alert: Alert, seed: Event, group: Group) -> Alert:
+    return structs.replace(alert, **group.names(seed), **group.position(seed))
 
 
 def _ranking(score: Score) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import inf
 
-from pjoint.engine.alerts import Alerts
+from pjoint.engine.alerts import Alerts, name_earlier_events, note_sightings
 from pjoint.engine.follow_up import FollowUps
+from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.verdict import Verdicts
@@ -48,6 +49,7 @@ class Engine:
         self._follow_ups = FollowUps(rules, store, self._verdicts, partners)
         self._alerts = Alerts(rules, store, self.monitor, partners)
         self._intake = Intake(rules, store, self.rates, partners)
+        name_earlier_events(rules, store)
         self.store.pending.take_up()
         for seed in self.store.events.marked("retry", -1):
             self.store.events.mark(seed.serial, "judge")
@@ -87,13 +89,23 @@ class Engine:
 
     def publish(self, now_s: float) -> list[Alert]:
         """The records that subscribers have yet to hear. Each is given once."""
-        alerts = []
+        alerts, touched, regrouped = [], set[int](), set[int]()
         for seed in self.store.events.marked("publish", -1):
             with self._isolated(seed.serial):
-                if alert := self._alerts.next_record(seed, now_s):
-                    self.store.events.save_alert(seed.serial, alert)
-                    alerts.append(alert)
+                touched |= note_sightings(seed, self.rules, self.store)
+        grouping = Grouping(self.rules, self.store)
+        for seed in self.store.events.marked("publish", -1):
+            with self._isolated(seed.serial):
+                group = grouping.of(seed.serial)
+                alerts += self._saved(seed, self._alerts.next_record(seed, group, now_s))
                 self.store.events.mark(seed.serial, None)
+            touched.add(seed.serial)
+        for serial in sorted(touched):
+            with self._isolated(serial):
+                if serial not in regrouped and (group := grouping.of(serial)):
+                    regrouped.update(group.alerts)
+                    for seed in group.seeds:
+                        alerts += self._saved(seed, self._alerts.regrouped(seed, group, now_s))
         return alerts
 
     def use_models(self, models: dict[str, Model]) -> None:
@@ -149,6 +161,12 @@ class Engine:
             self.store.pages.delete(key)
             if key.curve.partner in self.rates:
                 self.rates[key.curve.partner].forget(key)
+
+    def _saved(self, seed: Event, record: Alert | None) -> list[Alert]:
+        if record is None:
+            return []
+        self.store.events.save_alert(seed.serial, record)
+        return [record]
 
     def _follow_up(self, ready: dict[FollowUp, bool]) -> None:
         for follow_up, settled in ready.items():

@@ -7,6 +7,7 @@ from itertools import product
 from msgspec import structs
 
 from pjoint.engine.alerts import same_instrument
+from pjoint.engine.grouping import REPEAT_PADDING_S, streams_beside
 from pjoint.partners.rates.rings import Rates
 from pjoint.partners.rates.sources import rate_source
 from pjoint.partners.registry import Partners
@@ -62,10 +63,17 @@ class Intake:
             self._plan_seed(states[0], states[-1], is_new=len(states) == 1, now_s=now_s)
         for state in states:
             self._plan_partner(state, now_s)
-            for repeat in same_instrument(state, self.rules, self.store.events):
-                if self.store.events.alert(repeat.serial):
-                    self.store.events.mark(repeat.serial, "judge")
+            self._plan_repeat(state)
         return states
+
+    def _plan_repeat(self, event: Event) -> None:
+        """Alerts list their seeds' repeats, and take the position of any member's."""
+        for repeat in same_instrument(event, self.rules, self.store.events):
+            if self.store.events.alert(repeat.serial):
+                self.store.events.mark(repeat.serial, "judge")
+        streams = streams_beside(event.trigger.stream, self.rules)
+        for serial in self.store.sightings.seen_by(streams, event, REPEAT_PADDING_S):
+            self.store.events.mark(serial, "judge")
 
     def _plan_seed(self, was: Event, seed: Event, *, is_new: bool, now_s: float) -> None:
         for pairing in self.rules.pairings_of(seed.trigger.stream):

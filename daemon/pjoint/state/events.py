@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from msgspec import json
 
 from pjoint.settings.rules import Stream
+from pjoint.state.schema import LACKS_EVENT
 from pjoint.state.table import Table
 from pjoint.values.events import Event, Outcome, World, are_two_triggers, fold, world_of
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
@@ -98,6 +99,10 @@ class Events(Table):
 
     def alerted(self) -> Iterator[Event]:
         return self._select("alert IS NOT NULL ORDER BY centre_s, stream, id")
+
+    def alerted_without_event(self) -> list[Event]:
+        """The seeds whose last records were published before alerts had an `event_id`."""
+        return list(self._select(LACKS_EVENT))
 
     def paired_with(self, serial: int) -> Iterator[Event]:
         """The seeds that have this event as a partner."""

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import json
 
 from pjoint.state.format_1 import move_rates
-from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES
+from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES, SIGHTINGS
 from pjoint.values.events import merged
 from pjoint.values.pairs import unmeasured_shifts
 from pjoint_handlers.messages import Trigger
@@ -36,7 +36,7 @@ def _from_1(db: Connection) -> None:
     db.execute("DROP INDEX pages_by_age")
     for table in ("pages", "live"):
         db.execute(f"ALTER TABLE {table} RENAME TO {table}_1")
-    _run(db, FORGOTTEN + LOUD_SAMPLES + RATES)
+    _run(db, FORGOTTEN + SIGHTINGS + LOUD_SAMPLES + RATES)
     move_rates(db)
     db.execute("PRAGMA secure_delete = FAST")  # or some builds write every dropped page again
     _run(db, "DROP TABLE pages_1; DROP TABLE live_1")

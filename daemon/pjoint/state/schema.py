@@ -29,6 +29,19 @@ CREATE TABLE forgotten (
 CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s);
 """
 
+LACKS_EVENT = """alert IS NOT NULL AND NOT instr(alert, '"event_id":')"""
+SIGHTINGS = f"""
+-- One row a member of each alert that stands. `trigger` is null for an excess in rates.
+CREATE TABLE sightings (
+    serial INTEGER NOT NULL, world TEXT NOT NULL, time_s REAL NOT NULL,
+    trigger INTEGER REFERENCES events ON DELETE CASCADE
+);
+CREATE INDEX sightings_by_seed ON sightings (serial);
+CREATE INDEX sightings_by_time ON sightings (world, time_s);
+CREATE INDEX sightings_by_trigger ON sightings (trigger);
+CREATE INDEX alerts_of_format_1 ON events (serial) WHERE {LACKS_EVENT};
+"""
+
 HAS_LOUD_SAMPLES = """instr(pair, '"loud_at_s"')"""
 LOUD_SAMPLES = f"CREATE INDEX pairs_with_loud_samples ON pairs (serial) WHERE {HAS_LOUD_SAMPLES};"
 
@@ -91,4 +104,4 @@ CREATE INDEX watches_by_reach ON watches (partner, eager, reach_s);
 CREATE INDEX watches_due ON watches (shifted) WHERE due;
 CREATE INDEX watches_settling ON watches (shifted, settle_at_s) WHERE settle_at_s IS NOT NULL;
 CREATE INDEX watches_by_end ON watches (centre_s + reach_s) WHERE settle_at_s IS NOT NULL;
-{FORGOTTEN}{LOUD_SAMPLES}{RATES}"""
+{FORGOTTEN}{SIGHTINGS}{LOUD_SAMPLES}{RATES}"""

@@ -11,6 +11,7 @@ from pjoint.state.pairs import Pairs
 from pjoint.state.pending import Pending
 from pjoint.state.rates import Pages
 from pjoint.state.schema import SCHEMA
+from pjoint.state.sightings import Sightings
 
 _SEEDS_DONE = """
     SELECT count(*) FROM events WHERE outcome IS NOT NULL AND todo IS NULL
@@ -25,7 +26,7 @@ class Store:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self.events, self.pairs = Events(db), Pairs(db)
+        self.events, self.pairs, self.sightings = Events(db), Pairs(db), Sightings(db)
         self.pending, self.pages = Pending(db), Pages(db)
 
     @classmethod

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pjoint.analysis.results import Results
-from pjoint.engine.alerts import alert_id
+from pjoint.engine.grouping import alert_id
 from pjoint.errors import UsageError
 from pjoint.values.events import Event
 from pjoint_handlers.tables.table import spreadsheet_safe
