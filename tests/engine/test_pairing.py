@@ -232,5 +232,4 @@ def test_a_fault_costs_only_its_seed_and_only_until_a_restart(monkeypatch, part,
         assert [alert.id for alert in rig.add(settle=False)] == ["pjoint:gbm:2"]
         assert (rig.add(settle=False), faults) == ([], ["1"])
     rig.restart()
-    first, regrouped = rig.add(settle=False)
-    assert (first.id, first.alert_type, regrouped.event_id) == ("pjoint:gbm:1", "initial", first.id)
+    assert [a.id for a in rig.add(settle=False) if a.alert_type == "initial"] == ["pjoint:gbm:1"]

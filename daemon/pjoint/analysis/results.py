@@ -45,7 +45,7 @@ class Results:
         self.rules: Rules = rules
         self.models = self._journal.models()
         self.store = self._journal.store()
-        name_earlier_events(rules, self.store)  # only in the copy of a journal of format 1
+        name_earlier_events(rules, self.store)  # it writes only to an old journal's copy
 
     def __enter__(self) -> Self:
         return self

@@ -12,6 +12,7 @@ import msgspec
 
 from pjoint.errors import Failure, UsageError
 from pjoint.settings.rules import Rules
+from pjoint.state.events import Events
 from pjoint.state.migrations import format_of, migrate
 from pjoint.state.schema import FORMAT, SCHEMA
 from pjoint.state.store import Store
@@ -49,7 +50,9 @@ class Journal:
         if not (folder / FILE).is_file():
             raise UsageError(f"{folder} is neither a state folder nor a replay's: it has no {FILE}")
         db = _connect(folder / FILE, "ro")
-        if 0 < format_of(db) < FORMAT:  # a temporary copy is migrated, and the file left alone
+        found = format_of(db)
+        if 0 < found < FORMAT or (found == FORMAT and Events(db).alerted_without_event()):
+            # A temporary copy is brought up to date, and the file left alone.
             with closing(db) as earlier:
                 earlier.backup(db := sqlite3.connect("", isolation_level=None))
             migrate(db)
