@@ -15,8 +15,7 @@ from scipy.signal import find_peaks
 from benchmarks import trials
 from benchmarks.calibration import THRESHOLD_SNR, Population
 from benchmarks.false_alarms import RESPONSE, fitted_model
-from benchmarks.trials import BIN_S, PARTNER, Rates, burst_counts
-from pjoint.partners.rates.lookup import look_up
+from benchmarks.trials import BIN_S, Rates, burst_counts
 from pjoint.terminal import progress
 from pjoint_models.contents import YEAR_S
 
@@ -31,11 +30,8 @@ COLOURS = {"joint": "#0072b2", "GBM alone": "#d55e00", "BAT alone": "#009e73"}
 
 def blind_search(rates, duration_s):
     """BAT's SNR at every time that has one. Each is the best of three bins, so none is missed."""
-    engine = trials.run(rates.blocks, "gbm", PARTNER)
-    ring = engine.rates[PARTNER].ring("real", BIN_S)
     times_s = np.arange(rates.live_bins_s[0], rates.live_bins_s[-1], 3 * BIN_S)
-    lookups = (look_up(ring, piece, duration_s) for piece in np.array_split(times_s, 20))
-    snrs = np.concatenate([lookup.measure()[0] for lookup in lookups if lookup])
+    snrs, _ = rates.statistics(times_s, duration_s)
     return snrs[~np.isnan(snrs)]
 
 

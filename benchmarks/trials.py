@@ -11,15 +11,20 @@ from msgspec import structs
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.engine.core import Engine
+from pjoint.partners.rates.lookup import look_up
+from pjoint.partners.rates.search.plan import Plan
+from pjoint.partners.registry import open_rates
 from pjoint.state.store import Store
 from pjoint.values.pairs import CODE
 from pjoint_handlers.messages import RateBlock, Trigger
+from pjoint_handlers.timescale import from_iso
 from pjoint_models import store
 
 NOW_S = 1e11  # after every trial
 PARTNER = "bat-rates"
 BIN_S = 0.064
 TYPICAL_RATE_HZ = 5400.0  # of BAT's counts
+HARD, SOFT = (0.08, 0.17, 0.38, 0.37), (0.25, 0.33, 0.29, 0.13)  # shares of BAT's channels
 BURSTS_APART_S = 450.0  # so that none is in the windows of the next
 
 rates_argument = click.argument("folder", type=click.Path(exists=True, path_type=Path))
@@ -28,7 +33,8 @@ seed_option = click.option("--random-seed", default=2026, show_default=True)
 
 def run(messages, seed, partner, model=None, **overrides):
     """An engine with one pairing, that has seen these messages to their end."""
-    rules = settings.load(pairings=[{"seed": seed, "partner": partner}], **overrides).rules
+    pairing = {"seed": seed, "partner": partner, **overrides.pop("pairing", {})}
+    rules = settings.load(pairings=[pairing], **overrides).rules
     engine = Engine(rules, {f"{seed}:{partner}": model} if model else {}, Store.in_memory())
     for message in messages:
         engine.add(message, NOW_S)
@@ -95,6 +101,8 @@ class Rates:
         return rng.choice(self.live_bins_s, count) + rng.uniform(0, BIN_S, count)
 
     def follow_up(self, triggers, model=None, **overrides):
+        """A model alone decides, unless `alerts` are given."""
+        overrides.setdefault("alerts", {"model_only": True})
         return run([*self.blocks, *triggers], triggers[0].stream, PARTNER, model, **overrides)
 
     def injected_snrs(self, rng, durations_s, counts):
@@ -109,17 +117,49 @@ class Rates:
             found[some] = partner_snrs(rates.follow_up(triggers, store.shipped(), shifts=0))[:, 0]
         return found
 
-    def with_bursts(self, rng, times_s, durations_s, counts):
+    def between(self, start, stop):
+        """The blocks that start between two dates."""
+        start_s, stop_s = (from_iso(f"{date}T00:00:00Z") for date in (start, stop))
+        return Rates([block for block in self.blocks if start_s <= block.start_s < stop_s])
+
+    def with_bursts(self, rng, times_s, durations_s, counts, spectra=HARD):
         """A copy with flat pulses, centred on these times, added photon by photon."""
-        burst = np.repeat(np.arange(len(counts)), rng.poisson(counts))
-        photons_s = np.sort(times_s[burst] + durations_s[burst] * (rng.random(len(burst)) - 0.5))
+        by_channel = np.asarray(counts)[:, None] * np.broadcast_to(spectra, (len(counts), 4))
+        photons_s = []
+        for expected in by_channel.T:
+            burst = np.repeat(np.arange(len(counts)), rng.poisson(expected))
+            within = rng.random(len(burst)) - 0.5
+            photons_s.append(np.sort(times_s[burst] + durations_s[burst] * within))
 
         def lit(block):
             edges_s = np.append(_starts_s(block), block.stop_s)
-            added = np.diff(np.searchsorted(photons_s, edges_s)) * (block.counts > 0)
-            return structs.replace(block, counts=block.counts + added.astype(np.float32))
+            added = np.diff([np.searchsorted(each, edges_s) for each in photons_s]).T
+            added = (added * (block.counts > 0)[:, None]).astype(np.float32)
+            channels = None if block.channels is None else block.channels + added
+            return structs.replace(
+                block, counts=block.counts + added.sum(axis=1), channels=channels
+            )
 
         return Rates([lit(block) for block in self.blocks])
+
+    @cached_property
+    def held(self):
+        """As the engine holds them."""
+        rates = open_rates(settings.load().rules, Store.in_memory().pages)[PARTNER]
+        for block in self.blocks:
+            rates.insert(block)
+        return rates
+
+    def statistics(self, times_s, duration_s, piece_s=1500):
+        """The paper's SNR and the search's, a row each, at times in rising order."""
+        rules = settings.load().rules
+        plan = Plan.lasting(duration_s, rules.streams["gbm"], rules.pairings[0])
+        found = np.full((2, len(times_s)), np.nan)
+        pieces = times_s // piece_s
+        for some in np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(pieces)) + 1):
+            if lookup := look_up(self.held, "real", BIN_S, times_s[some], plan):
+                found[:, some] = lookup.paper()[0], lookup.search().snr
+        return found
 
 
 def _starts_s(block):

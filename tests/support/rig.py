@@ -1,7 +1,6 @@
 """An engine on a database in memory, and made-up data for it."""
 
 import numpy as np
-from msgspec import structs
 
 from pjoint import settings
 from pjoint.engine.core import Engine
@@ -30,8 +29,7 @@ def piece(block, start_s, stop_s=None):
     """The part of a block between two times, in seconds from its start."""
     first = round(start_s / block.bin_width_s)
     stop = None if stop_s is None else round(stop_s / block.bin_width_s)
-    start_s = block.start_s + first * block.bin_width_s
-    return structs.replace(block, start_s=start_s, counts=block.counts[first:stop])
+    return block.cut(first, stop)
 
 
 def trigger(at_s, id="1", **fields):

@@ -55,6 +55,7 @@ class RateSource(Section, frozen=True, kw_only=True):
     # Each channel's share of a burst's counts, for the softest and the hardest that are looked for.
     burst_spectra: tuple[tuple[Annotated[float, Meta(ge=0, le=1e12)], ...], ...] = ()
     baseline_s: Annotated[float, Meta(gt=0, le=30)] = 1.0  # the least, on each side of a boxcar
+    level_scale: Annotated[float, Meta(ge=1, le=100)] = 3.5  # divides the search's second rung
     plateaus: Plateaus | Literal[False] = False
 
     @property

@@ -71,6 +71,7 @@ class Chance(Struct, frozen=True, omit_defaults=True):
 
     reached: int
     samples: int
+    snr: float | None = None  # the pair's, in the bins that were sampled
     weight: int = 1  # the samples that the pair itself counts as, since loud ones come in clumps
     enough: bool = True  # or more rates would sharpen it
     step_s: float = 0.0

@@ -13,14 +13,16 @@ from pjoint.partners.rates.rings import SAMPLING_REACH_S, Rates
 from pjoint.partners.rates.search.plan import Plan
 from pjoint.values.arrays import Floats, Mask
 from pjoint.values.events import World
-from pjoint.values.pairs import FIRST_SHIFT_S, VETO_S, Chance
+from pjoint.values.pairs import FIRST_SHIFT_S, Chance
 
 ENOUGH_CLUMPS = 20  # a chance from this many is good to about a fifth
 AS_COVERED = 0.9  # a sample with fewer live boxcars and detectors than the seed's had fewer trials
 
-_PIECE_S = 1200.0
+_CLUMP_S = 60.0  # loud samples in one such stretch count as one clump
+_PIECE_S = 1500.0
 _MOST_PIECES_KEPT = 1000
 _MOST_TIMES_KEPT = 5000
+_USUAL_SHARE = 0.75  # of the rates of the fullest width, at the probes
 _PROBES_S = FIRST_SHIFT_S * 1.3 ** np.arange(24)
 
 
@@ -41,18 +43,21 @@ class Background:
 
     @classmethod
     def around(
-        cls, rates: Rates, world: World, plan: Plan, time_s: float, finest_s: float
+        cls, rates: Rates, world: World, plan: Plan, time_s: float, width_s: float
     ) -> "Background":
         """Where fine bins exist only near triggers, like is compared with like in coarser ones."""
         if not rates.source.splice_widths:
-            return cls(rates, world, plan, finest_s)
+            return cls(rates, world, plan, width_s)
         probes_s = [*(time_s - _PROBES_S), *(time_s + _PROBES_S)]
         held = {
-            width_s: sum(rates.has_bins(world, width_s, at_s, at_s + 10) for at_s in probes_s)
+            width_s: sum(rates.detectors_in(world, width_s, at_s, at_s + 10) for at_s in probes_s)
             for width_s in rates.widths_s
         }
-        usual_s = next(w for w in held if 2 * held[w] >= max(held.values()))
-        return cls(rates, world, plan, max(finest_s, usual_s))
+        usual_s = next(w for w in held if held[w] >= _USUAL_SHARE * max(held.values()))
+        coarser = [cls(rates, world, plan, w) for w in rates.widths_s if w >= usual_s]
+        return next(
+            (b for b in coarser if not np.isnan(b._at(np.array([time_s])).snr[0])), coarser[0]
+        )
 
     @property
     def step_s(self) -> float:
@@ -84,6 +89,7 @@ class Background:
         return Chance(
             reached=len(loud_s),
             samples=samples,
+            snr=float(snr),
             weight=min(as_loud_near, self._clump_size(np.hstack(times_s), np.hstack(snrs))),
             enough=enough,
             step_s=round(step_s, 6),
@@ -93,12 +99,13 @@ class Background:
     def _outward(self, time_s: float) -> Iterator[list[Samples]]:
         """Pieces on a grid of absolute time, so that seeds share them."""
         size = max(1, round(_PIECE_S / self.step_s))
-        own = int(time_s / self.step_s // size)
-        yield [self._piece(number, size) for number in (own - 1, own, own + 1)]
-        for out in count(2):
+        ends_s = np.array([-1, 1]) * max(FIRST_SHIFT_S, 2 * self.step_s)
+        first, last = ((time_s + ends_s) / self.step_s // size).astype(int).tolist()
+        yield [self._piece(number, size) for number in range(first, last + 1)]
+        for out in count(1):
             if (out - 1) * size * self.step_s > SAMPLING_REACH_S:
                 return
-            yield [self._piece(number, size) for number in (own - out, own + out)]
+            yield [self._piece(number, size) for number in (first - out, last + out)]
 
     def _piece(self, number: int, size: int) -> Samples:
         kept, key = self.rates.derived, (self.world, self.plan.boxcars(self.width_s), number)
@@ -116,8 +123,7 @@ class Background:
         return Samples(times_s[:1], np.array([np.nan]), np.zeros(1))
 
     def _clumps(self, times_s: Floats) -> int:
-        gaps_s = np.diff(np.sort(times_s), prepend=-np.inf)
-        return _count(gaps_s > max(VETO_S, 1.5 * self.step_s))
+        return len(np.unique(times_s // max(_CLUMP_S, 2 * self.step_s)))
 
     def _clump_size(self, times_s: Floats, snrs: Floats) -> int:
         """How many samples one of the background's loudest features spans."""

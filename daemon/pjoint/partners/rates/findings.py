@@ -26,8 +26,9 @@ def with_paper(pair: Pair, lookup: Lookup) -> Pair:
 
 
 def with_search(pair: Pair, lookup: Lookup, seed: Event) -> Pair:
+    """A louder peak that the pair has already stays."""
     found, window = lookup.search(), lookup.window
-    if np.isnan(found.snr[0]):
+    if np.isnan(found.snr[0]) or (pair.peak and pair.peak.snr >= found.snr[0]):
         return pair
     first, bins, detectors = int(found.first[0]), int(found.bins[0]), found.detectors(0)
     middle_s = float(window.time_at(np.array([first + bins / 2]))[0])

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from pjoint.partners.interface import Measurement, Ranking, Triggers
-from pjoint.partners.rates import findings
+from pjoint.partners.rates import measure
 from pjoint.partners.rates.chance import Background, without
 from pjoint.partners.rates.lookup import Lookup, look_up, reach_s
 from pjoint.partners.rates.rings import SAMPLING_REACH_S, Rates
@@ -18,7 +18,7 @@ from pjoint.partners.stream_rates import StreamRates
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event, World
-from pjoint.values.pairs import CODE, Chance, Pair, Shifts, shift_times_s, unmeasured_shifts
+from pjoint.values.pairs import Chance, Pair, Shifts, shift_times_s, unmeasured_shifts
 from pjoint_handlers.alert import Member
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
@@ -50,68 +50,22 @@ class RatesPartner:
         return any(True for _ in self._lookups(seed, np.zeros(1)))
 
     def on_time(self, seed: Event, *, settled: bool) -> Measurement[Pair] | None:
-        """Coarser bins are tried where finer ones have too many gaps, but not if those are dead."""
-        pair = waiting = Pair(
-            status="waiting", lack="no_rates", measured_for=(seed.centre_s, seed.duration_s)
-        )
-        final = False
-        for lookup, final in self._lookups(seed, np.zeros(1)):
-            if not (final or settled):
-                return None
-            if pair.status == "scored" and lookup.world != pair.rates_world:
-                break
-            if pair.partner_snr is None:
-                # A scrap of one product, too short for the paper's statistic, yields to another.
-                known = pair if self.rates.source.splice_widths else waiting
-                if (found := findings.with_paper(known, lookup)).partner_snr is not None:
-                    pair = found
-            if pair.peak is None:
-                pair = findings.with_search(pair, lookup, seed)
-            if pair.status != "scored" and lookup.arrived[0]:
-                lack = "dead_time" if lookup.dead[0] else "too_few_rates"
-                pair = structs.replace(pair, status="no_coverage", lack=lack)
-            if lookup.dead[0] or (pair.peak and pair.partner_snr is not None):
-                break
-        else:
-            final = False
-        if pair.status == "scored" and self._set_off(seed):
-            pair = structs.replace(pair, status="follow_up")
-        return Measurement(pair, final)
+        result = measure.on_time(seed, self._lookups(seed, np.zeros(1)), settled=settled)
+        if result and result.found.status == "scored" and self._set_off(seed):
+            return Measurement(structs.replace(result.found, status="follow_up"), result.final)
+        return result
 
     def shifted(self, seed: Event, count: int, *, settled: bool) -> Measurement[Shifts] | None:
-        """A shift's status is that of the paper's statistic."""
         shifts_s = self._shift_times_s(self._plan(seed), count)
-        shifts, all_final = unmeasured_shifts(shifts_s), True
+        shifts, final = unmeasured_shifts(shifts_s), True
         pieces = (shifts_s - shifts_s.min(initial=0)) // _PIECE_S
         for piece in np.unique(pieces)[::-1]:  # the latest rates are the likeliest to be missing
-            rows = np.flatnonzero(pieces == piece)
-            for_paper, for_search, final = *np.ones((2, len(rows)), bool), False
-            for lookup, final in self._lookups(seed, shifts_s[rows]):
-                if not (final or settled):
-                    return None
-                if for_paper.any():
-                    snr = lookup.paper()[0]
-                    shifts["partner_snr"][rows[for_paper]] = snr[for_paper]
-                    shifts["status"][rows[for_paper & lookup.arrived]] = CODE["no_coverage"]
-                    shifts["status"][rows[for_paper & ~np.isnan(snr)]] = CODE["scored"]
-                    if not self.rates.source.splice_widths:
-                        for_search |= for_paper & ~np.isnan(snr)
-                    for_paper &= np.isnan(snr) & ~lookup.dead
-                if for_search.any():
-                    peaks = lookup.search()
-                    found = for_search & ~np.isnan(peaks.snr)
-                    middles_s = lookup.window.time_at(peaks.first + peaks.bins / 2)
-                    for name, values in (
-                        ("search_snr", peaks.snr),
-                        ("search_offset_s", middles_s - shifts_s[rows] - seed.trigger.time_s),
-                        ("search_duration_s", peaks.bins * lookup.width_s),
-                    ):
-                        shifts[name][rows[found]] = values[found]
-                    for_search &= ~found & ~lookup.dead
-                if not (for_paper | for_search).any():
-                    break
-            all_final &= final and not for_paper.any()
-        return Measurement(shifts, all_final)
+            rows = pieces == piece
+            lookups = self._lookups(seed, shifts_s[rows])
+            if (found := measure.shifted(seed, shifts_s[rows], lookups, settled=settled)) is None:
+                return None
+            shifts[rows], final = found.found, final and found.final
+        return Measurement(shifts, final)
 
     def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         """The seed stream's rate times the chance of such a `search_snr`."""

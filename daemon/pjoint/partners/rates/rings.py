@@ -48,8 +48,10 @@ class Rates:
             self.derived.clear()
         return changed
 
-    def has_bins(self, world: World, width_s: float, start_s: float, stop_s: float) -> bool:
-        return any(self.ring(world, width_s, d).bins(start_s, stop_s) for d in self._detectors)
+    def detectors_in(self, world: World, width_s: float, start_s: float, stop_s: float) -> int:
+        """How many have bins of just this width there."""
+        rings = (self.ring(world, width_s, detector) for detector in self._detectors)
+        return sum(bool(ring.bins(start_s, stop_s)) for ring in rings)
 
     def window(self, world: World, width_s: float, start_s: float, stop_s: float) -> Window | None:
         """The detectors that have bins this fine between two times; None if there are none.

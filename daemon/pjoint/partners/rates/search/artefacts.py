@@ -19,7 +19,10 @@ SPIKE_CONTRAST = 4.0  # over the next channel of its detector, and over the bins
 FEWEST_CHANNELS = 3  # with fewer, a burst too may fall in one
 
 _BESIDE_S = 6  # of level rates, before and after a plateau
-_ROUGHNESS = 0.3  # of a plateau's height
+# As shares of a plateau's height:
+_FALL = 0.7  # within two seconds, at its end
+_MISFIT = 0.2  # the median, of its top and of the rates beside it
+_HIGHEST_BUMP = 1.45
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +93,7 @@ def _remove_plateaus(
         base = np.median(means[stop : stop + round(_BESIDE_S / step_s)], axis=0)
         height = np.median(means[start:stop], axis=0) - base
         bins = slice(edges[start], edges[stop])
-        counts[bins] -= np.clip(counts[bins] - base, 0, np.abs(height) * (1 + 1.5 * _ROUGHNESS))
+        counts[bins] -= np.clip(counts[bins] - base, 0, np.abs(height) * _HIGHEST_BUMP)
         removed[bins] = True
 
 
@@ -99,20 +102,27 @@ def _plateaus(rate_hz: Floats, step_s: float, shape: Plateaus) -> Iterator[tuple
     beside = max(2, round(_BESIDE_S / step_s))
     shortest, longest = (round(duration_s / step_s) for duration_s in shape.duration_s)
     lowest_hz, highest_hz = shape.excess_hz
-    ends: Indices = np.flatnonzero(rate_hz[:-2] - rate_hz[2:] > (1 - _ROUGHNESS) * lowest_hz) + 2
+    ends: Indices = np.flatnonzero(rate_hz[:-2] - rate_hz[2:] > _FALL * lowest_hz) + 2
+    ends = ends[(ends >= longest + 2 * beside) & (ends < len(rate_hz) - beside)]
+    if not ends.size:
+        return
+    around = rate_hz[np.add.outer(ends, np.arange(-longest - 2 * beside, beside))]
+    around -= np.median(around[:, -beside:], axis=1, keepdims=True)
+    excesses, afters = around[:, :-beside], around[:, -beside:]
+    heights = np.median(excesses[:, -shortest - 1 : -1], axis=1)
+    lengths = np.argmin(excesses[:, -3::-1] > heights[:, None] / 2, axis=1) + 1
+    fits = (
+        (lowest_hz <= heights)
+        & (heights <= highest_hz)
+        & (shortest <= lengths)
+        & (lengths <= longest)
+    )
     last = 0
-    for end in ends[(ends >= longest + 2 * beside) & (ends < len(rate_hz) - beside)].tolist():
-        excess = rate_hz[:end][-longest - 2 * beside :] - np.median(rate_hz[end : end + beside])
-        height = np.median(excess[-shortest - 1 : -1])
-        if end - last < shortest or not lowest_hz <= height <= highest_hz:
-            continue
-        low = np.flatnonzero(~(excess[:-2] > height / 2))
-        length = len(excess) - 2 - low[-1] if low.size else len(excess)
-        if not shortest <= length <= longest:
-            continue
+    for end, excess, after, height, length in zip(
+        *(values[fits] for values in (ends, excesses, afters, heights, lengths)), strict=True
+    ):
         before, top = excess[: -length - beside // 2][-beside:], excess[-length - 1 : -1]
-        after = rate_hz[end : end + beside] - np.median(rate_hz[end : end + beside])
-        misfits = before, top - height, after
-        if all(np.median(np.abs(misfit)) < _ROUGHNESS / 1.5 * height for misfit in misfits):
+        misfit = max(np.median(np.abs(part)) for part in (before, top - height, after))
+        if end - last >= shortest and misfit < _MISFIT * height:
             last = end
             yield end - 1 - length - beside // 2, end

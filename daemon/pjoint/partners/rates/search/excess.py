@@ -4,7 +4,8 @@
       |---------|---------|-----|========|-----|---------|---------|
 
 The baseline is the median of the four quarters, so a burst in one of them does not raise it.
-Where a quarter is dead it is a straight line through the rest, so a ramp is still no excess.
+If two lie above the second rung's ceiling, it is the mean of the others. Where a quarter is dead
+it is a straight line through the rest, so a ramp is still no excess.
 """
 
 from typing import NamedTuple
@@ -52,9 +53,9 @@ def edges_of(bins: int, width_s: float, shortest_side_s: float) -> Edges:
     return (*(-edge for edge in reversed(outward)), *(bins + edge for edge in outward))
 
 
-def excess(sums: Sums, firsts: Indices, edges: Edges) -> Excess:
+def excess(sums: Sums, firsts: Indices, edges: Edges, ceiling: Floats | float = np.inf) -> Excess:
     parts, bins = sums.between(edges, firsts), edges[BOXCAR + 1]
-    baseline, leverage = _baseline(parts, quarter=edges[1] - edges[0])
+    baseline, leverage = _baseline(parts, quarter=edges[1] - edges[0], ceiling=ceiling)
     live = enough(parts.bins[BOXCAR], MIN_LIVE_BOXCAR * bins)[..., None]
     expected = np.maximum(baseline, 1 / live)  # a channel without counts is not without noise
     counts = parts.counts[BOXCAR] / live - baseline
@@ -86,19 +87,20 @@ def over_higher_side(sums: Sums, firsts: Indices, edges: Edges, weights: Floats)
     return smaller
 
 
-def _baseline(parts: Stretches, quarter: int) -> tuple[Floats, Floats]:
+def _baseline(parts: Stretches, quarter: int, ceiling: Floats | float) -> tuple[Floats, Floats]:
     """Counts a bin at the boxcar, and their variance as a share of one bin's."""
     counts, bins = parts.counts[QUARTERS], parts.bins[QUARTERS]
     mean = channel_sum(counts) / enough(bins, quarter / 2)
     rank = sum(
         (mean > mean[other]) | (mean == mean[other]) & (other < _ORDER) for other in range(4)
     )
-    middle = (rank == 1) | (rank == 2)
-    shares = middle / (2 * bins)
+    crowded = (mean > ceiling).sum(axis=0) == 2
+    shares = ((rank == 1) | (rank == np.where(crowded, 0, 2))) / (2 * bins)
+    variance = np.where(crowded, 0.5, _MEDIAN_VARIANCE) / quarter
     if (lopsided := np.isnan(mean).any(axis=0)).any():
         at = (parts.middle[QUARTERS] - parts.middle[BOXCAR])[:, lopsided]
         shares[:, lopsided] = _line(bins[:, lopsided], at, quarter)
-    variance = np.where(lopsided, (shares**2 * bins).sum(axis=0), _MEDIAN_VARIANCE / quarter)
+    variance = np.where(lopsided, (shares**2 * bins).sum(axis=0), variance)
     return np.einsum("qpd,qpdc->pdc", shares, counts), variance
 
 

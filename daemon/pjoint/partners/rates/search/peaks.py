@@ -16,8 +16,6 @@ from pjoint.partners.rates.search.sums import MIN_LIVE_BOXCAR, Sums
 from pjoint.settings.rules import RateSource
 from pjoint.values.arrays import Floats, Indices, Mask
 
-LEVEL_SCALE = 2.5  # the second rung's tail is so much wider than the first's
-
 
 @dataclass(frozen=True, slots=True)
 class Peaks:
@@ -66,7 +64,7 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
             pulse = pulses(sums, under, edges, firsts, curve.spectra, level)
         # Bins shared out from coarser ones may serve as a baseline, but cannot show a burst.
         own = native.take(firsts + bins, mode="clip") - native.take(firsts, mode="clip")
-        for rung in (pulse.snr, level / LEVEL_SCALE):
+        for rung in (pulse.snr, level.snr / curve.source.level_scale):
             rung[own < MIN_LIVE_BOXCAR * bins] = np.nan
             snr = _combined(rung).reshape(len(rows), -1)
             at = rows * len(moves) + snr.argmax(axis=1)

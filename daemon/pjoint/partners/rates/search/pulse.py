@@ -6,6 +6,7 @@ import numpy as np
 
 from pjoint.partners.rates.search.excess import excess, over_higher_side
 from pjoint.partners.rates.search.lattice import FEWEST, Lattice
+from pjoint.partners.rates.search.level import Levels
 from pjoint.partners.rates.search.sums import Edges, Sums, channel_sum
 from pjoint.values.arrays import Floats, Indices, Mask
 
@@ -32,11 +33,11 @@ class Weights(NamedTuple):
 
 
 def pulses(
-    sums: Sums, lattice: Lattice, edges: Edges, firsts: Indices, spectra: Floats, level: Floats
+    sums: Sums, lattice: Lattice, edges: Edges, firsts: Indices, spectra: Floats, level: Levels
 ) -> Pulses:
     """`spectra` are [spectrum, channel]: the range of bursts that are looked for.
 
-    `level` is the SNR of the second rung, by which a step is told from the onset of a burst.
+    By `level`, the second rung, a step is told from the onset of a burst.
     """
     points, of_tile = lattice.near()
     samples, poissons = (np.moveaxis(v, 1, 0)[:, of_tile] for v in excess(sums, points, edges))
@@ -44,18 +45,18 @@ def pulses(
     at_once, parts = max(1, _CELLS_AT_ONCE // by_tile[0][0].size), []
     for some in (slice(at, at + at_once) for at in range(0, len(firsts), at_once)):
         noise = Weights(*(values[lattice.tile_of[some]] for values in by_tile))
-        parts.append(_pulses(sums, edges, firsts[some], noise, level[some]))
+        parts.append(_pulses(sums, edges, firsts[some], noise, Levels(*(v[some] for v in level))))
     return Pulses(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _pulses(sums: Sums, edges: Edges, firsts: Indices, noise: Weights, level: Floats) -> Pulses:
-    (weights, usual, beyond), own = noise, excess(sums, firsts, edges)
+def _pulses(sums: Sums, edges: Edges, firsts: Indices, noise: Weights, level: Levels) -> Pulses:
+    (weights, usual, beyond), own = noise, excess(sums, firsts, edges, level.ceiling)
     signal, poisson = channel_sum(weights * own.counts), channel_sum(weights**2 * own.poisson)
     # A source flickers in proportion to its brightness, which the baseline follows.
     snr = signal / np.sqrt(poisson + beyond * (poisson / usual) ** 2)
 
     vetoed = np.zeros_like(snr)
-    lasting = (snr > STEP_SNR) & ~(level > snr / 2)
+    lasting = (snr > STEP_SNR) & ~(level.snr > np.minimum(snr / 2, STEP_SNR))
     if (loud := np.flatnonzero(lasting.any(axis=1))).size:
         kept = over_higher_side(sums, firsts[loud], edges, weights[loud]) / signal[loud]
         is_step = lasting[loud] & (kept < STEP_SHARE)
