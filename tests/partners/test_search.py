@@ -129,7 +129,8 @@ class Obvious:
 
     def over_higher_side(self, first, weights):
         parts = [*self.quarters(first), self.live(first, first + self.n)]
-        if not all(len(t) for t, _ in parts):
+        ceiling = self.level(first)[1]
+        if any(not len(t) or c.sum() / len(t) > ceiling for t, c in parts[:4]):
             return np.nan
         a, b, c, d, (at, own) = ((t.mean(), counts.mean(axis=0) @ weights) for t, counts in parts)
         lines = (

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from benchmarks import search
+from benchmarks import chances, search
 from benchmarks.trials import NOW_S, burst_counts, seeds
 from pjoint_handlers.timescale import from_iso
 from pjoint_models import store
@@ -90,4 +90,12 @@ def test_it_finds_more_added_bursts_than_the_papers_statistic(rng, rates, durati
     day = rates.between("2017-11-07", "2017-11-08")
     cuts = search.thresholds(day, duration_s, every=16)
     paper, found = search.shares_found(rng, day, duration_s, cuts, 14, copies=1)
-    assert found > 0.9 > paper
+    assert found > max(0.9, paper + 0.05)
+
+
+@pytest.mark.parametrize(("duration_s", "pairing"), [(0.064, {}), (6.573, {}), (1, chances.SCAN)])
+def test_false_alerts_are_as_claimed_among_the_plateaus_of_2024(rng, data, duration_s, pairing):
+    blocks = chances.read(data / "rates" / "bat-1s-2024")
+    counts = chances.false_alerts(rng, blocks, 800, duration_s, pairing, chances=(0.01, 0.1))
+    assert counts[0.1].claimed > 30
+    assert min(count.p_value for count in counts.values()) > 0.0027, counts

@@ -71,9 +71,15 @@ def excess(sums: Sums, firsts: Indices, edges: Edges, ceiling: Floats | float = 
     )
 
 
-def over_higher_side(sums: Sums, firsts: Indices, edges: Edges, weights: Floats) -> Floats:
-    """The weighted excess over each side's own line: the smaller, or NaN unless both are live."""
+def over_higher_side(
+    sums: Sums, firsts: Indices, edges: Edges, weights: Floats, ceiling: Floats
+) -> Floats:
+    """The weighted excess over each side's own line, whichever is smaller.
+
+    NaN unless both sides are live and below the ceiling, as those of a step would be.
+    """
     parts = sums.between(edges, firsts)
+    in_a_burst = channel_sum(parts.counts[QUARTERS]) > ceiling * parts.bins[QUARTERS]
     channels = parts.counts.shape[-1]
     mean = channel_sum(parts.counts * weights[..., :channels]) / enough(parts.bins, 1)
     at = parts.middle
@@ -83,8 +89,9 @@ def over_higher_side(sums: Sums, firsts: Indices, edges: Edges, weights: Floats)
         value: Floats = mean[inner] + slope * (at[BOXCAR] - at[inner])
         return value
 
-    smaller: Floats = mean[BOXCAR] - np.maximum(side(0, 1), side(6, 5))
-    return smaller
+    return np.where(
+        in_a_burst.any(axis=0), np.nan, mean[BOXCAR] - np.maximum(side(0, 1), side(6, 5))
+    )
 
 
 def _baseline(parts: Stretches, quarter: int, ceiling: Floats | float) -> tuple[Floats, Floats]:

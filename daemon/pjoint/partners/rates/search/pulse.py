@@ -58,7 +58,8 @@ def _pulses(sums: Sums, edges: Edges, firsts: Indices, noise: Weights, level: Le
     vetoed = np.zeros_like(snr)
     lasting = (snr > STEP_SNR) & ~(level.snr > np.minimum(snr / 2, STEP_SNR))
     if (loud := np.flatnonzero(lasting.any(axis=1))).size:
-        kept = over_higher_side(sums, firsts[loud], edges, weights[loud]) / signal[loud]
+        kept = over_higher_side(sums, firsts[loud], edges, weights[loud], level.ceiling[loud])
+        kept /= signal[loud]
         is_step = lasting[loud] & (kept < STEP_SHARE)
         vetoed[loud] = np.where(is_step, snr[loud], 0)
         snr[loud] *= np.where(is_step, np.maximum(kept, 0), 1)
