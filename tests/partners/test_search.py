@@ -93,7 +93,7 @@ class Obvious:
     def covariance(self, samples):
         size, (step_s, _, _) = samples.shape[1], self.spacing
         distance = (samples**2).sum(axis=1)
-        kept = samples[distance <= np.sort(distance)[int(0.6 * len(samples))]]
+        kept = samples[distance <= np.sort(distance)[int(0.4 * len(samples))]]
         for _ in range(3):
             beyond = kept.T @ kept / len(kept) - np.eye(size)
             by_chance = size * (size + 1) * max(1, 2 / 3 * self.n * WIDTH_S / step_s) / len(kept)
@@ -146,7 +146,12 @@ def obvious_snr(counts, time_s, durations_s, latest_s):
         detectors = [Obvious(each, n, dense) for each in counts.swapaxes(0, 1)]
         centred = int(np.floor((time_s - START_S) / WIDTH_S - n / 2 + 0.5))
         moves = range(-1, round(latest_s / WIDTH_S) + 2)
-        for move in (m for m in moves if (m - moves[(len(moves) - 1) // 2]) % max(1, n // 4) == 0):
+        on_grid = moves[(len(moves) - 1) // 2] % (stride := max(1, n // 4))
+        steps = [move for move in moves if move % stride == on_grid]
+        ends = (
+            end for end in (moves[0], moves[-1]) if min(abs(end - s) for s in steps) >= stride / 2
+        )
+        for move in (*steps, *ends):
             first_rung = [detector.pulse(centred + move) for detector in detectors]
             second = [detector.level(centred + move)[0] for detector in detectors]
             for snrs in (first_rung, np.divide(second, SOURCE.level_scale)):

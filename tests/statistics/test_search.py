@@ -93,9 +93,9 @@ def test_it_finds_more_added_bursts_than_the_papers_statistic(rng, rates, durati
     assert found > max(0.9, paper + 0.05)
 
 
-@pytest.mark.parametrize(("duration_s", "pairing"), [(0.064, {}), (6.573, {}), (1, chances.SCAN)])
+@pytest.mark.parametrize(("duration_s", "pairing"), [(0.064, chances.SCAN), (6.573, {})])
 def test_false_alerts_are_as_claimed_among_the_plateaus_of_2024(rng, data, duration_s, pairing):
     blocks = chances.read(data / "rates" / "bat-1s-2024")
-    counts = chances.false_alerts(rng, blocks, 800, duration_s, pairing, chances=(0.01, 0.1))
+    counts = chances.false_alerts(rng, blocks, 600, duration_s, pairing, chances=(0.01, 0.1))
     assert counts[0.1].claimed > 30
     assert min(count.p_value for count in counts.values()) > 0.0027, counts

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, floor
 from typing import NamedTuple
 
 from pjoint.settings.rules import Pairing, Stream
@@ -74,6 +73,11 @@ def _boxcars(plan: Plan, width_s: float) -> Boxcars:
         stride = max(1, bins // _STEPS_A_BOXCAR)
         first, last = round(earliest_s / width_s) - slack, round(latest_s / width_s) + slack
         middle = (first + last) // 2
-        steps = range(ceil((first - middle) / stride), floor((last - middle) / stride) + 1)
-        moves.setdefault(bins, set()).update(middle + stride * step for step in steps)
+        steps = range(middle - (middle - first) // stride * stride, last + 1, stride)
+        ends = [
+            end
+            for end, step in ((first, steps[0]), (last, steps[-1]))
+            if 2 * abs(end - step) >= stride
+        ]
+        moves.setdefault(bins, set()).update(steps, ends)
     return Boxcars(width_s, tuple((bins, tuple(sorted(moves[bins]))) for bins in sorted(moves)))

@@ -10,7 +10,7 @@ from pjoint.partners.rates.search.level import Levels
 from pjoint.partners.rates.search.sums import Edges, Sums, channel_sum
 from pjoint.values.arrays import Floats, Indices, Mask
 
-QUIET_SHARE = 0.6  # of the samples, from which the covariance starts
+QUIET_SHARE = 0.4  # of the samples, from which the covariance starts: a burst may fill one side
 CLIP_SIGMA = 6.0
 CLIP_ROUNDS = 2
 STEP_SNR = 4.0  # below which a step cannot be told
