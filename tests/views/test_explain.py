@@ -91,7 +91,7 @@ def test_the_search_and_each_flag_are_told_in_words(tmp_path):
         assert "seed_below_model: the seed is fainter than any" in text
         assert "turned_down_by_model: p_joint is too low" in text
     chosen = structs.replace(rates, detectors=["n0", "n1"])
-    assert display.member_search(chosen) == f"{peak}, detectors n0 n1"
+    assert display.member_search(chosen) == f"{peak}'s time, detectors n0 n1"
 
 
 @pytest.mark.parametrize("flag", get_args(Flag))

@@ -121,7 +121,7 @@ def test_few_pairs_get_what_can_be_drawn_and_a_reason_for_the_rest(few):
 def test_simulated_alerts_are_labelled_and_real_ones_are_not(few):
     about, html = few
     seeds = sum(len(SIMULATION.triggers(frame)) for frame in range(20))
-    assert f"{seeds} of the {seeds + 1} seeds here are SIMULATED" in html
+    assert f"{seeds} of the {seeds + 2} seeds here are SIMULATED" in html
     assert html.count(">SIMULATED<") == html.count("<svg") == len(about.alerts) - 1 > 5
 
 
