@@ -61,8 +61,7 @@ class Background:
 
     @property
     def step_s(self) -> float:
-        first_s, last_s = self.plan.boxcars(self.width_s).span_s
-        return last_s - first_s
+        return self.plan.boxcars(self.width_s).step_s
 
     def chance(self, time_s: float, wanted: int) -> Chance:
         """Sample outward from a time, until enough reach its SNR or `wanted` are in."""

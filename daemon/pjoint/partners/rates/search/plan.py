@@ -63,6 +63,12 @@ class Boxcars:
         last = max(moves[-1] + bins / 2 for bins, moves in self.moves)
         return first * self.width_s, last * self.width_s
 
+    @property
+    def step_s(self) -> float:
+        """How far apart two searches must be for no boxcar to be in both, or to overlap itself."""
+        first, last = (end(move for _, moves in self.moves for move in moves) for end in (min, max))
+        return max(last - first + 1, self.moves[-1][0]) * self.width_s
+
 
 @lru_cache(maxsize=256)
 def _boxcars(plan: Plan, width_s: float) -> Boxcars:
