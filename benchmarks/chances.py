@@ -11,10 +11,11 @@ from msgspec import structs
 
 from benchmarks import trials
 from benchmarks.counts import below, report
-from benchmarks.trials import seeds
+from benchmarks.trials import Rates, burst_counts, seeds
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint_handlers.timescale import from_iso
+from pjoint_models import store
 from pjoint_models.contents import YEAR_S
 
 CHANCES = (0.001, 0.01, 0.1)
@@ -64,6 +65,43 @@ def false_alerts(rng, blocks, count, duration_s, pairing, partner="bat-rates", c
     return dict(zip(chances, counts.values(), strict=True))
 
 
+def plateau_cost(rng, blocks, count):
+    """With and without their veto: the tail at 6.573 s, and how many bursts on them are found."""
+    times_s = np.sort(
+        rng.uniform(min(b.start_s for b in blocks), max(b.stop_s for b in blocks), count)
+    )
+
+    def peaks(blocks, times_s, duration_s, **bat):
+        triggers, overrides = (
+            seeds(times_s, duration_s, np.full(len(times_s), 6)),
+            {"bat-rates": bat},
+        )
+        engine = trials.run(
+            [*blocks, *triggers],
+            "gbm",
+            "bat-rates",
+            store.shipped(),
+            shifts=0,
+            rates=overrides,
+            alerts={"model_only": True},
+        )
+        events = engine.store.events.in_time_order()
+        return [engine.store.pairs.of(seed.serial)["bat-rates"].peak for seed in events]
+
+    for name, bat in ("vetoed", {}), ("not vetoed", {"plateaus": False}):
+        snrs = [peak.snr for peak in peaks(blocks, times_s, 6.573, **bat) if peak]
+        print(f"plateaus {name}: {np.mean(np.greater(snrs, 5)):.2%} of times pass 5 at 6.573 s")
+    found = peaks(blocks, times_s, 1)
+    on_s = times_s[[bool(peak and "plateau" in peak.doubts) for peak in found]]
+    print(f"{len(on_s) / sum(map(bool, found)):.2%} of 1 s seeds are flagged")
+    on_s = on_s[np.diff(on_s, prepend=0) > 60]
+    for sigma in (20, 50):
+        ones = np.ones(len(on_s))
+        lit = Rates(blocks).with_bursts(rng, on_s, ones / 2, burst_counts(sigma, ones)).blocks
+        snrs = [peak.snr for peak in peaks(lit, on_s, 1)]
+        print(f"{sum(snr > 5 for snr in snrs)} of {len(snrs)} bursts of {sigma}σ there pass 5")
+
+
 @click.command(help=__doc__)
 @trials.rates_argument
 @click.option("--seeds", "count", default=5000, show_default=True)
@@ -77,6 +115,7 @@ def main(folder, count, random_seed):
             for scan, pairing in ("", {}), (", ±30 s", SCAN):
                 runs = [false_alerts(rng, blocks, count, duration_s, pairing)]
                 report(f"{name}, {duration_s} s{scan}", runs)
+    plateau_cost(rng, blocks, 2 * count)
     for name, time in GBM_BURSTS.items():
         blocks = without_burst(read(folder / "gbm" / name), time)
         runs = [

@@ -52,7 +52,7 @@ def volume(shares):
 
 
 def draw(shares, path):
-    figure = Figure(figsize=(9, 2.9), layout="constrained")
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(DURATIONS_S), sharey=True)
     for panel, duration_s in zip(panels, DURATIONS_S, strict=True):
         for found, (name, colour) in zip(shares[duration_s].T, STATISTICS.items(), strict=True):
@@ -63,7 +63,7 @@ def draw(shares, path):
         panel.minorticks_off()
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("share found")
-    panels[0].legend(loc="lower right", fontsize="small")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     figure.supxlabel("brightness of a simulated burst in real BAT rates, σ", fontsize="medium")
     figure.savefig(path, dpi=100)
 

@@ -23,7 +23,8 @@ from pjoint_handlers.alert import Member
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
 
-_MARGIN = 100  # sampling may stop this far below the threshold
+# Sampling may stop this far below the threshold; sooner with many detectors, which are dear.
+_MARGIN, _MARGIN_WITH_DETECTORS = 100, 30
 _PIECE_S = 1500.0  # how long a run of shifts is looked up at once
 
 
@@ -70,7 +71,8 @@ class RatesPartner:
     def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         """The seed stream's rate times the chance of such a `search_snr`."""
         seeds_hz = StreamRates(self.rules, self.triggers).rate_hz(self.pairing.seed, seed)
-        wanted = max(int(_MARGIN * (seeds_hz * YEAR_S) / self.rules.alerts.far_per_year), 1000)
+        margin = _MARGIN_WITH_DETECTORS if self.rates.source.detectors else _MARGIN
+        wanted = max(int(margin * (seeds_hz * YEAR_S) / self.rules.alerts.far_per_year), 1000)
         chance = pair.chance or self._chance(seed, pair, wanted)
         if chance.loud_at_s:
             span_s = seed.centre_s - SAMPLING_REACH_S, seed.centre_s + SAMPLING_REACH_S
