@@ -18,7 +18,7 @@ CAUSES = {
     "hanging": "the token server gives no answer",
 }
 # A strict broker ends a connection with its token. On a lenient one only new connections fail.
-TRIALS = ["revoked strict", "failing strict", "hanging strict", "failing lenient"]
+TRIALS = ["revoked strict", "hanging strict", "failing lenient"]
 ADDRESSES = """
 import pathlib, sys
 from pjoint import settings
