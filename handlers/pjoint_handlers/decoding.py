@@ -1,7 +1,8 @@
 """The limits on any message from outside, and the checks that every decoder shares."""
 
 import json
-from typing import TypeVar
+import re
+from typing import AnyStr, TypeVar
 
 import msgspec
 import numpy as np
@@ -16,6 +17,10 @@ MAX_FIELDS = 10_000
 MAX_CAUSE_LENGTH = 200
 EARLIEST_S = from_iso("1990-01-01T00:00:00Z")
 LATEST_S = from_iso("2200-01-01T00:00:00Z")
+
+# A field that holds a sky map, up to the end of its text, and what stands for one cut out.
+MAP_FIELD = r'(?i)"(?:(?:combined_)?skymap|healpix_file)"\s*:\s*"([^"]{65536,})'
+MAP_LEFT_OUT = "too large"
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
@@ -36,11 +41,21 @@ def refusal(cause: object) -> BadMessage:
 
 
 def check_size(value: bytes | None) -> bytes:
+    """The message, without its largest sky maps if it is too large with them."""
     if not value:
         raise BadMessage("the message is empty")
+    for _ in range(2):  # LVK sends two
+        if len(value) > MAX_BYTES and (found := largest_map(MAP_FIELD.encode(), value)):
+            value = value[: found.start(1)] + MAP_LEFT_OUT.encode() + value[found.end(1) :]
     if len(value) > MAX_BYTES:
         raise BadMessage(f"the message has {len(value):,} bytes; the limit is {MAX_BYTES:,}")
     return value
+
+
+def largest_map(pattern: AnyStr, text: AnyStr) -> re.Match[AnyStr] | None:
+    return max(
+        re.finditer(pattern, text), key=lambda found: found.end() - found.start(), default=None
+    )
 
 
 def decode_json(value: bytes | None, decoder: msgspec.json.Decoder[T]) -> T:
@@ -88,6 +103,14 @@ def text_field(fields: Fields, name: str) -> str:
         return msgspec.json.decode(fields[name], type=str).strip() if name in fields else ""
     except ValueError:
         return ""
+
+
+def number_field(fields: Fields, name: str) -> float:
+    """A field's number; 0 if it is absent or no number."""
+    try:
+        return msgspec.json.decode(fields[name], type=float) if name in fields else 0.0
+    except ValueError:
+        return 0.0
 
 
 def read_time(text: str, field: str) -> float:

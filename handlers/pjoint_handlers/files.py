@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pjoint_handlers import notices
+from pjoint_handlers import notices, saved_stream
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.formats import documents, fits, saved_stream, source
-from pjoint_handlers.formats.saved_stream import SavedStream
+from pjoint_handlers.formats import documents, fits, source
 from pjoint_handlers.light_curves import fits_kinds, rate_table
 from pjoint_handlers.messages import RateBlock
+from pjoint_handlers.saved_stream import SavedStream
+from pjoint_handlers.sky_maps.file import MapFile
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.delimited import NotATable
 from pjoint_handlers.tables.table import Table, read_table
@@ -19,7 +20,7 @@ __all__ = ["RateFile", "Survey", "read_rates", "read_triggers", "survey"]
 
 _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table of trigger_time and "
-    "duration_s, a GCN notice, or pjoint's JSON messages"
+    "duration_s, a GCN notice, a sky map, or pjoint's JSON messages"
 )
 _ROUNDING_S = 1e-3
 
@@ -35,6 +36,7 @@ class Survey:
     triggers: list[Path] = field(default_factory=list)
     saved: list[SavedStream] = field(default_factory=list)  # notices and messages
     rates: list[RateFile] = field(default_factory=list)  # by their start
+    maps: list[MapFile] = field(default_factory=list)
     skipped: list[tuple[Path, str]] = field(default_factory=list)  # each with the reason
     unused: dict[Path, tuple[str, ...]] = field(default_factory=dict)  # columns of count tables
 
@@ -127,6 +129,9 @@ def _add(found: Survey, path: Path) -> None:
 
 
 def _add_fits(found: Survey, path: Path) -> None:
+    if sky_map := MapFile.at(path):
+        found.maps.append(sky_map)
+        return
     try:
         start_s = fits_kinds.first_time_s(path)
     except fits_kinds.PassedOver as other:

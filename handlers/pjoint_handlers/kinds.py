@@ -1,13 +1,14 @@
 """The one rule that tells what a JSON or XML document is, in a file and in a topic alike."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 from pjoint_handlers import wire
 from pjoint_handlers.decoding import Fields, json_fields, refusal, text_field
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report
-from pjoint_handlers.notices import is_text_format, read_notice, unified
+from pjoint_handlers.notices import UnifiedTopic, is_text_format, read_notice, unified
 
 Kind = Literal["notice", "trigger", "rates", "alert", "other JSON", "other XML", "broken"]
 
@@ -26,11 +27,11 @@ def kind_of(value: bytes) -> Kind:
         return "notice" if is_text_format(value[:4096].decode(errors="replace")) else "broken"
 
 
-def read_reports(value: bytes | None) -> tuple[Report, ...]:
+def read_reports(value: bytes | None, added: Sequence[UnifiedTopic] = ()) -> tuple[Report, ...]:
     """A message of the triggers topic. A notice there is read as one, and never as GBM's seed."""
     if not value or kind_of(value) != "notice":
         return (wire.decode_trigger(value),)
-    if not (notice := read_notice(value)).reports:
+    if not (notice := read_notice(value, added)).reports:
         advice = "; a trigger message of another instrument than GBM needs `stream`"
         raise refusal(f"{notice.passed_over}{'' if notice.topic else advice}")
     return notice.reports

@@ -46,6 +46,8 @@ class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
     record_number: int = 1
     issued_s: float | None = None
     far_hz: float | None = None  # its own false-alarm rate, as its sender states it
+    keeps_time: bool = False  # `time_s` stands only until another report gives the time
+    unread: str | None = None  # why a part of the report, its sky map, was left out
 
 
 class Retraction(Struct, frozen=True, kw_only=True):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from pjoint_handlers.decoding import Fields, number_field, read_time
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S, Position
 from pjoint_handlers.timescale import to_iso
@@ -66,6 +67,19 @@ def id_from_time(time_s: float) -> str:
     """For a trigger that has no id: its time to the millisecond, as 20171106T115652.671."""
     # The offset keeps a time that ends in exactly half a millisecond from rounding either way.
     return re.sub("[-:]", "", to_iso(time_s + 0.00045))[:19]
+
+
+def issued_s(text: str) -> float | None:
+    """When a notice was issued. That only orders revisions, so no fault in it costs the trigger."""
+    try:
+        return read_time(text, "the time of issue")
+    except BadMessage:
+        return None
+
+
+def stated_far_hz(fields: Fields) -> float | None:
+    """A sender's own false-alarm rate. What is not a number above zero stands for unknown."""
+    return far_hz if (far_hz := number_field(fields, "far")) > 0 else None
 
 
 def likeliest(classes: dict[str, float] | None) -> str | None:

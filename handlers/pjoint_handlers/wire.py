@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
+from pjoint_handlers import sky_maps
 from pjoint_handlers.decoding import MAX_BYTES, decode_fields, decode_json, json_fields, read_time
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import (
@@ -31,6 +32,7 @@ from pjoint_handlers.vocabulary import (
     Time,
     first_id,
     likeliest,
+    stated_far_hz,
 )
 
 MAX_BINS = 100_000
@@ -54,6 +56,9 @@ class TriggerMessage(Localization, frozen=True, kw_only=True):
     source_class: Name | None = None
     classification: Classes | None = None
     follows: Name | None = None
+    far: Annotated[float, Meta(gt=0)] | None = None
+    healpix_file: str | None = None
+    keeps_time: bool = False
 
 
 class RatesMessage(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -69,6 +74,7 @@ class _ExactRates(RatesMessage, frozen=True, forbid_unknown_fields=True, gc=Fals
     """Rates as nearly all are written, which one pass can decode."""
 
 
+_NOT_WORTH_A_TRIGGER = ("far", "healpix_file")
 _TRIGGER = msgspec.json.Decoder(TriggerMessage)
 _RATES = msgspec.json.Decoder(RatesMessage)
 _EXACT_RATES = msgspec.json.Decoder(_ExactRates)
@@ -77,7 +83,9 @@ _ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # numpy 
 
 def decode_trigger(value: bytes | None) -> Trigger | Retraction:
     """Read a trigger message. A retraction that names no stream has the stream ""."""
-    message = decode_fields(json_fields(value), _TRIGGER)
+    fields = json_fields(value)
+    judged = {name: raw for name, raw in fields.items() if name not in _NOT_WORTH_A_TRIGGER}
+    message = decode_fields(judged, _TRIGGER)
     trigger_id = first_id(message.id)
     if message.alert_type == "retraction":
         return Retraction(stream=message.stream or "", id=trigger_id, tense=message.alert_tense)
@@ -93,6 +101,7 @@ def decode_trigger(value: bytes | None) -> Trigger | Retraction:
     record_number, issued = message.record_number, message.alert_datetime
     if record_number is None:
         record_number = 2 if is_update else 1
+    mapped, unread = sky_maps.from_base64(fields, "healpix_file", message.alert_tense)
     return Trigger(
         stream=message.stream or default_stream(message.rate_snr),
         id=trigger_id,
@@ -100,11 +109,14 @@ def decode_trigger(value: bytes | None) -> Trigger | Retraction:
         duration_s=message.rate_duration,
         snr=message.rate_snr,
         classification=message.source_class or likeliest(message.classification),
-        position=message.position(),
+        position=mapped or message.position(),
         follows=message.follows,
         tense=message.alert_tense,
         record_number=record_number,
         issued_s=None if issued is None else read_time(issued, "alert_datetime"),
+        far_hz=stated_far_hz(fields),
+        keeps_time=message.keeps_time,
+        unread=unread,
     )
 
 
@@ -125,6 +137,8 @@ def encode_trigger(report: Report) -> bytes:
             "rate_snr": report.snr,
             "source_class": report.classification,
             "follows": report.follows,
+            "far": report.far_hz,
+            "keeps_time": report.keeps_time or None,
         }
         if position := report.position:
             fields |= {
@@ -133,6 +147,7 @@ def encode_trigger(report: Report) -> bytes:
                 "ra_dec_error": position.error_deg,
                 "containment_probability": position.containment,
                 "systematic_included": position.systematic_included,
+                "healpix_file": position.sky_map and sky_maps.to_base64(position.sky_map),
             }
     known = {name: value for name, value in fields.items() if value is not None}
     return _ENCODER.encode(known)

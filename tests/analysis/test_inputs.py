@@ -74,7 +74,7 @@ def test_other_missions_notices_are_passed_over_by_name(replay, data):
     done = replay(data / "more-notices")
     assert {"20240508T073801.151", "20240618T054419.949"} < set(ids(done))
     assert "refused" not in done.said
-    for word in ("Skipped 6 notices", "LIGO-Virgo-KAGRA", "chime/frb", "icecube", "type 188"):
+    for word in ("Skipped 2 notices", "dsa110/frb", "a search after a merger"):
         assert word in done.said
 
 

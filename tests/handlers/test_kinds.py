@@ -24,6 +24,7 @@ def message(fields):
         ({"$schema": GCN + "core/Alert.schema.json", "counts": [3]}, "gbm"),
         ({"instrument": "GRD", "stream": "cube"}, "cube"),
         ({"instrument": "BAT-GUANO"}, "bat-guano"),
+        ({"superevent_id": "S1", "alert_type": "RETRACTION"}, "lvk"),
         ({"$schema": GCN + "swift/bat/Guano.schema.json"}, "bat-guano"),
     ],
     ids=str,
@@ -38,7 +39,6 @@ def test_only_gbms_triggers_may_leave_their_stream_unsaid(fields, stream):
         {"instrument": "BAT"},
         {"mission": "Fermi", "instrument": "LAT"},
         {"$schema": GCN + "fermi/gbm/trigger.schema.json", "instrument": "GBM"},
-        {"superevent_id": "S1"},
     ],
     ids=str,
 )

@@ -1,5 +1,8 @@
 """Made-up GCN notices, as the bytes that their topics carry."""
 
+import base64
+import json
+
 SVOM_PACKET_TYPES = {"grm": 201, "eclairs": 202}
 SVOM_KINDS = {"grm": "grm-trigger", "eclairs": "eclairs-wakeup"}
 
@@ -50,6 +53,35 @@ def svom_retraction(instrument, burst_id):
     ivorn = f"ivo://org.svom/fsc#{burst_id}_{SVOM_KINDS[instrument.lower()]}"
     params = {"Instrument": "ECLAIRs", "Svom_Identifiers": {"Burst_Id": burst_id}}
     return voevent(219, "2026-01-01T00:00:00", params, retracts=[ivorn])
+
+
+def merger(id, time_iso, sky_map=None, alert_type="PRELIMINARY", *, issued=None, **event):
+    """LVK's JSON. `sky_map` is the content of a FITS file."""
+    event = {"time": time_iso, "far": 1e-9, "group": "CBC", "search": "AllSky", **event}
+    event.setdefault("classification", {"BNS": 0.9, "Terrestrial": 0.1})
+    event.setdefault("skymap", None if sky_map is None else base64.b64encode(sky_map).decode())
+    fields = {"alert_type": alert_type, "time_created": issued or time_iso, "superevent_id": id}
+    return json.dumps(fields | {"event": None if alert_type == "RETRACTION" else event}).encode()
+
+
+def merger_voevent(id, time_iso, packet_type=150, *, role="observation", **params):
+    params = {"GraceID": id, "FAR": 1e-9, "Classification": {"BBH": 0.8, "BNS": 0.2}, **params}
+    return voevent(packet_type, time_iso, params, role=role)
+
+
+def neutrino(run, event, time_iso, position=(40, 20, 1), *, packet_type=173, revision=0, **flags):
+    params = {"run_id": run, "event_id": event, "Rev": revision, "FAR": 2, "Trigger_ID": flags}
+    return voevent(packet_type, time_iso, params, position)
+
+
+def gecam(number, time_iso, position=(40, 20, 3), *, packet_type=188, **params):
+    params = {"Trigger_Number": number, "MISSION": "B", "SRC_CLASS": "GRB", **params}
+    return voevent(packet_type, time_iso, params, position)
+
+
+def unified(schema, **fields):
+    address = f"https://gcn.nasa.gov/schema/main/gcn/notices/{schema}.schema.json"
+    return json.dumps({"$schema": address, **fields}).encode()
 
 
 def _params(params):

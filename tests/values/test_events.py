@@ -43,7 +43,7 @@ def test_every_real_trigger_ends_at_its_newest_position_in_any_order(data):
             if isinstance(report, Trigger) and report.tense != "test":
                 lives[report.stream, report.id].append(report)
     revised = [reports for reports in lives.values() if len(reports) > 1]
-    assert len(revised) == 12
+    assert len(revised) == 15
     for reports in revised:
         newest = max((r for r in reports if r.position), key=lambda report: report.issued_s)
         assert {merged(order) for order in permutations(reports)} == {merged(reports)}

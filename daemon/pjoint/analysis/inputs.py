@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
+from pjoint.analysis.maps import MapFiles
 from pjoint.analysis.remarks import Remarks
 from pjoint.analysis.sorting import by_start
 from pjoint.partners.rates.sources import conformed
@@ -25,10 +26,10 @@ from pjoint.values.events import world_of
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
-from pjoint_handlers.formats.saved_stream import SavedStream
 from pjoint_handlers.kinds import Kind
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
 from pjoint_handlers.notices import Notice, rank, read_notice
+from pjoint_handlers.saved_stream import SavedStream
 from pjoint_handlers.tables.table import read_table
 from pjoint_handlers.tables.triggers import TriggerColumns
 
@@ -62,6 +63,7 @@ class Inputs:
         self._survey = survey = files.survey(paths)
         self._rules, self._stream, self._instrument, self._tense = rules, stream, instrument, tense
         self.remarks = Remarks()
+        self._maps = MapFiles(survey.maps, self.remarks)
         self._contents: dict[int, int] = {}  # hashes: a report's content by its id and rank
         for path, reason in survey.skipped:
             self.remarks.skip(path, reason)
@@ -71,21 +73,23 @@ class Inputs:
             for reason, number in file.left_out.items():
                 self.remarks.skip(file.path, reason, "document", number)
         if not (survey.triggers or survey.saved or survey.rates):
+            list(self.maps())  # to say that they belong to none
             raise InputError("; ".join(["no triggers, rates or notices", *self.summary()]))
 
     def notices(self) -> Iterator[SavedNotice]:
         """A malformed notice among others is reported and passed over, as it would be live."""
+        added = self._rules.unified_topics
         for file in self._survey.saved:
             for line, value in file.of_kind("notice"):
                 try:
-                    notice = read_notice(value)
+                    notice = read_notice(value, added)
                 except BadMessage as error:
                     self.refuse(file, line, error)
                     continue
                 if notice.passed_over:
                     self.remarks.skip(file.path, notice.passed_over, "notice")
                 for report in notice.reports:
-                    self._remark_on_tie(file.path, report)
+                    self._note(file.path, report)
                 yield SavedNotice(file, line, value, notice)
 
     def refuse(self, file: SavedStream, line: int, error: BadMessage) -> None:
@@ -112,6 +116,10 @@ class Inputs:
             if isinstance(report, Trigger):
                 self._remark_on(path, report, "see the settings")
             yield origin, self.relabelled(report)
+
+    def maps(self) -> Iterator[tuple[str, Report]]:
+        """The map files, as revisions of the triggers that have been read so far."""
+        return ((origin, self.relabelled(report)) for origin, report in self._maps.revisions())
 
     def blocks(self) -> Iterator[tuple[str, RateBlock]]:
         """All rates in order of their start. Only those whose turn has come are in memory."""
@@ -146,14 +154,17 @@ class Inputs:
                 yield heapq.heappop(waiting)[2:]
 
     def _remark_on(self, path: Path, trigger: Trigger, advice: str) -> None:
-        self._remark_on_tie(path, trigger)
+        self._note(path, trigger)
         if not any(trigger.stream in (p.seed, p.partner) for p in self._rules.pairings):
             self.remarks.warn(path, f"no pairing uses the stream {trigger.stream}; {advice}", 1)
         elif trigger.snr is None and self._rules.pairings_of(trigger.stream):
             self.remarks.warn(path, "no `snr`, so no p_joint, but a false-alarm rate", 1)
 
-    def _remark_on_tie(self, path: Path, report: Report) -> None:
+    def _note(self, path: Path, report: Report) -> None:
         if isinstance(report, Trigger):
+            self._maps.note(report)
+            if report.unread:
+                self.remarks.warn(path, report.unread, 1)
             key = hash((report.stream, report.id, world_of(report.tense), rank(report)))
             if self._contents.setdefault(key, hash(report)) != hash(report):
                 text = "revises an earlier report of its id, only because it is read later"

@@ -76,6 +76,8 @@ def _run(engine: Engine, inputs: Inputs) -> None:
             inputs.refuse(saved.file, saved.line, error)
     for origin, report in progress(inputs.reports(), "Reading triggers"):
         add(origin, report)
+    for origin, report in progress(inputs.maps(), "Reading sky maps"):
+        add(origin, report)
 
     worked_at_s = 0.0
     for origin, block in inputs.blocks():

@@ -22,6 +22,7 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import RateBlock, Report, Trigger
 
 _MAX_VALUES = 20_000  # keeps a message well under a broker's usual 1 MB
+_MAX_NOTICE_BYTES = 1_000_000
 _MAX_QUEUED = 2000
 
 
@@ -57,13 +58,15 @@ def feed(inputs: Inputs, settings: Settings, to: Connection, speed: float | None
         reports.append(report_post(report, topics))
     for saved in inputs.notices():
         own, topic = list(map(inputs.relabelled, saved.notice.reports)), saved.notice.topic
-        if own != list(saved.notice.reports):  # a notice has no place for another tense
+        # A notice has no place for another tense, and pjoint's message has a smaller map.
+        if own != list(saved.notice.reports) or len(saved.value) > _MAX_NOTICE_BYTES:
             reports += [report_post(report, topics) for report in own]
         elif topic and own:
             times_s = [report.time_s for report in own if isinstance(report, Trigger)]
             reports.append(Post(min(times_s, default=inf), topic, "", saved.value))
             if topic not in topics.notices:
                 inputs.remarks.warn(saved.file.path, f"`topics.notices` lacks {topic}", len(own))
+    reports += [report_post(report, topics) for _, report in inputs.maps()]
 
     block_s = min(max(speed or 60, 1), 60)
     rates = (post for _, block in inputs.blocks() for post in rates_posts(block, block_s, topics))

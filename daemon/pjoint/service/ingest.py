@@ -46,6 +46,7 @@ class Batch:
     ) -> None:
         self._engine, self._journal, self._topics = engine, journal, topics
         self._metrics, self._now_s = metrics, now_s
+        self._added = engine.rules.unified_topics
         self.heard: Counter[str] = Counter()  # messages taken, by stream
         self.earliest_s: dict[Partition, float] = {}  # of their event times
         self.rejected = 0
@@ -94,13 +95,14 @@ class Batch:
 
     def _take_reports(self, message: Message, may_wait: bool) -> None:
         reports: tuple[Report, ...]
+        value, topic, added = message.value(), message.topic(), self._added
         try:
-            if message.topic() == self._topics.triggers:
-                reports = kinds.read_reports(message.value())
-            elif not (reports := (notice := notices.read_notice(message.value())).reports):
+            if topic == self._topics.triggers:
+                reports = kinds.read_reports(value, added)
+            elif not (reports := (notice := notices.read_notice(value, added, topic)).reports):
                 self._metrics.passed_over.inc()
                 if notice.topic is None:  # of no kind that pjoint knows
-                    log.info("passed_over", topic=message.topic(), reason=notice.passed_over)
+                    log.info("passed_over", topic=topic, reason=notice.passed_over)
         except Exception as error:
             self._reject(message, error)
             return
@@ -111,6 +113,8 @@ class Batch:
                     self.heard[report.stream] += 1
                 if isinstance(report, Trigger):
                     self._note(message, report.time_s)
+                    if report.unread:
+                        log.warning("partly_read", **rejects.origin(message), reason=report.unread)
         except BadMessage as error:
             self._reject(message, error)
 

@@ -5,11 +5,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from pjoint.settings.rules import Positive, Rules, Section
+from pjoint.settings.rules import Positive, Rules, Section, Topic
 from pjoint_handlers import notices
 
-_TOPIC = "a topic's name of up to 249 letters, digits, points, - and _"
-Topic = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_.-]{1,249}\Z", description=_TOPIC)]
 PAPER = "paper"  # the name of the shipped model
 
 

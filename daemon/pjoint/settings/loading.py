@@ -14,10 +14,13 @@ from pjoint.errors import UsageError
 from pjoint.settings.file import PAPER, Settings
 from pjoint.settings.shape import check_shape, nearest
 from pjoint_handlers.formats import source
+from pjoint_handlers.notices import HEARTBEAT_TOPIC, TOPICS
 
 MAX_LENGTH = 256 * 2**10  # characters: room for a bundle of certificates
 MAX_DEPTH = 16  # of dotted keys, tables and lists
 MAX_PAIRINGS = 1000
+
+_LATER_STREAMS = ("lvk", "icecube", "gecam", "chime")  # names that older files were free to use
 
 # tomllib's time and memory grow with the square of a key's parts.
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
@@ -33,7 +36,7 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
     try:
         if path:
             own = _read(path)
-            tables = _merged(_without_replaced_rates(tables, own.get("rates")), own)
+            tables = _merged(_without_replaced(tables, own), own)
         tables = _merged(tables, {k: v for k, v in overrides.items() if v is not None})
         if isinstance(tables["pairings"], list):
             folder = path.parent if path else Path()
@@ -44,7 +47,9 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
         _check(settings)
     except (msgspec.ValidationError, UsageError) as error:
         raise UsageError(f"{path or 'settings'}: {str(error).replace('`$.', '`')}") from None
-    return settings
+    notices = dict.fromkeys([*settings.topics.notices, *(a.topic for a in settings.unified_topics)])
+    topics = msgspec.structs.replace(settings.topics, notices=tuple(notices))
+    return msgspec.structs.replace(settings, topics=topics)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -81,12 +86,15 @@ def _check_values(value: Any, keys: tuple[str, ...], depth: int = 0) -> None:
         raise UsageError(f"`{'.'.join(keys)}` is too large a number")
 
 
-def _without_replaced_rates(defaults: dict[str, Any], own_rates: Any) -> dict[str, Any]:
-    """A whole table for an instrument of several detectors replaces the default and its pairings.
+def _without_replaced(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A file that adds an instrument keeps its meaning once that instrument has a default.
 
-    Such a table is of the summed rates, which is how GBM was added before it had a default.
+    A whole table of summed rates replaces that of an instrument of several detectors, such as GBM.
+    A whole table under a later stream's name replaces that stream. Their pairings go with them.
     """
-    tables = own_rates.values() if isinstance(own_rates, dict) else ()
+    sections: dict[str, Any] = {key: v for key, v in own.items() if isinstance(v, dict)}
+    own_rates, own_streams = sections.get("rates", {}), sections.get("streams", {})
+    tables = own_rates.values()
     whole = (
         t for t in tables if isinstance(t, dict) and t.keys() >= {"instrument", "bin_widths_s"}
     )
@@ -98,11 +106,20 @@ def _without_replaced_rates(defaults: dict[str, Any], own_rates: Any) -> dict[st
         for name, table in defaults["rates"].items()
         if not (table.get("detectors") and table["instrument"].casefold() in instruments)
     }
-    replaced = defaults["rates"].keys() - rates.keys()
+    replaced = (defaults["rates"].keys() - rates.keys()) | {
+        name
+        for name in _LATER_STREAMS
+        if name in own_rates
+        or (
+            isinstance(table := own_streams.get(name), dict)
+            and table.keys() >= {"instrument", "rate_per_year"}
+        )
+    }
     pairings = (p for table in defaults["pairings"] for p in _expanded(table, Path()))
     return defaults | {
+        "streams": {name: s for name, s in defaults["streams"].items() if name not in replaced},
         "rates": rates,
-        "pairings": [pairing for pairing in pairings if pairing["partner"] not in replaced],
+        "pairings": [p for p in pairings if replaced.isdisjoint((p["seed"], p["partner"]))],
     }
 
 
@@ -166,3 +183,8 @@ def _check(settings: Settings) -> None:
     *own, others = msgspec.structs.astuple(settings.topics)
     if len({*own, *others}) < len(own) + len(others):
         raise UsageError("each topic needs a name of its own")
+    taken = {*own, *TOPICS, HEARTBEAT_TOPIC}
+    for topic, stream, _ in settings.unified_topics:
+        if topic in taken:
+            raise UsageError(f"`streams.{stream}.topic`: pjoint already has a use for {topic}")
+        taken.add(topic)

@@ -8,9 +8,12 @@ from msgspec import Meta, Struct
 
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S
+from pjoint_handlers.notices import UnifiedTopic
 
 _NAME = "a name like my-site: up to 64 lower-case letters and digits, with - or _ between them"
 Name = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*\Z", max_length=64, description=_NAME)]
+_TOPIC = "a topic's name of up to 249 letters, digits, points, - and _"
+Topic = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_.-]{1,249}\Z", description=_TOPIC)]
 Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
 Offset = Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)]
@@ -29,6 +32,8 @@ class Stream(Section, frozen=True, kw_only=True):
     default_duration_s: Annotated[float, Meta(gt=0, le=MAX_DURATION_S)] = 1.0
     # (weight, radius that holds 68%) for each part of the systematic position error.
     systematic_deg: tuple[tuple[Probability, Positive], ...] = ()
+    topic: Topic | None = None  # of notices in GCN's unified schema that pjoint has no reader for
+    schema: str | None = None  # their `$schema` under gcn/notices/, if not as in the topic's name
 
     @property
     def to_centre(self) -> float:
@@ -122,6 +127,12 @@ class Rules(Section, frozen=True, kw_only=True):
     shifts: Annotated[int, Meta(ge=0, le=1000)] = 100
     ring_h: Annotated[float, Meta(gt=0, le=1000)] = 72.0
     settle_s: Positive = 10.0
+
+    @property
+    def unified_topics(self) -> list[UnifiedTopic]:
+        return [
+            UnifiedTopic(s.topic, name, s.schema) for name, s in self.streams.items() if s.topic
+        ]
 
     def pairings_of(self, stream: str) -> list[Pairing]:
         return [pairing for pairing in self.pairings if pairing.seed == stream]

@@ -9,7 +9,15 @@ from msgspec import json
 from pjoint.settings.rules import Stream
 from pjoint.state.schema import LACKS_EVENT
 from pjoint.state.table import Table
-from pjoint.values.events import Event, Outcome, World, are_two_triggers, fold, world_of
+from pjoint.values.events import (
+    Event,
+    Outcome,
+    World,
+    are_two_triggers,
+    fold,
+    without_map,
+    world_of,
+)
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
@@ -61,7 +69,7 @@ class Events(Table):
         if isinstance(report, Trigger):
             query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
             earlier = [_decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
-            if report in earlier:
+            if report in earlier or without_map(report) in earlier:
                 return []
             for other in earlier:
                 if are_two_triggers(other, report, stream):
@@ -74,6 +82,7 @@ class Events(Table):
             self.db.execute("INSERT INTO reports VALUES (?, ?)", (serial, json.encode(report)))
             self.db.execute(f"DELETE FROM forgotten WHERE {_ONE}", key)
             event = fold(serial, [*earlier, report], stream)
+            self._drop_outranked_maps(event, [*earlier, report])
             self.db.execute(
                 "UPDATE events SET trigger = ?, centre_s = ?, duration_s = ?, updated_s = ?"
                 " WHERE serial = ?",
@@ -84,6 +93,17 @@ class Events(Table):
             self.db.execute(f"UPDATE forgotten SET retracted = 1 WHERE {_ONE}", key)
         after = next(self._select("serial = ?", serial), None)
         return [] if after == before else [event for event in (before, after) if event]
+
+    def _drop_outranked_maps(self, event: Event, reports: list[Trigger]) -> None:
+        for report in reports:
+            if (
+                report.position != event.trigger.position
+                and (bare := without_map(report)) != report
+            ):
+                self.db.execute(
+                    "UPDATE reports SET trigger = ? WHERE serial = ? AND trigger = ?",
+                    (json.encode(bare), event.serial, json.encode(report)),
+                )
 
     def get(self, serial: int) -> Event:
         return next(self._select("serial = ?", serial))

@@ -42,11 +42,19 @@ class Event(Struct, frozen=True):
 
 def merged(reports: Sequence[Trigger]) -> Trigger:
     """Merge reports, given in order of arrival, which only breaks ties between revisions."""
-    trigger, *revisions = sorted(reports, key=rank)
+    trigger, *revisions = ranked = sorted(reports, key=rank)
     for revision in revisions:
         known = {name: v for name, v in structs.asdict(revision).items() if v is not None}
         trigger = structs.replace(trigger, **known)
+    if trigger.keeps_time and (timed := [report for report in ranked if not report.keeps_time]):
+        return structs.replace(trigger, time_s=timed[-1].time_s, keeps_time=False)
     return trigger
+
+
+def without_map(report: Trigger) -> Trigger:
+    if not (report.position and report.position.sky_map):
+        return report
+    return structs.replace(report, position=structs.replace(report.position, sky_map=None))
 
 
 def are_two_triggers(one: Trigger, other: Trigger, stream: Stream) -> bool:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
+from pjoint_handlers.decoding import MAP_FIELD, MAP_LEFT_OUT, largest_map
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import source
 
@@ -45,6 +47,10 @@ def documents(path: Path) -> Iterator[tuple[int, bytes]]:
                 end = at + len(gap)
             else:
                 end, last_line = _end(text, at), line
+                if end - at > MAX_LENGTH and (found := largest_map(MAP_FIELD, text[at:end])):
+                    rest = text[at + found.end() :] or _from_next_quote(file)
+                    text, at = text[at : at + found.start(1)] + MAP_LEFT_OUT + rest, 0
+                    continue
                 if end - at > MAX_LENGTH:
                     raise InputError(f"{path}:{line}: a document of over {MAX_LENGTH:,} characters")
                 yield line, _DECLARED_ENCODING.sub(r"\1UTF-8", text[at:end].rstrip()).encode()
@@ -53,6 +59,13 @@ def documents(path: Path) -> Iterator[tuple[int, bytes]]:
             source.check_gap(path, last_line, line - 1)
     if open_arrays > 0:
         raise InputError(f"{path}: truncated: the JSON array is not closed")
+
+
+def _from_next_quote(file: TextIO) -> str:
+    while more := file.read(1 << 20):
+        if (at := more.find('"')) >= 0:
+            return more[at:]
+    return ""
 
 
 def _gap(text: str, at: int) -> str:

@@ -23,7 +23,11 @@ MAX_BYTES = 512 << 20
 MAX_EXTENSIONS = 1000
 MAX_HEADER_BLOCKS = 300  # of 36 cards
 
+# The rows of each piece to be read, from a table's rows and their size.
+Lengths = Callable[[int, int], list[int]]
+
 _BLOCK = 2880
+_SKIPPED = 1 << 24  # at a time
 _STRING = re.compile(r" *'((?:[^']|'')*)'")
 _FORM = re.compile(r"(\d{0,9})([LXBIJKAEDCMPQ])")
 _ASCII_FORM = re.compile(r"[AIFED]([1-9]\d*)(\.\d+)?")
@@ -170,43 +174,47 @@ def extensions(path: Path, max_rows: int | None = None) -> Generator[Extension, 
 
 def pieces(path: Path, piece_bytes: int) -> Generator[Extension, None, None]:
     """Each table in turn, a long one in several pieces of whole rows."""
-
-    def lengths(rows: int, row_size: int) -> list[int]:
-        step = piece_bytes // max(row_size, 1) + 1
-        return [min(step, rows - first) for first in range(0, max(rows, 1), step)]
-
-    return _tables(path, lengths)
+    return _tables(path, lambda rows, row_size: piece_lengths(rows, row_size, piece_bytes))
 
 
-def _tables(
-    path: Path, lengths: Callable[[int, int], list[int]]
-) -> Generator[Extension, None, None]:
-    """`lengths` gives the rows of each piece to be read, from a table's rows and their size."""
+def piece_lengths(rows: int, row_size: int, piece_bytes: int) -> list[int]:
+    step = piece_bytes // max(row_size, 1) + 1
+    return [min(step, rows - first) for first in range(0, max(rows, 1), step)]
+
+
+def _tables(path: Path, lengths: Lengths) -> Generator[Extension, None, None]:
     with source.open_bytes(path) as file:
-        inherited: dict[str, str] = {}
-        bytes_left = MAX_BYTES
-        for index in range(MAX_EXTENSIONS + 1):
-            header = _read_header(path, file, MAGIC if index == 0 else b"XTENSION=")
-            if header is None:
-                _check_complete(Header(path, inherited), index)
-                return
-            size = _data_size(header)
-            unread = size + -size % _BLOCK
-            bytes_left -= unread + 80 * len(header.cards)
-            if bytes_left < 0:
-                raise header.error(f"holds or claims more than {MAX_BYTES >> 20} MiB")
-            if index == 0:
-                inherited = header.cards
-            elif header.word("XTENSION") in ("BINTABLE", "TABLE"):
-                rows, row_size = header.count("NAXIS2"), header.count("NAXIS1")
-                if rows * row_size > size:
-                    raise header.error("the header of a table contradicts itself")
-                for length in lengths(rows, row_size):
-                    unread -= length * row_size
-                    cards = inherited | header.cards
-                    yield Extension(Header(path, cards), _read(path, file, length * row_size))
-            _read(path, file, unread)
-        raise InputError(f"{path}: more than {MAX_EXTENSIONS} extensions")
+        yield from tables_in(path, file, lengths, MAX_BYTES)
+
+
+def tables_in(
+    path: Path, file: BinaryIO, lengths: Lengths, max_bytes: int
+) -> Generator[Extension, None, None]:
+    inherited: dict[str, str] = {}
+    bytes_left = max_bytes
+    for index in range(MAX_EXTENSIONS + 1):
+        header = _read_header(path, file, MAGIC if index == 0 else b"XTENSION=")
+        if header is None:
+            _check_complete(Header(path, inherited), index)
+            return
+        size = _data_size(header)
+        unread = size + -size % _BLOCK
+        bytes_left -= unread + 80 * len(header.cards)
+        if bytes_left < 0:
+            raise header.error(f"holds or claims more than {max_bytes >> 20} MiB")
+        if index == 0:
+            inherited = header.cards
+        elif header.word("XTENSION") in ("BINTABLE", "TABLE"):
+            rows, row_size = header.count("NAXIS2"), header.count("NAXIS1")
+            if rows * row_size > size:
+                raise header.error("the header of a table contradicts itself")
+            for length in lengths(rows, row_size):
+                unread -= length * row_size
+                cards = inherited | header.cards
+                yield Extension(Header(path, cards), _read(path, file, length * row_size))
+        for at in range(0, unread, _SKIPPED):
+            _read(path, file, min(unread - at, _SKIPPED))
+    raise InputError(f"{path}: more than {MAX_EXTENSIONS} extensions")
 
 
 def _check_complete(primary: Header, units_read: int) -> None:

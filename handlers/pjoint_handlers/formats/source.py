@@ -33,7 +33,7 @@ class LongLine(InputError):
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[BinaryIO]:
+def open_bytes(path: Path, always_expanded: int = ALWAYS_EXPANDED_BYTES) -> Iterator[BinaryIO]:
     """Open a file, gzipped or not. Whatever goes wrong in reading it is an InputError.
 
     A gzip's length and checksum are verified when its end is reached.
@@ -43,7 +43,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
             raise InputError(f"{path}: not a regular file; save the data to one first")
         with path.open("rb") as file:
             if file.peek(2).startswith(_GZIP_MAGIC):
-                yield io.BufferedReader(_Expander(path, file))
+                yield io.BufferedReader(_Expander(path, file, always_expanded))
             else:
                 yield file
     except EOFError:
@@ -134,10 +134,10 @@ codecs.register_error("pjoint-legacy", _read_as_legacy)
 class _Expander(io.RawIOBase):
     """The content of a gzip file, refused once it outgrows the file beyond reason."""
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
+    def __init__(self, path: Path, file: BinaryIO, always_expanded: int) -> None:
         self._path = path
         self._content = igzip.IGzipFile(fileobj=file)  # twice as fast as the standard library's
-        self._bytes_left = max(ALWAYS_EXPANDED_BYTES, MAX_EXPANSION * path.stat().st_size)
+        self._bytes_left = max(always_expanded, MAX_EXPANSION * path.stat().st_size)
 
     def readable(self) -> bool:
         return True

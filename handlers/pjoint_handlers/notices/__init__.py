@@ -2,13 +2,23 @@
 
 import json
 import re
+from collections.abc import Sequence
 
 from pjoint_handlers.decoding import check_size
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Trigger
-from pjoint_handlers.notices import fermi, svom, swift, unified
+from pjoint_handlers.notices import (
+    chime,
+    fermi,
+    gecam,
+    icecube,
+    lvk,
+    svom,
+    swift,
+    unified,
+)
 from pjoint_handlers.notices.notice import Notice
-from pjoint_handlers.notices.unified import HEARTBEAT_TOPIC
+from pjoint_handlers.notices.unified import HEARTBEAT_TOPIC, UnifiedTopic
 from pjoint_handlers.notices.voevent import VOEvent
 
 __all__ = [
@@ -16,27 +26,36 @@ __all__ = [
     "TEXT_FORMAT",
     "TOPICS",
     "Notice",
+    "UnifiedTopic",
     "is_text_format",
     "rank",
     "read_notice",
 ]
 
-TOPICS: tuple[str, ...] = (*fermi.TOPICS, *swift.TOPICS, *svom.TOPICS, *unified.TOPICS)
+TOPICS: tuple[str, ...] = tuple(
+    topic
+    for mission in (fermi, swift, svom, unified, gecam, lvk, icecube, chime)
+    for topic in mission.TOPICS
+)
 TEXT_FORMAT = "a notice in GCN's text format, which is not read: use its VOEvent"
 
 _TEXT_TITLE = re.compile(r"^TITLE: +GCN/.* NOTICE", re.MULTILINE)
-_VOEVENT_READERS = fermi.READERS | swift.READERS | svom.READERS
+_VOEVENT_READERS = (
+    fermi.READERS | swift.READERS | svom.READERS | gecam.READERS | lvk.READERS | icecube.READERS
+)
 
 
-def read_notice(value: bytes | None) -> Notice:
-    """Read a VOEvent or a JSON notice. Raises BadMessage if it is malformed."""
+def read_notice(
+    value: bytes | None, added: Sequence[UnifiedTopic] = (), topic: str | None = None
+) -> Notice:
+    """Read a VOEvent or a JSON notice, which came on `topic`. Raises BadMessage if malformed."""
     value = check_size(value)
     # Every value that is read is ASCII, so a contact's name in a legacy code page does no harm.
     text = value.decode(json.detect_encoding(value), errors="replace").lstrip()
     if text.startswith("<"):
         return _read_voevent(VOEvent(text))
     if text.startswith("{"):
-        return unified.read(text.encode())
+        return unified.read(text.encode(), added, topic)
     if is_text_format(text):
         raise BadMessage(TEXT_FORMAT)
     raise BadMessage("the notice is neither a VOEvent nor a JSON object")

@@ -1,63 +1,30 @@
-"""Notices in GCN's unified JSON schema: Swift/BAT-GUANO, Einstein Probe's WXT and the heartbeat."""
+"""Whose a JSON notice is, by its topic, its schema or its fields, and so which reader takes it."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
-import msgspec
-from msgspec import Meta, Struct
-from msgspec.structs import replace
-
-from pjoint_handlers.decoding import Fields, decode_fields, json_fields, read_time, text_field
-from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import MAX_DURATION_S, Position, Retraction, Tense, Trigger
+from pjoint_handlers.decoding import Fields, json_fields, text_field
+from pjoint_handlers.notices import chime, core_fields, icecube, lvk
 from pjoint_handlers.notices.notice import Notice
-from pjoint_handlers.vocabulary import (
-    MAX_NAME_LENGTH,
-    MAX_SNR,
-    MIN_DURATION_S,
-    Classes,
-    Localization,
-    Name,
-    RecordNumber,
-    Time,
-    id_from_time,
-    likeliest,
-)
 
-GUANO = "gcn.notices.swift.bat.guano"
-WXT = "gcn.notices.einstein_probe.wxt.alert"
-TOPICS = (GUANO, WXT)
+TOPICS = (core_fields.GUANO, core_fields.WXT)
 HEARTBEAT_TOPIC = "gcn.heartbeat"
 
 _SCHEMA_PATH = re.compile(r"gcn/notices/([\w/]{1,64})")
 
-# Missions write 0 or -1 for what they do not know.
-_Duration = Annotated[float, Meta(le=MAX_DURATION_S)]
-_Snr = Annotated[float, Meta(le=MAX_SNR)]
 
+class UnifiedTopic(NamedTuple):
+    """A topic in GCN's unified schema, which settings have made a stream."""
 
-class _Candidate(Struct, frozen=True, kw_only=True):
-    """A sky map, which may be megabytes, is skipped with every other field not named here."""
+    topic: str
+    stream: str
+    schema: str | None = None  # under gcn/notices/, if that is not as in the topic's name
 
-    id: Name | int | Annotated[list[Name | int], Meta(max_length=64)] | None = None
-    alert_type: Literal["initial", "subsequent", "update", "retraction"] = "initial"
-    alert_tense: Tense | Literal["planned", "commanded"] = "current"
-    alert_datetime: str = ""
-    record_number: RecordNumber | None = None
-    trigger_time: Time | None = None
-    rate_duration: _Duration = 0
-    rate_snr: _Snr = 0
-    image_duration: _Duration = 0
-    image_snr: _Snr = 0
-    classification: Classes | None = None
-    follow_up_event: str = ""
-    ra_dec_error: float | Annotated[list[float], Meta(max_length=3)] | None = None
-
-
-_CANDIDATE = msgspec.json.Decoder(_Candidate)
-_LOCALIZATION = msgspec.json.Decoder(Localization)
+    @property
+    def schema_path(self) -> str:
+        return (self.schema or self.topic.removeprefix("gcn.notices.").replace(".", "/")).lower()
 
 
 def is_notice(fields: Fields) -> bool:
@@ -65,10 +32,10 @@ def is_notice(fields: Fields) -> bool:
     return bool(_reader(fields) or _foreign_sender(fields))
 
 
-def read(value: bytes) -> Notice:
+def read(value: bytes, added: Sequence[UnifiedTopic] = (), topic: str | None = None) -> Notice:
     """Other missions' fields are never judged."""
     fields = json_fields(value)
-    if reader := _reader(fields):
+    if reader := _added_reader(fields, added, topic) or _reader(fields):
         return reader(fields)
     sender = _foreign_sender(fields)
     return Notice(
@@ -76,95 +43,50 @@ def read(value: bytes) -> Notice:
     )
 
 
+def _added_reader(
+    fields: Fields, added: Sequence[UnifiedTopic], topic: str | None
+) -> Callable[[Fields], Notice] | None:
+    """Only LVK's reader can tell its mocks, so its notices are never another stream's."""
+    path = _schema_path(fields)
+    matches = [a for a in added if a.topic == topic] or [a for a in added if a.schema_path == path]
+    if not matches or "superevent_id" in fields:
+        return None
+    return partial(core_fields.read_stream, matches[0].topic, matches[0].stream)
+
+
 def _reader(fields: Fields) -> Callable[[Fields], Notice] | None:
     schema, instrument = (text_field(fields, name).lower() for name in ("$schema", "instrument"))
+    if "superevent_id" in fields:
+        return lvk.read_json
     if "/swift/bat/guano" in schema or instrument == "bat-guano":
-        return _read_guano
+        return core_fields.read_guano
     if "/einstein_probe/wxt/" in schema or instrument == "wxt":
-        return _read_wxt
+        return core_fields.read_wxt
+    if "/chime/frb" in schema:
+        return chime.read_json
+    if re.search("/icecube/(single_neutrino|gold_bronze)", schema) or (
+        re.fullmatch("(gold|bronze) track alert", text_field(fields, "pipeline").lower())
+    ):
+        return icecube.read_json
+    if "/icecube/lvk_nu_track_search" in schema:
+        return lambda _: Notice(
+            icecube.SEARCH, passed_over="a search after a merger, not a trigger"
+        )
     is_alert = schema.endswith("/core/alert.schema.json") or fields.keys() == {"alert_datetime"}
     if is_alert and fields.keys().isdisjoint(("trigger_time", "id")):
         return lambda _: Notice(HEARTBEAT_TOPIC, passed_over="a heartbeat, not a trigger")
     return None
 
 
+def _schema_path(fields: Fields) -> str | None:
+    found = _SCHEMA_PATH.search(text_field(fields, "$schema").lower())
+    return found[1] if found else None
+
+
 def _foreign_sender(fields: Fields) -> str:
     """Who sent it, unless that is unsaid or GBM, whose triggers pjoint's own message carries."""
     schema = text_field(fields, "$schema").lower()
     if "gcn.nasa.gov" in schema and "/core/" not in schema:
-        return found[1] if (found := _SCHEMA_PATH.search(schema)) else "GCN"
-    if "superevent_id" in fields:
-        return "LIGO-Virgo-KAGRA"
+        return _schema_path(fields) or "GCN"
     sender = f"{text_field(fields, 'mission')[:32]} {text_field(fields, 'instrument')[:32]}".strip()
     return "" if re.search(r"gbm|^fermi$|^glast$", sender.lower()) else sender
-
-
-def _read_guano(fields: Fields) -> Notice:
-    """GUANO searches only where another event points, so it is never independent of that."""
-    found = decode_fields(fields, _CANDIDATE)
-    follows = found.follow_up_event[:MAX_NAME_LENGTH] or "unknown"
-    return _notice(GUANO, "bat-guano", fields, found, found.rate_duration, found.rate_snr, follows)
-
-
-def _read_wxt(fields: Fields) -> Notice:
-    """The notices omit that their 3 arcmin include the systematic error; the circulars say so."""
-    fields = fields | {"systematic_included": msgspec.Raw(b"true")}
-    found = decode_fields(fields, _CANDIDATE)
-    return _notice(WXT, "ep-wxt", fields, found, found.image_duration, found.image_snr)
-
-
-def _notice(
-    topic: str,
-    stream: str,
-    fields: Fields,
-    candidate: _Candidate,
-    duration_s: float,
-    snr: float,
-    follows: str | None = None,
-) -> Notice:
-    tense, record_number = candidate.alert_tense, candidate.record_number
-    if tense == "planned" or tense == "commanded":
-        return Notice(topic, passed_over=f"a {tense} observation, not a trigger")
-    if candidate.alert_type == "subsequent":
-        return Notice(topic, passed_over="a recurrence, which does not revise its trigger")
-    if candidate.alert_type == "retraction":
-        return Notice(topic, (Retraction(stream=stream, id=_id(candidate), tense=tense),))
-    if record_number is None:
-        record_number = 2 if candidate.alert_type == "update" else 1
-    trigger = Trigger(
-        stream=stream,
-        id=_id(candidate),
-        time_s=_time_s(candidate),
-        duration_s=duration_s if duration_s >= MIN_DURATION_S else None,
-        snr=snr if snr > 0 else None,
-        classification=likeliest(candidate.classification),
-        position=_position(fields, candidate),
-        follows=follows,
-        tense=tense,
-        record_number=record_number,
-    )
-    with suppress(BadMessage):  # it only orders revisions, and is not worth the trigger
-        trigger = replace(trigger, issued_s=read_time(candidate.alert_datetime, "alert_datetime"))
-    return Notice(topic, (trigger,))
-
-
-def _id(candidate: _Candidate) -> str:
-    given = next(iter(candidate.id), None) if isinstance(candidate.id, list) else candidate.id
-    return id_from_time(_time_s(candidate)) if given is None else str(given)[:MAX_NAME_LENGTH]
-
-
-def _time_s(candidate: _Candidate) -> float:
-    if candidate.trigger_time is None:
-        raise BadMessage("the notice has no `trigger_time`")
-    return read_time(candidate.trigger_time, "trigger_time")
-
-
-def _position(fields: Fields, candidate: _Candidate) -> Position | None:
-    """None for a placeholder, as in a VOEvent: 0,0, or an error radius of 0 or less."""
-    error_deg = candidate.ra_dec_error
-    if isinstance(error_deg, list):
-        error_deg = max(error_deg[:2], default=0)
-    if error_deg is not None and error_deg <= 0:
-        return None
-    place = decode_fields(fields, _LOCALIZATION)
-    return None if place.ra == place.dec == 0 else place.position()

@@ -13,7 +13,7 @@ from pjoint_handlers.decoding import MAX_DEPTH, read_time, refusal
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S, Position, Tense
 from pjoint_handlers.notices.notice import Notice
-from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S
+from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S, issued_s
 
 CLASSIC = "gcn.classic.voevent."
 MAX_MARKUP = 200_000  # tags, attributes, references and lines; a real notice has under 1,000
@@ -57,11 +57,7 @@ class VOEvent:
 
     @property
     def issued_s(self) -> float | None:
-        """This only orders revisions, so an impossible date does not cost the trigger."""
-        try:
-            return read_time(self._root.findtext("Who/Date", "").strip(), "Date")
-        except BadMessage:
-            return None
+        return issued_s(self._root.findtext("Who/Date", "").strip())
 
     @property
     def retracted_ivorns(self) -> list[str]:
@@ -73,6 +69,16 @@ class VOEvent:
         if not _IDENTIFIER.fullmatch(text):
             raise refusal(f"{path} {text[:40]!r} is not an id" if text else f"{path} is missing")
         return text
+
+    def text(self, path: str) -> str:
+        """Empty if it is absent, or is no name."""
+        text = self._params.get(path.lower(), "")
+        return text if len(text) <= MAX_NAME_LENGTH and text.isprintable() else ""
+
+    def positive(self, path: str) -> float | None:
+        """A number that is not worth the trigger: None unless it is one, and above zero."""
+        text = self.text(path)
+        return float(text) if _DECIMAL.fullmatch(text) and 1e-300 < float(text) < 1e300 else None
 
     def integer(self, path: str) -> int | None:
         number = self._number(path, 0, 2**31)

@@ -1,14 +1,16 @@
 """Whether two positions agree.
 
-A position is a mixture of von Mises-Fisher distributions, the Gaussian of the sphere: its
-statistical error widened by each part of its mission's systematic error.
+A position without a map is a mixture of von Mises-Fisher distributions, the Gaussian of the sphere:
+its statistical error widened by each part of its mission's systematic error.
 """
 
 from math import atan2, cos, degrees, exp, expm1, hypot, log1p, radians, sin, sqrt
 
 import scipy  # its parts load on first use, and `optimize` is slow to
 
+from pjoint.partners.triggers import maps
 from pjoint_handlers.messages import Position
+from pjoint_handlers.sky_maps import unpack
 
 Systematic = tuple[tuple[float, float], ...]  # (weight, radius in degrees that holds 68%)
 
@@ -35,6 +37,12 @@ def sky_fraction(radius_deg: float) -> float:
 
 def overlap(a: Position, a_systematic: Systematic, b: Position, b_systematic: Systematic) -> float:
     """4π ∫ p_a p_b dΩ: the Bayes factor for one source against two unrelated ones."""
+    if a.sky_map and b.sky_map:
+        return maps.overlap_of_maps(unpack(a.sky_map), unpack(b.sky_map))
+    if a.sky_map:
+        return maps.overlap_with_circle(unpack(a.sky_map), b, components(b, b_systematic))
+    if b.sky_map:
+        return overlap(b, b_systematic, a, a_systematic)
     apart = sky_fraction(separation_deg(a, b))
     total = 0.0
     for weight_a, k_a in components(a, a_systematic):
@@ -51,8 +59,15 @@ def chance(a: Position, a_systematic: Systematic, b: Position, b_systematic: Sys
     """The chance that two unrelated positions, shaped as these are, agree at least as well.
 
     The overlap of circles falls with their separation, so theirs is the sky that lies as close.
+    Of two maps, the sharper counts here as its circle.
     """
-    return sky_fraction(max(separation_deg(a, b), _CLOSEST_DEG))
+    if a.sky_map and not (b.sky_map and spread(b, ()) > spread(a, ())):
+        share = maps.chance(a.sky_map, b, components(b, b_systematic))
+    elif b.sky_map:
+        share = maps.chance(b.sky_map, a, components(a, a_systematic))
+    else:
+        share = sky_fraction(separation_deg(a, b))
+    return min(max(share, sky_fraction(_CLOSEST_DEG)), 1.0)
 
 
 def components(position: Position, systematic: Systematic) -> list[tuple[float, float]]:

@@ -18,7 +18,7 @@ _FOREIGN: dict[Kind, str] = {
     "broken": "broken JSON",
 }
 # What does not parse can only be told by its words.
-_GCN_WORDS = re.compile(rb'gcn\.nasa\.gov|"BAT-GUANO"|"WXT"')
+_GCN_WORDS = re.compile(rb'gcn\.nasa\.gov|"BAT-GUANO"|"WXT"|"superevent_id"')
 _OWN_WORDS = re.compile(rb'"(counts|bin_width_s|rate_duration|rate_snr)"\s*:')
 
 
