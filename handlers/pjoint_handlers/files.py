@@ -1,7 +1,7 @@
 """The files that users hand to pjoint: which kind each is, by its content, and how it is read."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pjoint_handlers import notices, saved_stream
@@ -12,8 +12,9 @@ from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.saved_stream import SavedStream
 from pjoint_handlers.sky_maps.file import MapFile
 from pjoint_handlers.tables import columns
-from pjoint_handlers.tables.delimited import NotATable
-from pjoint_handlers.tables.table import Table, read_table
+from pjoint_handlers.tables.columns import Named
+from pjoint_handlers.tables.grid import NotATable
+from pjoint_handlers.tables.table import Table, check_named, declared_format, read_table
 from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 
 __all__ = ["RateFile", "Survey", "read_rates", "read_triggers", "survey"]
@@ -33,25 +34,30 @@ class RateFile:
 
 @dataclass(slots=True)
 class Survey:
-    triggers: list[Path] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)  # of triggers
     saved: list[SavedStream] = field(default_factory=list)  # notices and messages
     rates: list[RateFile] = field(default_factory=list)  # by their start
     maps: list[MapFile] = field(default_factory=list)
     skipped: list[tuple[Path, str]] = field(default_factory=list)  # each with the reason
     unused: dict[Path, tuple[str, ...]] = field(default_factory=dict)  # columns of count tables
 
+    @property
+    def triggers(self) -> list[Path]:
+        return [table.path for table in self.tables]
+
 
 class _OtherKind(Exception):
     """A file that is no input of pjoint's. The text says what it is instead."""
 
 
-def survey(paths: Iterable[Path]) -> Survey:
-    """Sort files, and the files under folders, by kind, holding none of their data.
+def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) -> Survey:
+    """Sort files, and the files under folders, by kind, holding none of their rates.
 
     A file of another kind is skipped in a folder, and an InputError if it is named itself.
-    Damage is an InputError, here or when the file is read.
+    Damage is an InputError, here or when the file is read. A Table is taken to hold triggers.
     """
-    paths = [Path(path) for path in paths]
+    inputs, column_names = list(inputs), column_names or {}
+    paths = [Path(path) for path in inputs if not isinstance(path, Table)]
     named = {path.resolve() for path in paths}
     found, seen = Survey(), set[Path]()
     for path, real in (entry for top in paths for entry in _walk(top, seen)):
@@ -60,11 +66,15 @@ def survey(paths: Iterable[Path]) -> Survey:
                 _check_is_data(path)
             elif path.is_dir():
                 continue
-            _add(found, path)
+            _add(found, path, column_names)
         except _OtherKind as other:
             if real in named:
                 raise InputError(f"{path}: {other}; {_EXPECTED}") from None
             found.skipped.append((path, str(other)))
+    found.tables += [
+        replace(t, named=column_names or t.named) for t in inputs if isinstance(t, Table)
+    ]
+    check_named(column_names, found.tables)
     old = fits_kinds.superseded(file.path for file in found.rates)
     found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
     found.rates = sorted((f for f in found.rates if f.path not in old), key=lambda f: f.start_s)
@@ -106,41 +116,39 @@ def _check_is_data(path: Path) -> None:
         raise _OtherKind("not a regular file")
 
 
-def _add(found: Survey, path: Path) -> None:
+def _add(found: Survey, path: Path, named: Named) -> None:
     start = source.first_bytes(path, 512)
     if start.startswith(fits.MAGIC):
-        _add_fits(found, path)
+        _add_fits(found, path, named)
     elif path.suffix.lower() in (".gz", ".lc", ".fits") and (
         fits.MAGIC.startswith(start) or start == b"\x1f"
     ):
         raise InputError(f"{path}: truncated: it is empty, or nearly")
     elif not start:
         raise _OtherKind("an empty file")
+    elif declared_format(path):
+        _add_table(found, path, named)
     elif documents.holds_documents(text := _first_text(path) if source.is_text(start) else ""):
         _add_documents(found, path)
     elif notices.is_text_format(text):
         raise _OtherKind(notices.TEXT_FORMAT)
     else:
-        try:
-            table = read_table(path)
-        except NotATable as error:
-            raise _OtherKind(str(error).removeprefix(f"{path}: ")) from None
-        _add_table(found, table)
+        _add_table(found, path, named)
 
 
-def _add_fits(found: Survey, path: Path) -> None:
+def _add_fits(found: Survey, path: Path, named: Named) -> None:
     if sky_map := MapFile.at(path):
         found.maps.append(sky_map)
         return
     try:
-        start_s = fits_kinds.first_time_s(path)
+        start_s = fits_kinds.first_time_s(path, named)
     except fits_kinds.PassedOver as other:
         if not other.even_if_named:
             raise _OtherKind(other.reason) from None
         found.skipped.append((path, other.reason))
         return
     if start_s is None:
-        _add_table(found, read_table(path))
+        _add_table(found, path, named)
     else:
         _add_rates(found, path, start_s)
 
@@ -151,24 +159,37 @@ def _add_rates(found: Survey, path: Path, start_s: float | None) -> None:
     found.rates.append(RateFile(path, start_s - _ROUNDING_S))
 
 
-def _add_table(found: Survey, table: Table) -> None:
-    keys = set(map(columns.key, table.columns))
+def _add_table(found: Survey, path: Path, named: Named) -> None:
+    try:
+        table = read_table(path, named)
+    except NotATable as error:
+        raise _OtherKind(str(error).removeprefix(f"{path}: ")) from None
+    keys, plain = set(table.keys), replace(table, named={})  # only triggers' columns are named
     time, duration, snr = (
-        not keys.isdisjoint(group) for group in (columns.TIME, columns.DURATION, columns.SNR)
+        not keys.isdisjoint(group)
+        for group in (
+            columns.TRIGGER_TIME + columns.TIME,
+            columns.DURATION + columns.T90,
+            columns.SNR,
+        )
     )
-    if keys.issuperset(columns.BURST_NAME + columns.BURST_T90):
+    if (
+        keys.issuperset(columns.BURST_NAME + columns.BURST_TIME + columns.BURST_T90)
+        and not table.roles
+    ):
         raise _OtherKind("the BAT GRB catalog, which is for `pjoint crossmatch`")
-    if keys.isdisjoint(columns.TRIGGER_TIME):
-        if time and not snr and rate_table.intensity_columns(table):
-            _add_rates(found, table.path, rate_table.first_time_s(table))
-            found.unused[table.path] = rate_table.unused_columns(table)
+    if set(plain.keys).isdisjoint(columns.TRIGGER_TIME):
+        has_own_time = not set(plain.keys).isdisjoint(columns.TIME)
+        if has_own_time and not snr and rate_table.intensity_columns(plain):
+            _add_rates(found, path, rate_table.first_time_s(plain))
+            found.unused[path] = rate_table.unused_columns(plain)
             return
         if not keys.isdisjoint(columns.PARTNER_SNR + columns.PARTNER_RHO2) and not time:
             raise _OtherKind("a table of pairs, which is for `pjoint score` and `pjoint fit`")
-        if time + duration + snr < 2:
-            raise _OtherKind("holds neither triggers nor rates")
+        if time + duration + snr < 2 and keys.isdisjoint(columns.TRIGGER_TIME):
+            raise _OtherKind("holds neither triggers nor rates, unless --column names its columns")
     TriggerColumns(table)  # refuses a table that lacks a column
-    found.triggers.append(table.path)
+    found.tables.append(table)
 
 
 def _first_text(path: Path) -> str:

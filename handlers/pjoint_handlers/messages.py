@@ -38,6 +38,7 @@ class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
     id: str
     time_s: float
     duration_s: float | None = None
+    start_offset_s: float | None = None  # from `time_s`, in place of the stream's rule
     snr: float | None = None
     classification: str | None = None
     position: Position | None = None

@@ -13,6 +13,7 @@ from pjoint_handlers.decoding import MAX_BYTES, decode_fields, decode_json, json
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import (
     MAX_COUNTS,
+    MAX_DURATION_S,
     RateBlock,
     Report,
     Retraction,
@@ -52,6 +53,7 @@ class TriggerMessage(Localization, frozen=True, kw_only=True):
     record_number: RecordNumber | None = None
     trigger_time: Time | None = None
     rate_duration: Duration | None = None
+    start_offset_s: Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)] | None = None
     rate_snr: Snr | None = None
     source_class: Name | None = None
     classification: Classes | None = None
@@ -107,6 +109,7 @@ def decode_trigger(value: bytes | None) -> Trigger | Retraction:
         id=trigger_id,
         time_s=read_time(message.trigger_time, "trigger_time"),
         duration_s=message.rate_duration,
+        start_offset_s=message.start_offset_s,
         snr=message.rate_snr,
         classification=message.source_class or likeliest(message.classification),
         position=mapped or message.position(),
@@ -134,6 +137,7 @@ def encode_trigger(report: Report) -> bytes:
             "record_number": report.record_number,
             "trigger_time": to_iso(report.time_s),
             "rate_duration": report.duration_s,
+            "start_offset_s": report.start_offset_s,
             "rate_snr": report.snr,
             "source_class": report.classification,
             "follows": report.follows,

@@ -166,7 +166,7 @@ def test_the_usual_other_names_of_columns_are_read(replay):
 
 def test_unused_columns_are_listed_once(replay):
     header = "name,time,duration,snr,RAJ2000,DEJ2000,Note\n"
-    rows = "SGR 1935,{0},{1},9,19 34 55,+21 53 48,\nSGR 1935,{0},{1}.5,9,19 34 55,+21 53 48,\n"
+    rows = "SGR 1935,{0},{1},9,193455+,north,\nSGR 1935,{0},{1}.5,9,193455+,north,\n"
     done = replay(
         "--instrument=Swift-BAT",
         a=header + rows.format(TIME, 1),
@@ -177,8 +177,8 @@ def test_unused_columns_are_listed_once(replay):
     assert [line.partition("/in/")[2] for line in done.said.splitlines()] == [
         "rates: columns not used: high",
         "a and 1 other file: columns not used: name (line 3: 'SGR 1935' is repeated), "
-        "RAJ2000 (line 2: '19 34 55' is not a number), "
-        "DEJ2000 (line 2: '+21 53 48' is not a number), Note",
+        "RAJ2000 (line 2: '193455+' is not a number), "
+        "DEJ2000 (line 2: 'north' is not a number), Note",
     ]
 
 

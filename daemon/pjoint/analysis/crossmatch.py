@@ -7,7 +7,6 @@ import csv
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TextIO
 
 import erfa
@@ -21,7 +20,7 @@ from pjoint_handlers.messages import Position
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.bursts import Burst
 from pjoint_handlers.tables.pairs import read_pairs
-from pjoint_handlers.tables.table import read_table, spreadsheet_safe
+from pjoint_handlers.tables.table import Table, spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
 
 PADDING_S = 1.0
@@ -54,21 +53,20 @@ class Recovery:
 
 
 def read_candidates(
-    path: Path, score: Callable[[Floats, Floats], Floats], column: Column = "partner_snr"
+    table: Table, score: Callable[[Floats, Floats], Floats], column: Column = "partner_snr"
 ) -> list[Candidate]:
     """The triggers of a table, or the on-time rows of pairs.csv, scored where both SNRs exist."""
-    table = read_table(path)
     is_replay = table.find("seed_time") is not None
     if not is_replay and not table.find(column, *columns.PARTNER_SNR, *columns.PARTNER_RHO2):
-        return [Candidate(t.id, t.time_s, t.position) for t in read_triggers(path)]
+        return [Candidate(t.id, t.time_s, t.position) for t in read_triggers(table)]
 
-    pairs = read_pairs(path, column)
+    pairs = read_pairs(table, column)
     scores = np.full(len(pairs.seed_snr), np.nan)
     scored = ~np.isnan(pairs.seed_snr + pairs.partner_snr)
     scores[scored] = score(pairs.seed_snr[scored], pairs.partner_snr[scored])
     p_joints = [None if math.isnan(p) else p for p in scores.tolist()]
     if not is_replay:
-        triggers = zip(read_triggers(path), p_joints, strict=True)
+        triggers = zip(read_triggers(table), p_joints, strict=True)
         return [Candidate(t.id, t.time_s, t.position, p) for t, p in triggers]
     if pairs.seed_id is None or pairs.time_s is None or pairs.shift_s is None:
         raise table.lacks("seed_id, seed_time and shift_s")

@@ -30,7 +30,8 @@ from pjoint_handlers.kinds import Kind
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
 from pjoint_handlers.notices import Notice, rank, read_notice
 from pjoint_handlers.saved_stream import SavedStream
-from pjoint_handlers.tables.table import read_table
+from pjoint_handlers.tables.columns import Named
+from pjoint_handlers.tables.table import Table
 from pjoint_handlers.tables.triggers import TriggerColumns
 
 _Message = TypeVar("_Message", Report, RateBlock)
@@ -49,26 +50,27 @@ class Inputs:
 
     def __init__(
         self,
-        paths: Sequence[Path],
+        paths: Sequence[Path | Table],
         rules: Rules,
         stream: str | None = None,
         instrument: str | None = None,
         tense: Tense | None = None,
+        columns: Named | None = None,
     ) -> None:
         if stream and stream not in rules.streams:
             raise InputError(
                 f"there is no stream `{stream}`; did you mean `{nearest(stream, rules.streams)}`?"
             )
-        self._named = {path.resolve() for path in paths}
-        self._survey = survey = files.survey(paths)
+        self._named = {path.resolve() for path in paths if isinstance(path, Path)}
+        self._survey = survey = files.survey(paths, columns)
         self._rules, self._stream, self._instrument, self._tense = rules, stream, instrument, tense
         self.remarks = Remarks()
         self._maps = MapFiles(survey.maps, self.remarks)
         self._contents: dict[int, int] = {}  # hashes: a report's content by its id and rank
         for path, reason in survey.skipped:
             self.remarks.skip(path, reason)
-        for path, columns in survey.unused.items():
-            self.remarks.unused(path, columns)
+        for path, names in survey.unused.items():
+            self.remarks.unused(path, names)
         for file in survey.saved:
             for reason, number in file.left_out.items():
                 self.remarks.skip(file.path, reason, "document", number)
@@ -102,8 +104,7 @@ class Inputs:
 
     def reports(self) -> Iterator[tuple[str, Report]]:
         """The triggers of tables and message files, each with where it stands."""
-        for path in self._survey.triggers:
-            table = TriggerColumns(read_table(path))
+        for path, table in ((t.path, TriggerColumns(t)) for t in self._survey.tables):
             self.remarks.unused(path, table.unused())
             for trigger in table.distinct(self._stream):
                 self._remark_on(path, trigger, "see --stream")

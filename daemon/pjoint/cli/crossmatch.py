@@ -12,7 +12,10 @@ from pjoint.cli import options
 @click.argument("catalog", type=options.FILE)
 @click.option("--model", type=options.FILE, help="Score with this model, not the shipped one.")
 @click.option("--out", type=options.NEW_FILE, help="Write each recovered burst to this CSV file.")
-def command(table: Path, catalog: Path, model: Path | None, out: Path | None) -> None:
+@options.columns
+def command(
+    table: Path, catalog: Path, model: Path | None, out: Path | None, columns: dict[str, str]
+) -> None:
     """Find the bursts of the BAT GRB CATALOG among the triggers of TABLE.
 
     TABLE is a trigger table or a replay's pairs.csv; CATALOG is the BAT team's
@@ -22,7 +25,9 @@ def command(table: Path, catalog: Path, model: Path | None, out: Path | None) ->
     from pjoint.analysis import crossmatch
     from pjoint.errors import UsageError
     from pjoint.partners.snrs import column_of
+    from pjoint.terminal import printable
     from pjoint_handlers.tables.bursts import read_bursts
+    from pjoint_handlers.tables.table import read_named
     from pjoint_models import store
 
     if (
@@ -33,7 +38,10 @@ def command(table: Path, catalog: Path, model: Path | None, out: Path | None) ->
         raise UsageError(f"--out would overwrite the input {out}")
     bursts, incomplete = read_bursts(catalog)
     scorer = store.load(model) if model else store.shipped()
-    candidates = crossmatch.read_candidates(table, scorer.p_joint, column_of(scorer.statistic))
+    triggers = read_named(table, columns)
+    for note in triggers.notes:
+        click.echo(printable(f"{table}: {note}"), err=True)
+    candidates = crossmatch.read_candidates(triggers, scorer.p_joint, column_of(scorer.statistic))
     recovery = crossmatch.recover(candidates, bursts)
     if out:
         with out.open("w", encoding="utf-8", newline="") as file:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     help="Go at N times real time, instead of at full speed.",
 )
 @options.stream
+@options.columns
 @options.instrument
 @options.tense
 def command(
@@ -30,6 +31,7 @@ def command(
     bootstrap: str | None,
     speed: float | None,
     stream: str | None,
+    columns: dict[str, str],
     instrument: str | None,
     tense: "Tense | None",
 ) -> None:
@@ -44,7 +46,7 @@ def command(
 
     chosen = settings.load(config)
     to = clusters(chosen, bootstrap).input
-    inputs = Inputs(paths, chosen, stream, instrument, tense)
+    inputs = Inputs(paths, chosen, stream, instrument, tense, columns)
     delivered = feed(inputs, chosen, to, speed)
     for line in inputs.summary():
         click.echo(line, err=True)

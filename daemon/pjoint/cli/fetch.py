@@ -12,7 +12,7 @@ from pjoint.cli import options
 from pjoint.errors import UsageError
 
 HEASARC = "https://heasarc.gsfc.nasa.gov"
-_FOR_FILES = ("stream", "shifts", "background_h", "tte", "dry_run")
+_FOR_FILES = ("stream", "columns", "shifts", "background_h", "tte", "dry_run")
 _FOR_FOLLOWING = ("since", "bootstrap", "http")
 
 
@@ -39,6 +39,7 @@ _FOR_FOLLOWING = ("since", "bootstrap", "http")
 )
 @options.config
 @options.stream
+@options.columns
 @options.shifts
 @click.option(
     "--background-h",
@@ -74,7 +75,7 @@ def command(context: click.Context, /, paths: tuple[Path, ...], follow: bool, **
     for name in _FOR_FILES if follow else _FOR_FOLLOWING:
         del given[name]
         if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            flag = f"--{name.replace('_', '-')}"
+            flag = next(option.opts[0] for option in command.params if option.name == name)
             raise UsageError(f"{flag} {'does not go with' if follow else 'needs'} --follow")
     if follow and paths:
         raise UsageError("--follow takes no PATH: it publishes every new day")
@@ -94,6 +95,7 @@ def _fetch(
     archive: str,
     config: Path | None,
     stream: str | None,
+    columns: dict[str, str],
     shifts: int | None,
     background_h: float | None,
     tte: bool,
@@ -113,7 +115,7 @@ def _fetch(
 
     chosen = settings.load(config, shifts=shifts)
     client = Archive(archive, chosen.fetch, Retries())
-    inputs = Inputs(paths, chosen.rules, stream)
+    inputs = Inputs(paths, chosen.rules, stream, columns=columns)
     seeds = seeds_of(inputs, chosen.rules)
     for line in inputs.summary():
         click.echo(line, err=True)

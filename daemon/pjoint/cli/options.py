@@ -39,7 +39,29 @@ shifts = click.option(
     help="Shifted follow-ups a seed: 100 unless the settings say otherwise; the paper has 1.",
 )
 
+
+def _named_columns(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for text in texts:
+        ours, _, theirs = map(str.strip, text.partition("="))
+        if not (ours and theirs):
+            raise click.BadParameter(f"{text!r} is not like trigger_time=T_START")
+        if named.setdefault(ours, theirs) != theirs:
+            raise click.BadParameter(f"{ours} is given twice")
+    return named
+
+
 # For the commands that read users' files.
+columns = click.option(
+    "--column",
+    "columns",
+    metavar="NAME=YOURS",
+    multiple=True,
+    callback=_named_columns,
+    help="Read your column as pjoint's NAME, as in fermi_met=TSTART or 'duration (ms)=Width'.",
+)
 paths = click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=PATH)
 stream = click.option(
     "--stream",

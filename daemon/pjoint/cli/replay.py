@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @options.config
 @options.shifts
 @options.stream
+@options.columns
 @options.instrument
 @options.tense
 def command(
@@ -26,6 +27,7 @@ def command(
     config: Path | None,
     shifts: int | None,
     stream: str | None,
+    columns: dict[str, str],
     instrument: str | None,
     tense: "Tense | None",
 ) -> None:
@@ -43,7 +45,7 @@ def command(
     from pjoint.views import display
 
     rules = settings.load(config, shifts=shifts).rules
-    inputs = Inputs(paths, rules, stream, instrument, tense)
+    inputs = Inputs(paths, rules, stream, instrument, tense, columns)
     replay(inputs, rules, out)
     for line in inputs.summary():
         click.echo(line, err=True)

@@ -10,7 +10,8 @@ from pjoint.cli import options
 @click.command("score")
 @click.argument("table", type=options.FILE)
 @click.option("--model", "model_file", type=options.FILE, help="[default: the shipped model]")
-def command(table: Path, model_file: Path | None) -> None:
+@options.columns
+def command(table: Path, model_file: Path | None, columns: dict[str, str]) -> None:
     """Print a table as CSV with each row's p_joint.
 
     TABLE has rho2_gbm and rho2_bat, or snr and bat_snr, or the columns of pairs.csv. A p_joint
@@ -29,16 +30,18 @@ def command(table: Path, model_file: Path | None) -> None:
     from pjoint.values.rounding import probability_text
     from pjoint_handlers.tables.columns import key
     from pjoint_handlers.tables.pairs import read_pairs
-    from pjoint_handlers.tables.table import spreadsheet_safe
+    from pjoint_handlers.tables.table import read_named, spreadsheet_safe
     from pjoint_models import store
     from pjoint_models.errors import ModelError
 
     model = store.load(model_file) if model_file else store.shipped()
-    pairs = read_pairs(table, column_of(model.statistic))
+    pairs = read_pairs(read_named(table, columns), column_of(model.statistic))
     if guess := pairs.table.check_encoding(
         *map(pairs.table.column, range(len(pairs.table.columns)))
     ):
         click.echo(printable(f"{table}: {guess}"), err=True)
+    for note in pairs.table.notes:
+        click.echo(printable(f"{table}: {note}"), err=True)
     ours = np.full(len(pairs.seed_snr), True)
     for names, name in ((pairs.seed_stream, model.seed), (pairs.partner, model.partner)):
         if names:

@@ -70,4 +70,7 @@ def are_two_triggers(one: Trigger, other: Trigger, stream: Stream) -> bool:
 def fold(serial: int, reports: Sequence[Trigger], stream: Stream) -> Event:
     trigger = merged(reports)
     duration_s = trigger.duration_s or stream.default_duration_s
+    if trigger.start_offset_s is not None:
+        centre_s = trigger.time_s + trigger.start_offset_s + duration_s / 2
+        return Event(serial, trigger, centre_s, duration_s)
     return Event(serial, trigger, trigger.time_s + stream.to_centre * duration_s, duration_s)

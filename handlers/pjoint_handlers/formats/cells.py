@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 
 from pjoint_handlers import timescale
+from pjoint_handlers.formats import mission_time
 
 DAY_S = 86_400.0
 UNIX_EPOCH_MJD = 40_587
@@ -15,8 +17,20 @@ LATEST_S = timescale.from_iso("2200-01-01T00:00:00")
 _MISSING = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"))
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _SECONDS_IN |= {"msec": 1e-3, "min": 60.0, "h": 3600.0, "d": DAY_S, "day": DAY_S, "days": DAY_S}
+_SECONDS_IN |= {"ns": 1e-9, "ks": 1e3, "hr": 3600.0}
 _DEGREES_IN = {"": 1.0, "deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "j2000": 1.0}
-_DEGREES_IN |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "rad": 180 / math.pi}
+_DEGREES_IN |= {"arcmin": 1 / 60, "arcsec": 1 / 3600, "rad": 180 / math.pi, "mas": 1 / 3.6e6}
+_HOURS = ("h", "hr", "hour", "hours", "hourangle", "hms", "h:m:s", "hh:mm:ss")
+_DEGREES_IN |= dict.fromkeys(_HOURS, 15.0) | dict.fromkeys(("dms", "d:m:s", "dd:mm:ss"), 1.0)
+
+# What a number in a column of times can count, and how its seconds become GPS seconds.
+_SECONDS_FROM: dict[str, Callable[[float], float]] = {
+    "gps": float,
+    "unix": timescale.from_unix,
+    "fermi_met": mission_time.from_fermi,
+    "swift_met": mission_time.from_swift,
+}
+TIME_COUNTS = ("mjd", "jd", *_SECONDS_FROM)
 
 COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
@@ -24,6 +38,10 @@ _TIME = re.compile(
     r"(\d{4})[-/.]?(\d\d|(?<=\D)\d)[-/.]?(\d\d|(?<=\D)\d)(?:T|_|\s+)(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)"
     r"\s*(?:Z|UTC?|GMT)?([-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
+)
+_SEXAGESIMAL = re.compile(
+    r"([-+−]?) ?(\d{1,3})([hd°:]| ) *(\d\d?)(?:([.,]\d+)[m'′]?|[m'′]?|"
+    r"[m'′: ] *(\d\d?(?:[.,]\d*)?)(?:s|\"|″|'')?)"
 )
 
 
@@ -49,10 +67,40 @@ def number(text: str) -> float:
     return value
 
 
+def angle_deg(text: str, unit: str = "", *, is_ra: bool = False) -> float:
+    """A coordinate, decimal or sexagesimal. A sexagesimal right ascension is in hours by custom.
+
+    >>> angle_deg("03:30:00", is_ra=True), angle_deg("-00 30 00"), angle_deg("52d30m", is_ra=True)
+    (52.5, -0.5, 52.5)
+    """
+    if not (found := _SEXAGESIMAL.fullmatch(text)):
+        return number(text) * degrees_in(unit)
+    sign, whole, mark, *rest = found.groups("")
+    minutes, fraction, seconds = (float(part.replace(",", ".") or 0) for part in rest)
+    if minutes >= 60 or seconds > 60:  # catalogs do round seconds up to 60
+        raise ValueError("has more than 59 minutes or 60 seconds")
+    stated = unit.lower().replace("j2000", "")
+    if stated and degrees_in(stated) not in (1, 15):
+        raise ValueError(f"is sexagesimal, but the column is in {unit}")
+    if mark in "hd°":
+        in_hours = mark == "h"
+    elif is_ra and stated.startswith(("deg", "°")):
+        raise ValueError(
+            "may be in hours, as is the custom, or in degrees, as the column says; "
+            "give it the unit hms or dms"
+        )
+    else:
+        in_hours = stated in _HOURS if stated else is_ra
+    if in_hours and not (is_ra and int(whole) < 24):
+        raise ValueError("is no right ascension from 0 to 24 hours; for degrees, give the unit dms")
+    value = int(whole) + (minutes + fraction) / 60 + seconds / 3600
+    return value * (15 if in_hours else 1) * (-1 if sign in ("-", "−") else 1)
+
+
 def instant(text: str, count: str = "") -> float:
     """A date and time, or a number, in GPS seconds.
 
-    `count` is what a number counts: "mjd", "jd", "gps" or "unix". Without it, days are told
+    `count` is what a number counts, one of TIME_COUNTS. Without it, days are told
     by their size, and seconds are refused: nothing shows where they start.
 
     >>> instant("2017/11/06 13:00:00,5 +01:00") == instant("58063.5") + 0.5
@@ -80,7 +128,7 @@ def step_s(text: str, count: str = "") -> float:
     found = _TIME.fullmatch(text)
     last = found[5].rpartition(":")[2] if found else text
     place = int(Decimal(last.replace(",", ".").replace("−", "-")).as_tuple().exponent)
-    return 10.0**place * (1.0 if found or count in ("gps", "unix") else DAY_S)
+    return 10.0**place * (1.0 if found or count in _SECONDS_FROM else DAY_S)
 
 
 def from_mjd(day: float, fraction: float = 0.0) -> float:
@@ -109,12 +157,13 @@ def _counted_instant(text: str, count: str) -> float:
         raise ValueError(
             "is not a time with the year first and with seconds, like 2017-11-06T11:56:52.671"
         ) from None
-    if count == "gps":
-        return value
-    if count == "unix":
-        return timescale.from_unix(value)
+    if count in _SECONDS_FROM:
+        return _SECONDS_FROM[count](value)
     if count == "mjd" or (not count and 40_000 < value < 200_000):
         return from_mjd(value)
     if count == "jd" or (not count and 2_440_000 < value < 2_600_000):
         return from_mjd(value - MJD_ZERO_JD)
-    raise ValueError("counts from an unknown zero; write UTC, or name the column mjd, gps or unix")
+    raise ValueError(
+        "counts from an unknown zero; write UTC, or name the column fermi_met, swift_met, gps, "
+        "unix or mjd, in the file or with --column"
+    )

@@ -6,7 +6,7 @@ import re
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, AnyStr, BinaryIO, TextIO
 
 from isal import igzip, isal_zlib
 
@@ -15,6 +15,7 @@ from pjoint_handlers.errors import InputError
 # Rate files and catalogs shrink to a fifth or so; a gzip bomb to a thousandth.
 MAX_EXPANSION = 100
 ALWAYS_EXPANDED_BYTES = 8 << 20
+MAX_WHOLE_BYTES = 256 << 20
 MAX_EMPTY_LINES = 2**20  # on end; a spreadsheet can save that many rows without a letter or digit
 
 UNREADABLE = "\ufffd"  # stands for text in a code page that cannot be told
@@ -69,6 +70,26 @@ def open_text(path: Path) -> Iterator[TextIO]:
 def first_bytes(path: Path, count: int) -> bytes:
     with open_bytes(path) as file:
         return file.read(count)
+
+
+def all_bytes(path: Path) -> bytes:
+    """For the formats that can only be read whole."""
+    return _whole(path, first_bytes(path, MAX_WHOLE_BYTES + 1))
+
+
+def all_text(path: Path) -> str:
+    with open_text(path) as file:
+        return _whole(path, file.read(MAX_WHOLE_BYTES + 1))
+
+
+def _whole(path: Path, content: AnyStr) -> AnyStr:
+    if len(content) > MAX_WHOLE_BYTES:
+        raise too_long(path)
+    return content
+
+
+def too_long(path: Path) -> InputError:
+    return InputError(f"{path}: over {MAX_WHOLE_BYTES >> 20} MiB; split it, or save it as CSV")
 
 
 def lines(path: Path, max_length: int) -> Generator[tuple[int, str], None, None]:

@@ -28,7 +28,7 @@ class PassedOver(InputError):
         self.reason, self.even_if_named = reason, even_if_named
 
 
-def first_time_s(path: Path) -> float | None:
+def first_time_s(path: Path, named: columns.Named) -> float | None:
     """When a file's rates begin, or None for a plain table, whose columns tell what it holds."""
     if (counts := _gbm_counts(path)) is not None:
         return gbm.first_time_s(_with_rows(counts))
@@ -38,7 +38,8 @@ def first_time_s(path: Path) -> float | None:
             if ogip.is_light_curve(table):
                 return ogip.first_time_s(_with_rows(table))
             keys = set(map(columns.key, table.names))
-            has_known_columns |= len(keys & columns.KNOWN) > 1 or any(map(columns.is_counts, keys))
+            known = columns.count_known(table.names, named)
+            has_known_columns |= known > 1 or any(map(columns.is_counts, keys))
             if table.header.word("DATAMODE").startswith("RATES_MAX"):
                 raise PassedOver(path, "BAT's maximum rates, which are no light curve")
     if not has_known_columns:

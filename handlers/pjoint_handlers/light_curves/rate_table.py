@@ -10,8 +10,9 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.light_curves import stretches
 from pjoint_handlers.messages import MAX_COUNTS, RateBlock
 from pjoint_handlers.tables import columns
-from pjoint_handlers.tables.delimited import Row
-from pjoint_handlers.tables.table import Column, Table
+from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables.grid import Row
+from pjoint_handlers.tables.table import Table
 
 MAX_ROWS = 20_000_000
 MAX_INSTRUMENTS = 100

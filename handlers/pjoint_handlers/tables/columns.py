@@ -1,14 +1,21 @@
 """The names that a table's columns may have, each group in order of preference."""
 
 import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from pjoint_handlers.errors import InputError
 
 TRIGGER_TIME = ("trigger_time", "trigtime", "trig_time", "trigger_time_utc", "trigger_mjd")
 TIME = (
     *("time", "time_utc", "utc", "datetime", "timestamp", "start_time", "time_s"),
     *("mjd", "time_mjd", "jd", "gps", "time_gps", "gps_time", "unix", "time_unix", "unix_time"),
+    *("trigger_utc", "trig_time_utc", "event_time", "t0", "t0_utc", "fermi_met", "swift_met"),
 )
+UTCF = ("utcf", "utcfinit")
 DURATION = ("duration_s", "duration", "rate_duration", "duration_ms", "trigger_timescale")
-SNR = ("snr", "rate_snr")
+T90 = ("t90", "t90_s", "t_90", "bat_t90")
+T90_START = ("t90_start",)
+SNR = ("snr", "rate_snr", "s_n")
 ID = ("id", "trigger_id", "trigger_name")
 STREAM = ("stream",)
 CLASS = ("classification", "class", "source_class", "trigger_type")
@@ -16,9 +23,10 @@ OTHER_CLASS = ("type", "source_type", "event_type")
 RA = ("ra", "ra_deg", "ra_max")
 DEC = ("dec", "dec_deg", "dec_max")
 ERROR_RADIUS = ("ra_dec_error", "error_radius", "error_deg", "error_radius_deg")
+CONTAINMENT = ("containment_probability",)
 
 # Names that often mean these, but not always. Such a column is used only if all its cells fit.
-LIKELY_ID = ("name", "grb_name", "grb", "event_id", "event")
+LIKELY_ID = ("name", "grb_name", "grb", "event_id", "event", "grbname")
 LIKELY_RA = ("raj2000", "ra_j2000", "ra_icrs", "radeg", "right_ascension")
 LIKELY_DEC = ("dej2000", "decj2000", "dec_j2000", "de_icrs", "dedeg", "de", "decl", "declination")
 
@@ -38,12 +46,28 @@ BURST_T90 = ("t90",)
 # A header is told from a title by the names that it holds.
 KNOWN = frozenset(
     (
-        *(*TRIGGER_TIME, *TIME, *DURATION, *SNR, *ID, *STREAM, *CLASS, *RA, *DEC),
+        *(*TRIGGER_TIME, *TIME, *DURATION, *T90, *SNR, *ID, *STREAM, *CLASS, *RA, *DEC),
         *(*BIN_WIDTH, *COUNTS, *RATE),
         *(*SEED_SNR, *PARTNER_SNR, *SEED_RHO2, *PARTNER_RHO2),
         *(*BURST_NAME, *BURST_TIME, *BURST_T90),
     )
 )
+
+# What a user may say that a column is. It then displaces the other columns of its group.
+_ROLES = (
+    (*TRIGGER_TIME, *TIME),
+    (*DURATION, *T90),
+    (*SNR, *SEED_SNR, *SEED_RHO2),
+    (*PARTNER_SNR, *PARTNER_RHO2),
+    (*ID, *LIKELY_ID),
+    (*RA, *LIKELY_RA),
+    (*DEC, *LIKELY_DEC),
+    (*CLASS, *OTHER_CLASS),
+    *(ERROR_RADIUS, CONTAINMENT, STREAM, T90_START, UTCF),
+)
+
+# For each of pjoint's names, perhaps with a unit, the user's column: {"duration (ms)": "Width"}.
+Named = Mapping[str, str]
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _COUNTS = re.compile(r"count|(\w+_)?counts\w*|(ch|chan|channel)_?\d+")
@@ -68,3 +92,47 @@ def unit(name: str) -> str:
 def is_counts(column_key: str) -> bool:
     """Whether a column holds counts, as `counts`, `counts_15_25` and `ch2` do."""
     return bool(_COUNTS.fullmatch(column_key)) and not _NOT_COUNTS.search(column_key)
+
+
+def count_known(names: Iterable[str], named: Named) -> int:
+    """How many of these are names that pjoint knows, or that the user has named."""
+    theirs = set(map(key, named.values()))
+    return sum(k in KNOWN or k in theirs or is_counts(k) for k in set(map(key, names)))
+
+
+def roles(names: Sequence[str], named: Named) -> dict[int, str]:
+    """What the user says that these columns are, by their index. Others' columns are left out."""
+    found, groups = {}, [_group(role) for role in named]
+    if len(set(groups)) < len(groups) or len(set(named.values())) < len(named):
+        said = ", ".join(f"{role}={name}" for role, name in named.items())
+        raise InputError(f"--column names one thing twice: {said}")
+    for role, wanted in named.items():
+        alike = [at for at, name in enumerate(names) if name and key(name) == key(wanted)]
+        for at in [at for at in alike if names[at] == wanted] or alike:
+            found[at] = role
+    return found
+
+
+def keys(names: Sequence[str], named: Named) -> tuple[str, ...]:
+    """The name by which each column is looked up, which is empty if another displaces it.
+
+    >>> keys(["Time", "T_MET", "_RAJ2000", "RAJ2000"], {"fermi_met": "t_met"})
+    ('', 'fermi_met', '', 'raj2000')
+    """
+    given = roles(names, named)
+    displaced = {other for role in given.values() for other in _group(role)}
+    originals = {key(name) for name in names if not name.startswith("_")}
+
+    def own(name: str) -> str:
+        is_copy = name.startswith("_") and key(name) in originals  # as VizieR adds
+        return "" if is_copy or key(name) in displaced else key(name)
+
+    return tuple(key(given[at]) if at in given else own(name) for at, name in enumerate(names))
+
+
+def _group(role: str) -> tuple[str, ...]:
+    for group in _ROLES:
+        if key(role) in group:
+            return group
+    usual = ", ".join((*(group[0] for group in _ROLES), "mjd", "fermi_met", "swift_met", "t90"))
+    raise InputError(f"--column {role}=...: the part before = is pjoint's name, such as {usual}")

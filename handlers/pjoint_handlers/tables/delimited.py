@@ -12,12 +12,11 @@ from pathlib import Path
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import cells, source
 from pjoint_handlers.tables import columns
+from pjoint_handlers.tables.grid import NotATable, Row
 
 MAX_LINE_LENGTH = 65_536
 MAX_PREAMBLE_LINES = 500
 MAX_PREAMBLE_LENGTH = 256_000
-
-Row = tuple[int, list[str]]
 
 _DELIMITERS = (",", "\t", ";", "|", " ")
 _SAMPLE_ROWS = 200
@@ -27,8 +26,11 @@ _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
 _SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 
-class NotATable(InputError):
-    """A file that holds no table at all, as opposed to a damaged one."""
+# Rules, and the lines around a table from HEASARC's Browse or Xamin.
+FRAME = re.compile(
+    r"[+|:\s]*+---[-+|:\s]*+$|Batch(Start|End)\s*$|"
+    r"\s*Number of (rows|columns): *\d+\s*$|Search of table "
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,8 +48,12 @@ class Layout:
         doubtful = self._columns_where_points_may_group()
         with closing(source.lines(self.path, MAX_LINE_LENGTH)) as lines:
             following = (line for _, line in lines)
+            is_open = "BatchStart" in self.preamble.split()
             for number, line in islice(lines, self.header_line, None):
                 if line.isspace():
+                    continue
+                if FRAME.match(line):
+                    is_open &= not line.startswith("BatchEnd")
                     continue
                 if _COMMENT.match(line):
                     self._check_comment(number, line)
@@ -67,6 +73,8 @@ class Layout:
                     del row[width:]
                 if row != header:  # joined files repeat it
                     yield number, self._with_points(number, row, doubtful) if doubtful else row
+        if is_open:
+            raise InputError(f"{self.path}: truncated: BatchStart has no BatchEnd")
 
     def _columns_where_points_may_group(self) -> list[int]:
         keys = map(columns.key, self.names)
@@ -97,9 +105,10 @@ class Layout:
         return [c.replace(",", ".") if cells.COMMA_DECIMAL.fullmatch(c) else c for c in row]
 
 
-def find_layout(path: Path) -> Layout:
+def find_layout(path: Path, named: columns.Named) -> Layout:
     top = _top(path)
-    header = _header([(number, line) for number, line in top if re.search(r"\w", line)])
+    worded = [(n, line) for n, line in top if re.search(r"\w", line) and not FRAME.match(line)]
+    header = _header(worded, named)
     if header is None:
         raise NotATable(f"{path}: not a table: no line names two or more columns")
     number, names, delimiter = header
@@ -109,7 +118,9 @@ def find_layout(path: Path) -> Layout:
     return Layout(path, preamble, number, tuple(names), delimiter, decimal_comma)
 
 
-def _header(lines: list[tuple[int, str]]) -> tuple[int, list[str], str] | None:
+def _header(
+    lines: list[tuple[int, str]], named: columns.Named
+) -> tuple[int, list[str], str] | None:
     """The line and delimiter that give known names, and as many of them as the next row has cells.
 
     It may be a comment, as numpy writes it. Below a title it needs numbers under it, or else any
@@ -126,8 +137,7 @@ def _header(lines: list[tuple[int, str]]) -> tuple[int, list[str], str] | None:
             padded_width = len(names)
             while names and not names[-1]:
                 names.pop()
-            keys = set(map(columns.key, names))
-            known = sum(key in columns.KNOWN or columns.is_counts(key) for key in keys)
+            known = columns.count_known(names, named)
             fits = not rows or len(rows[0]) in (padded_width, len(names))
             if len(names) < 2 or (commented and known < 2) or (delimiter == " " and not fits):
                 continue

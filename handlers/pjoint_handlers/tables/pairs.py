@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pjoint_handlers.tables import columns
-from pjoint_handlers.tables.delimited import Row
-from pjoint_handlers.tables.table import Column, Table, read_table
+from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables.grid import Row
+from pjoint_handlers.tables.table import Table, read_table
 
 _CHUNK_ROWS = 500  # few enough to die young, which spares the garbage collector
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -39,9 +40,9 @@ class PairTable:
     tense: list[str] | None = None
 
 
-def read_pairs(path: Path, partner_column: str = "partner_snr") -> PairTable:
+def read_pairs(source: Path | Table, partner_column: str = "partner_snr") -> PairTable:
     """`partner_column` may name another column to take for the partner's SNR."""
-    table = read_table(path)
+    table = source if isinstance(source, Table) else read_table(source)
     readers: dict[str, Callable[[list[Row]], Any]] = {
         "seed_snr": _snr_reader(table, columns.SEED_SNR, columns.SEED_RHO2),
         "partner_snr": _snr_reader(table, columns.PARTNER_SNR, columns.PARTNER_RHO2)

@@ -1,84 +1,35 @@
-"""A table from any file that people save one in: CSV and its kin, ECSV, FITS."""
+"""A table from any file that people save one in, or from astropy."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, takewhile
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.formats import cells, fits, source
-from pjoint_handlers.tables import columns, delimited, fits_rows
-from pjoint_handlers.tables.delimited import NotATable, Row
-
-T = TypeVar("T")
+from pjoint_handlers.formats import fits, source
+from pjoint_handlers.tables import columns, delimited, fits_rows, parquet, workbook
+from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables.columns import Named
+from pjoint_handlers.tables.grid import Grid, NotATable, Row
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-_INVISIBLE = " \0\u200b\u2060\ufeff"  # padding, which would keep a class from being excluded
-_TIME_COUNTS = ("mjd", "jd", "gps", "unix")
-_UTC_UNITS = ("", "utc", "ut", "gmt", "z", "iso", "isot", "s", "d", *_TIME_COUNTS)
+_MAGIC = {fits.MAGIC: "fits", b"PK\3\4": "xlsx", b"PAR1\x15": "parquet"}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_OPENINGS = {
+    "ecsv": re.compile(r"\s*# %ECSV"),
+    "tdat": re.compile(r"(?:\s*+(?:#|//).*\n)*+\s*+<HEADER>\s*\n(?!\s*<)", re.IGNORECASE),
+    "votable": re.compile(r"(?:\s++|<!--.*?-->|<[?!][^>]*+>|\]>)*+<(\w+:)?VOTABLE\b", re.DOTALL),
+}
+_IPAC_TYPES = re.compile(
+    r"(\|[ -]*+(c|char|date|i|int|l|long|d|double|f|float|r|real)[ -]*+)+\|\s*"
+)
+_OPENING_LENGTH = 1 << 18
 
 
-@dataclass(frozen=True, slots=True)
-class Column:
-    """Reads one cell of a row, and says where it is if it cannot."""
-
-    path: Path
-    index: int
-    name: str
-    unit: str
-
-    @property
-    def key(self) -> str:
-        return columns.key(self.name)
-
-    def text(self, row: Row) -> str:
-        text = row[1][self.index].strip(_INVISIBLE)
-        if source.UNREADABLE in text:
-            raise self.error(row, "is in an unknown code page; save the file as UTF-8")
-        return "" if cells.is_missing(text) else text
-
-    def number(self, row: Row) -> float:
-        """NaN if the cell is empty."""
-        return self._read(row, cells.number)
-
-    def seconds(self, row: Row) -> float:
-        in_ms = self.name.lower().endswith(("ms", "timescale"))
-        unit = self.unit or ("ms" if in_ms else "s")
-        return self._read(row, lambda text: _scaled(cells.number(text), cells.seconds_in(unit)))
-
-    def degrees(self, row: Row) -> float:
-        return self._read(row, lambda text: cells.number(text) * cells.degrees_in(self.unit))
-
-    def clock(self) -> Callable[[Row], float]:
-        """The function that reads this column's times, as GPS seconds."""
-        if self.unit.lower() not in _UTC_UNITS:
-            raise InputError(f"{self.path}: the column {self.name} is in {self.unit}; use UTC")
-        return partial(self._read, parse=partial(cells.instant, count=self._count()))
-
-    def step_s(self, row: Row) -> float:
-        """The value of the last digit of a time."""
-        return cells.step_s(row[1][self.index], self._count())
-
-    def error(self, row: Row, cause: str) -> InputError:
-        line, text = row[0], row[1][self.index]
-        shown = text if len(text) <= 40 else text[:40] + "..."
-        return InputError(f"{self.path}:{line}: {self.name} {shown!r} {cause}")
-
-    def _count(self) -> str:
-        words = (self.unit.lower(), *self.key.split("_"))
-        return next((word for word in words if word in _TIME_COUNTS), "")
-
-    def _read(self, row: Row, parse: Callable[[str], T]) -> T:
-        try:
-            return parse(row[1][self.index])
-        except ValueError as error:
-            raise self.error(row, str(error)) from None
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Table:
     """`rows()` yields (line number, cells), from the start at each call, one cell a column."""
 
@@ -86,17 +37,30 @@ class Table:
     columns: tuple[str, ...]
     units: tuple[str, ...]
     rows: Callable[[], Iterator[Row]]
+    named: Named = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what its reader has to tell the user
+    is_text: bool = False
+
+    @cached_property
+    def keys(self) -> tuple[str, ...]:
+        return columns.keys(self.columns, self.named)
+
+    @cached_property
+    def roles(self) -> dict[int, str]:
+        """The columns that the user has named, by their index."""
+        return columns.roles(self.columns, self.named)
 
     def __iter__(self) -> Iterator[Row]:
         return self.rows()
 
     def column(self, index: int) -> Column:
         name = self.columns[index]
-        return Column(self.path, index, name, self.units[index] or columns.unit(name))
+        unit = columns.unit(self.roles.get(index, "")) or self.units[index] or columns.unit(name)
+        return Column(self.path, index, name, unit.strip("\"' "), self.keys[index])
 
     def find(self, *keys: str) -> Column | None:
         """The column with the first of these names that the table has, in any letter case."""
-        present = [columns.key(name) for name in self.columns]
+        present = self.keys
         for key in keys:
             if present.count(key) > 1:
                 raise InputError(f"{self.path}: more than one column is named {key}")
@@ -107,7 +71,21 @@ class Table:
     def require(self, *keys: str) -> Column:
         if column := self.find(*keys):
             return column
-        raise self.lacks(f"a column {keys[0]}")
+        raise self.lacks(f"a column {keys[0]}", f"; name it with --column {keys[0]}=NAME")
+
+    def likely(
+        self, keys: Iterable[str], read: Callable[[Column, Row], object], misfits: dict[str, str]
+    ) -> Column | None:
+        """Such a column, if every cell can be read. If not, `misfits` gets the reason."""
+        if column := self.find(*keys):
+            for row in self.rows():
+                try:
+                    read(column, row)
+                except InputError as error:
+                    cause = str(error).partition(f":{row[0]}: {column.name} ")[2]
+                    misfits[column.name] = f" (line {row[0]}: {cause})"
+                    return None
+        return column
 
     def others(self, *used: Column | None) -> tuple[str, ...]:
         """The names of all columns but these."""
@@ -116,39 +94,102 @@ class Table:
 
     def check_encoding(self, *among: Column | None) -> str | None:
         """Refuse text in an unknown code page. Gives a warning if one was guessed."""
-        is_fits = source.first_bytes(self.path, len(fits.MAGIC)) == fits.MAGIC
-        if not (is_fits or source.is_legacy(self.path)):
+        if self.is_text and not source.is_legacy(self.path):
             return None
         guessed = None
         for row in chain([(1, list(self.columns))], self.rows()):
             for column in among:
-                if column and not column.text(row).isascii() and not is_fits:
+                if column and not column.text(row).isascii() and self.is_text:
                     guessed = guessed or column.text(row)[:40]
         return guessed and f"not UTF-8, so read as Windows-1252, as in {guessed!r}"
 
-    def lacks(self, what: str) -> InputError:
+    def lacks(self, what: str, advice: str = "") -> InputError:
         found = ", ".join(self.columns)
         found = found if len(found) <= 200 else found[:200] + "..."
-        return InputError(f"{self.path}: needs {what}, but its columns are {found}")
+        return InputError(f"{self.path}: needs {what}, but its columns are {found}{advice}")
 
 
-def read_table(path: Path) -> Table:
-    """Find a table's header. The rows of a text file are read only as they are asked for."""
-    path = Path(path)
+def read_table(path: Path, named: Named | None = None) -> Table:
+    """Read a table in any format. The rows of delimited text are read as they are asked for."""
+    path, named = Path(path), named or {}
+    kind = declared_format(path)
+    return _table(path, _grid(path, kind, named), named, is_text=kind not in _MAGIC.values())
+
+
+def read_named(path: Path, named: Named) -> Table:
+    """A command's only table, which must have each column that the user names."""
+    table = read_table(path, named)
+    check_named(named, [table])
+    return table
+
+
+def from_astropy(table: Any, named: Named | None = None, name: str = "table") -> Table:
+    """An astropy Table or QTable in memory. Errors call it `name`, and count its rows from 1."""
+    from pjoint_handlers.tables import astropy_rows
+
+    with astropy_rows.offline(Path(name), "table"):
+        return _table(Path(name), astropy_rows.grid(table), named or {}, is_text=False)
+
+
+def check_named(named: Named, tables: Iterable[Table]) -> None:
+    """Refuse the name of a column that none of these tables has."""
+    columns.roles((), named)
+    used = {role for table in tables for role in table.roles.values()}
+    for role, name in named.items():
+        if role not in used:
+            raise InputError(f"--column {role}={name}: no table has a column {name}")
+
+
+def declared_format(path: Path) -> str | None:
+    """The format of a table, if the file begins by saying so."""
     start = source.first_bytes(path, 512)
-    if start.startswith(fits.MAGIC):
-        if (found := fits_rows.main_table(path)) is None:
-            raise NotATable(f"{path}: a FITS file without a table")
-        units = tuple(map(found.unit, range(len(found.names))))
-        return Table(path, tuple(found.names), units, partial(fits_rows.rows, found))
-    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise NotATable(f"{path}: a workbook or an archive; save the table as CSV")
+    for magic, kind in _MAGIC.items():
+        if start.startswith(magic):
+            return kind
     if not source.is_text(start):
-        raise NotATable(f"{path}: not a table: neither text nor FITS")
-    layout = delimited.find_layout(path)
-    declared = _ecsv_units(layout) if layout.preamble.startswith("# %ECSV") else {}
-    units = tuple(declared.get(name, "") for name in layout.names)
-    return Table(path, layout.names, units, layout.rows)
+        return None
+    with source.open_text(path) as file:
+        text = file.read(_OPENING_LENGTH)
+    found = (kind for kind, opening in _OPENINGS.items() if opening.match(text))
+    return next(found, "ipac" if _is_ipac(text) else None)
+
+
+def _is_ipac(text: str) -> bool:
+    """Its header is between bars, as HEASARC's is, but not its rows."""
+    lines = [line for line in text.split("\n") if line.strip() and line[0] not in "\\#"][:5]
+    head = list(takewhile(lambda line: line.startswith("|") and line.count("|") > 2, lines))
+    if len(head) > 1 and _IPAC_TYPES.fullmatch(head[1]):
+        return True
+    return len(head) == 1 < len(lines) and lines[1].startswith(" ") and "|" not in lines[1]
+
+
+def _grid(path: Path, kind: str | None, named: Named) -> Grid:
+    match kind:
+        case "fits":
+            return fits_rows.read_fits(path, named)
+        case "xlsx":
+            return workbook.read_workbook(path, named)
+        case "parquet":
+            return parquet.read_parquet(path)
+        case "votable":  # astropy takes seconds to import, so only its formats do
+            from pjoint_handlers.tables.votable import read_votable
+
+            return read_votable(path, named)
+        case "ecsv" | "ipac" | "tdat":
+            from pjoint_handlers.tables.astropy_text import read_ecsv, read_ipac, read_tdat
+
+            return {"ecsv": read_ecsv, "ipac": read_ipac, "tdat": read_tdat}[kind](path)
+    start = source.first_bytes(path, 512)
+    if start.startswith(_OLD_WORKBOOK):
+        raise NotATable(f"{path}: an old workbook; save the table as CSV or xlsx")
+    if not source.is_text(start):
+        raise NotATable(f"{path}: not a table: neither text, FITS, xlsx nor Parquet")
+    layout = delimited.find_layout(path, named)
+    return Grid(layout.names, [""] * len(layout.names), layout.rows)
+
+
+def _table(path: Path, grid: Grid, named: Named, *, is_text: bool) -> Table:
+    return Table(path, tuple(grid.names), tuple(grid.units), grid.rows, named, grid.notes, is_text)
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -159,28 +200,3 @@ def spreadsheet_safe(text: str) -> str:
     """
     risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
-
-
-def _scaled(value: float, unit_s: float) -> float:
-    """Divide where that is exact and a product is not: 9 ms is 0.009 s."""
-    return value * unit_s if unit_s >= 1 else value / round(1 / unit_s)
-
-
-def _ecsv_units(layout: delimited.Layout) -> dict[str, str]:
-    """Each column's unit. That of an astropy time is its scale, if not UTC, or its format."""
-    import yaml
-
-    text = "\n".join(line[2:] for line in layout.preamble.splitlines()[1:] if line[:2] == "# ")
-    try:
-        header = yaml.load(text, yaml.BaseLoader)  # strings, lists and dicts: no tag is acted on
-        units = {column["name"]: column.get("unit", "") for column in header["datatype"]}
-        meta = header.get("meta") or {}
-        if isinstance(meta, list):  # an ordered map
-            meta = {key: value for entry in meta for key, value in entry.items()}
-        for name, column in meta.get("__serialized_columns__", {}).items():
-            if "scale" in column:
-                is_plain = column["scale"] == "utc" or column["format"] == "gps"
-                units[name] = column["format" if is_plain else "scale"]
-        return {name: unit.strip() for name, unit in units.items()}
-    except (yaml.YAMLError, RecursionError, LookupError, TypeError, AttributeError, ValueError):
-        raise InputError(f"{layout.path}: the ECSV header is damaged") from None

@@ -2,38 +2,39 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import cast, get_args
 
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.messages import MAX_DURATION_S, Position, Tense, Trigger, default_stream
+from pjoint_handlers.formats import mission_time
+from pjoint_handlers.messages import MAX_DURATION_S, Tense, Trigger, default_stream
 from pjoint_handlers.tables import columns
-from pjoint_handlers.tables.delimited import Row
-from pjoint_handlers.tables.table import Column, Table, read_table
+from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables.grid import Row
+from pjoint_handlers.tables.positions import PositionColumns
+from pjoint_handlers.tables.table import Table, read_table
 from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S, id_from_time
 
 _ONBOARD_STREAM = "gbm-onboard"
-_ONBOARD_CONTAINMENT = 0.68  # the catalog's radius is statistical, at 1σ
-_ONBOARD_UNLOCATED_DEG = 50.0  # the radius that the flight software gives when it finds nothing
 _FINE_STEP_S = 0.05  # a time this fine is within a bin of any search
 
 
-def read_triggers(path: Path, stream: str | None = None) -> Iterator[Trigger]:
+def read_triggers(source: Path | Table, stream: str | None = None) -> Iterator[Trigger]:
     """Each row's trigger, in the file's order. `stream` overrides the table's own."""
-    table = read_table(path)
+    table = source if isinstance(source, Table) else read_table(source)
     reader = TriggerColumns(table)
     return (reader.trigger(row, stream) for row in table.rows())
 
 
-def derived_id(time_s: float, duration_s: float) -> str:
+def derived_id(time_s: float, duration_s: float | None) -> str:
     """The id of a trigger that has none.
 
     >>> from pjoint_handlers.timescale import from_iso
     >>> derived_id(from_iso("2017-11-06T11:56:52.6712"), 6.573)
     '20171106T115652.671-6.573s'
     """
-    return f"{id_from_time(time_s)}-{duration_s:g}s"
+    return id_from_time(time_s) + (f"-{duration_s:g}s" if duration_s else "")
 
 
 class TriggerColumns:
@@ -44,7 +45,10 @@ class TriggerColumns:
         self._misfits: dict[str, str] = {}  # why a likely column is not used
         self._time = table.require(*columns.TRIGGER_TIME, *columns.TIME)
         self._clock = self._time.clock()
-        self._duration = table.require(*columns.DURATION)
+        self._is_swift = self._time.count == "swift_met"
+        self._utcf = table.find(*columns.UTCF) if self._is_swift else None
+        self._duration = table.require(*columns.DURATION, *columns.T90)
+        self._start = table.find(*columns.T90_START) if self._duration.key in columns.T90 else None
         self._snr = table.find(*columns.SNR)
         self._stream = table.find(*columns.STREAM)
         self._record = table.find("record_number")
@@ -52,15 +56,14 @@ class TriggerColumns:
         self._class = table.find(*columns.CLASS, *columns.OTHER_CLASS)
         self._tense = table.find("alert_tense", "tense")
         self._type = table.find("alert_type")
-        self._ra, self._dec = self._coordinates()
-        self._radius = self._ra and table.find(*columns.ERROR_RADIUS)
-        self._containment = self._ra and table.find("containment_probability")
         self._is_onboard = bool(table.find("trigger_name") and table.find("trigger_timescale"))
-        self._locator = table.find("localization_source") if self._is_onboard else None
-        self.warnings = Counter[str]()  # on the rows that `distinct` has read, and how many
+        self._sky = PositionColumns(table, is_onboard=self._is_onboard, misfits=self._misfits)
+        # On the rows that `distinct` has read, and how many.
+        self.warnings = Counter(dict.fromkeys(table.notes, 0))
 
     def unused(self) -> tuple[str, ...]:
-        names = self._table.others(*(v for v in vars(self).values() if isinstance(v, Column)))
+        own = (column for column in vars(self).values() if isinstance(column, Column))
+        names = self._table.others(*own, *self._sky.used)
         return tuple(name + self._misfits.get(name, "") for name in names)
 
     def distinct(self, stream: str | None = None) -> Iterator[Trigger]:
@@ -88,21 +91,16 @@ class TriggerColumns:
                 f"`{self._time.name}` is given only to {step_s:g} s, which is longer than the "
                 "trigger, so the follow-up may miss it"
             ] += 1
-        if self._ra and self._dec and bool(self._ra.text(row)) != bool(self._dec.text(row)):
-            self.warnings[f"only one of `{self._ra.name}` and `{self._dec.name}`: no position"] += 1
-
-    def _likely(
-        self, keys: tuple[str, ...], read: Callable[[Column, Row], object]
-    ) -> Column | None:
-        if column := self._table.find(*keys):
-            for row in self._table.rows():
-                try:
-                    read(column, row)
-                except InputError as error:
-                    cause = str(error).partition(f":{row[0]}: {column.name} ")[2]
-                    self._misfits[column.name] = f" (line {row[0]}: {cause})"
-                    return None
-        return column
+        if half := self._sky.warning(row):
+            self.warnings[half] += 1
+        if trigger.duration_s is None:
+            self.warnings[f"`{self._duration.name}` is blank: the stream's default is used"] += 1
+        is_modelled = self._is_swift and not (self._utcf and self._utcf.text(row))
+        if is_modelled and not mission_time.swift_drift_is_measured(trigger.time_s):
+            self.warnings[
+                "the drift of Swift's clock is extrapolated, outside February 2005 to November "
+                "2024; give UTC, or a column `utcf`"
+            ] += 1
 
     def _likely_id(self) -> Column | None:
         """Not the name of a source, which its bursts share."""
@@ -114,56 +112,47 @@ class TriggerColumns:
                 raise column.error(row, "is repeated")
             seen.add(key)
 
-        return self._likely(columns.LIKELY_ID, read)
-
-    def _coordinates(self) -> tuple[Column | None, Column | None]:
-        if ra := self._table.find(*columns.RA):
-            return ra, self._table.require(*columns.DEC, *columns.LIKELY_DEC)
-        ra = self._likely(columns.LIKELY_RA, Column.degrees)
-        dec = self._likely((*columns.DEC, *columns.LIKELY_DEC), Column.degrees)
-        return (ra, dec) if ra and dec else (None, None)
+        return self._table.likely(columns.LIKELY_ID, read, self._misfits)
 
     def trigger(self, row: Row, stream: str | None = None) -> Trigger:
-        time_s, duration_s = self._clock(row), self._duration.seconds(row)
-        if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
-            raise self._duration.error(row, f"must be above 0 and at most {MAX_DURATION_S:g} s")
+        time_s = self._time_s(row)
+        duration_s, start_offset_s = self._interval(row)
         if self._type and self._type.text(row).lower() == "retraction":
             raise self._type.error(row, "cannot come from a table; send it as a message")
-        snr = _number(self._snr, row, 0, MAX_SNR)
+        snr = self._snr.within(row, 0, MAX_SNR) if self._snr else None
         usual_stream = _ONBOARD_STREAM if self._is_onboard else default_stream(snr)
         return Trigger(
             stream=stream or _label(self._stream, row) or usual_stream,
             id=_label(self._id, row) or derived_id(time_s, duration_s),
             time_s=time_s,
             duration_s=duration_s,
+            start_offset_s=start_offset_s,
             snr=snr,
             classification=_label(self._class, row),
-            position=self._position(row),
+            position=self._sky.position(row),
             tense=self._read_tense(row),
             record_number=self._record_number(row),
         )
 
-    def _position(self, row: Row) -> Position | None:
-        if not self._ra or not self._dec:
-            return None
-        ra_deg, dec_deg = self._ra.degrees(row), self._dec.degrees(row)
-        error_deg = self._radius.degrees(row) if self._radius else math.nan
-        if math.isnan(ra_deg + dec_deg) or ra_deg == dec_deg == 0 or error_deg < 0:
-            return None
-        if not 0 <= ra_deg <= 360:
-            raise self._ra.error(row, "must be from 0 to 360 degrees")
-        if not -90 <= dec_deg <= 90:
-            raise self._dec.error(row, "must be from -90 to 90 degrees")
-        if self._radius and error_deg > 180:
-            raise self._radius.error(row, "must be at most 180 degrees")
-        if self._is_onboard:
-            # A position from Swift, or the Sun's, is not GBM's evidence of where the source is.
-            is_own = not self._locator or "GBM" in self._locator.text(row).upper()
-            if not is_own or not 0 < error_deg < _ONBOARD_UNLOCATED_DEG:
-                return None
-            return Position(ra_deg % 360, dec_deg, error_deg, _ONBOARD_CONTAINMENT)
-        containment = _number(self._containment, row, 0.01, 0.9999) or 0.9
-        return Position(ra_deg % 360, dec_deg, error_deg if error_deg > 0 else None, containment)
+    def _time_s(self, row: Row) -> float:
+        time_s = self._clock(row)
+        if self._utcf and (utcf_s := self._utcf.within(row, -100, 100)) is not None:
+            return mission_time.from_swift(self._time.number(row), utcf_s)
+        return time_s
+
+    def _interval(self, row: Row) -> tuple[float | None, float | None]:
+        """Its length, and its start from the trigger's time where that is not the stream's rule."""
+        if math.isnan(duration_s := self._duration.seconds(row)):
+            return None, None
+        if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
+            raise self._duration.error(row, f"must be above 0 and at most {MAX_DURATION_S:g} s")
+        if self._duration.key not in columns.T90:
+            return duration_s, None
+        if not self._start or math.isnan(offset_s := self._start.seconds(row)):
+            return duration_s, 0.0
+        if abs(offset_s) > MAX_DURATION_S:
+            raise self._start.error(row, f"must be within {MAX_DURATION_S:g} s of the trigger")
+        return duration_s, offset_s
 
     def _read_tense(self, row: Row) -> Tense:
         tense = (_label(self._tense, row) or "current").lower()
@@ -172,20 +161,12 @@ class TriggerColumns:
         return cast(Tense, tense)
 
     def _record_number(self, row: Row) -> int:
-        number = _number(self._record, row, 0, 2**31 - 1)
+        number = self._record.within(row, 0, 2**31 - 1) if self._record else None
         if number is None:
             return 1
         if self._record and number % 1:
             raise self._record.error(row, "is not a whole number")
         return int(number)
-
-
-def _number(column: Column | None, row: Row, low: float, high: float) -> float | None:
-    if column is None or math.isnan(value := column.number(row)):
-        return None
-    if not low <= value <= high:
-        raise column.error(row, f"must be from {low:g} to {high:g}")
-    return value
 
 
 def _label(column: Column | None, row: Row) -> str | None:

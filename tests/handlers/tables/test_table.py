@@ -76,13 +76,16 @@ def test_astropy_tables_keep_their_times_and_units(tmp_path, suffix, time_format
     assert [t.time_s for t in found] == pytest.approx(time.gps, abs=precision_s, rel=0)
 
 
-def test_times_in_tt_are_converted_from_fits_and_refused_in_ecsv(tmp_path):
+def test_times_in_tt_are_converted_and_barycentric_ones_refused(tmp_path):
     table = Table({"time": Time(TIMES).tt, "duration": [6.573, 0.009], "snr": [9.02, 5.5]})
     table.write(tmp_path / "t.fits")
     table.write(tmp_path / "t.ecsv")
     assert_clean(list(files.read_triggers(tmp_path / "t.fits")))
-    with pytest.raises(InputError, match="time is in tt; use UTC"):
-        files.read_triggers(tmp_path / "t.ecsv")
+    assert_clean(list(files.read_triggers(tmp_path / "t.ecsv")))
+    table["time"] = Time(TIMES, scale="tdb")
+    table.write(tmp_path / "tdb.ecsv")
+    with pytest.raises(InputError, match="time is in tdb; use UTC"):
+        files.read_triggers(tmp_path / "tdb.ecsv")
 
 
 def test_a_fits_table_of_text_and_single_precision_reads_as_written(tmp_path):

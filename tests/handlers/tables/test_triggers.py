@@ -1,9 +1,18 @@
+import numpy as np
 import pytest
+from astropy.coordinates import Angle
+from astropy.io import fits
 from astropy.time import Time
 
+from pjoint import settings
+from pjoint.values.events import fold
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.files import read_triggers
+from pjoint_handlers.files import read_triggers, survey
+from pjoint_handlers.formats import fits as own_fits
+from pjoint_handlers.formats import mission_time
 from pjoint_handlers.messages import Position, Trigger
+from pjoint_handlers.tables.table import read_table
+from pjoint_handlers.tables.triggers import TriggerColumns
 from pjoint_handlers.timescale import from_iso
 from pjoint_handlers.wire import decode_trigger, encode_trigger
 
@@ -58,12 +67,17 @@ def test_a_placeholder_is_no_position(tmp_path, position):
     ("columns", "cells", "cause"),
     [
         ("duration_s", "0", "above 0"),
-        ("duration_s", "", "above 0"),
         ("duration_s", "3601", "at most 3600"),
         ("duration (weeks)", "1", "not a unit of time"),
         ("duration_s,snr", "1,-3", "from 0 to"),
         ("duration_s,ra,dec", "1,400,0", "from 0 to 360"),
         ("duration_s,ra,dec", "1,4,91", "from -90 to 90"),
+        ("duration_s,ra,dec", "1,25:00:00,0", "0 to 24 hours"),
+        ("duration_s,ra,dec", "1,12:60:00,0", "more than 59 minutes"),
+        ("duration_s,ra (deg),dec", "1,12:30:00,0", "may be in hours"),
+        ("duration_s,ra_deg,dec", "1,12 30 00,0", "may be in hours"),
+        ("duration_s,ra,dec", "1,4,2h30m", "no right ascension"),
+        ("t90,t90_start", "1,5e8", "within 3600 s"),
         ("duration_s,record_number", "1,1.5", "whole number"),
         ("duration_s,alert_tense", "1,past", "none of current"),
         ("duration_s,alert_type", "1,retraction", "send it as a message"),
@@ -73,6 +87,108 @@ def test_a_placeholder_is_no_position(tmp_path, position):
 def test_a_value_out_of_range_is_refused(tmp_path, columns, cells, cause):
     with pytest.raises(InputError, match=f"t:2: .*{cause}"):
         triggers(tmp_path, f"trigger_time,{columns}\n{NOON},{cells}\n")
+
+
+def warned(tmp_path, text):
+    (tmp_path / "t").write_text(text)
+    reader = TriggerColumns(read_table(tmp_path / "t"))
+    return list(reader.distinct()), "; ".join(reader.warnings)
+
+
+def test_a_blank_duration_is_the_streams_default_and_is_said(tmp_path):
+    [found], said = warned(tmp_path, f"time,duration,stream\n{NOON}.25,,ep-wxt\n")
+    assert fold(1, [found], settings.load().rules.streams["ep-wxt"]).duration_s == 2400
+    assert said == "`duration` is blank: the stream's default is used"
+
+
+@pytest.mark.parametrize("stream", ["gbm", "gbm-onboard", "bat-triggers"])
+@pytest.mark.parametrize(("start", "centre_s"), [("", 4), ("-1.5", 2.5)])
+def test_t90_runs_on_from_the_trigger_or_from_its_own_start(tmp_path, stream, start, centre_s):
+    [found] = triggers(tmp_path, f"time,T90,T90_start\n{NOON},8,{start}\n", stream)
+    event = fold(1, [decode_trigger(encode_trigger(found))], settings.load().rules.streams[stream])
+    assert (event.trigger.time_s, event.duration_s) == (from_iso(NOON), 8)
+    assert event.centre_s == from_iso(NOON) + centre_s
+
+
+@pytest.mark.parametrize(
+    ("ra", "dec"),
+    [
+        ("18 39 36.5", "-00 30 01"),
+        ("18:39:36.5", "-0:30:01"),
+        ("18h39m36.5s", "-00d30m01s"),
+        ("279d54m07.5s", "−00°30′01″"),
+        ("18 39.608333333", "-00 30.016666667"),
+    ],
+)
+def test_sexagesimal_positions(tmp_path, ra, dec):
+    [found] = triggers(tmp_path, f"time,duration,RAJ2000,DEJ2000\n{NOON},1,{ra},{dec}\n")
+    expected = Angle("18h39m36.5s").deg, Angle("-0d30m01s").deg
+    assert (found.position.ra_deg, found.position.dec_deg) == pytest.approx(expected, abs=1e-8)
+
+
+def test_fermis_mission_time(tmp_path):
+    [found], said = warned(tmp_path, "fermi_met,duration\n524666471.475,2\n")
+    assert (found.time_s, said) == (pytest.approx(from_iso("2017-08-17T12:41:06.475"), 1e-15), "")
+    with pytest.raises(InputError, match="before Fermi's launch"):
+        triggers(tmp_path, "fermi_met,duration\n12.5,2\n")
+
+
+def test_swifts_mission_time_allows_for_its_clock(tmp_path):
+    # GRB 240825A, then a time whose correction is given, then one beyond the measured drift.
+    text = "swift_met,utcf,duration\n746294013.888,,1\n746294013.888,-30,2\n"
+    (modelled, given), said = warned(tmp_path, text)
+    assert modelled.time_s == pytest.approx(from_iso("2024-08-25T15:52:59.832"), abs=0.005)
+    assert given.time_s == pytest.approx(from_iso("2024-08-25T15:53:03.888"), abs=1e-6)
+    assert not said
+    assert "is extrapolated" in warned(tmp_path, text + "800000000.5,,1\n")[1]
+
+
+def test_swifts_drift_is_that_in_the_headers_of_its_rate_files(data):
+    """These files, of 2017 and of November 2024, played no part in the fit."""
+    errors_s = []
+    for path in sorted(data.glob("rates/bat-*-20*/*.gz")):
+        header = next(own_fits.extensions(path, 1)).header
+        met_s, utcf_s = header.number("TSTART"), header.number("UTCFINIT")
+        errors_s.append(mission_time.from_swift(met_s) - mission_time.from_swift(met_s, utcf_s))
+    assert len(errors_s) > 250
+    assert np.abs(errors_s).max() < 0.02
+
+
+def test_a_named_column_displaces_the_guess(tmp_path):
+    text = "Our list\nTag,time,TSTART,Width,snr,Rho\na,2020-01-01T00:00:00,524666471.475,64,1,7\n"
+    (tmp_path / "t").write_text(text)
+    (tmp_path / "rates").write_text("gps,width,counts\n1200000000,1,1\n")
+    named = {"id": "tag", "fermi_met": "TSTART", "duration (ms)": "Width", "snr": "Rho"}
+    found = survey([tmp_path], named)
+    reader = TriggerColumns(found.tables[0])
+    [trigger] = reader.distinct()
+    assert (trigger.id, trigger.duration_s, trigger.snr) == ("a", 0.064, 7)
+    assert trigger.time_s == pytest.approx(from_iso("2017-08-17T12:41:06.475"), abs=1e-6)
+    assert (reader.unused(), len(found.rates)) == (("time", "snr"), 1)
+
+
+def test_a_named_fits_column_keeps_its_epoch(tmp_path):
+    table = fits.BinTableHDU(np.rec.fromrecords([(524666471.475, 2)], names="TSTART,LENGTH"))
+    table.header.update(MJDREFI=51910, MJDREFF=7.428703703703703e-4, TIMESYS="TT")
+    table.writeto(tmp_path / "t")
+    [found] = survey([tmp_path], {"time": "TSTART", "duration": "LENGTH"}).tables
+    assert next(read_triggers(found)).time_s == pytest.approx(
+        from_iso("2017-08-17T12:41:06.475"), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("named", "cause"),
+    [
+        ({"snr": "sigma"}, "no table has a column sigma"),
+        ({"x": "snr"}, "the part before = is pjoint's name"),
+        ({"time": "x", "mjd": "time"}, "names one thing twice"),
+    ],
+)
+def test_a_naming_that_cannot_hold_is_refused(tmp_path, named, cause):
+    (tmp_path / "t").write_text(f"time,duration,x\n{NOON},1,2\n")
+    with pytest.raises(InputError, match=cause):
+        survey([tmp_path], named)
 
 
 def test_the_authors_catalog(data):
