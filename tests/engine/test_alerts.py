@@ -119,23 +119,17 @@ def test_one_seed_gives_one_alert_that_gains_members(order):
     assert (last.p_joint, last.far, last.far_method) == (None, last.members[1].far, "stated_rates")
 
 
-def test_triggers_coincide_up_to_the_padding():
-    assert Rig().add(SEED, trigger(602.04, "g", stream="svom-grm"))
-    assert not Rig().add(SEED, trigger(602.06, "g", stream="svom-grm"))
-
-
 def test_positions_that_disagree_give_no_alert():
     rig = Rig()
     assert rig.add(SEED, trigger(600, "e", stream="svom-eclairs", position=FAR_AWAY)) == []
     assert rig.pair("s", "svom-eclairs").status == "sky_mismatch"
 
 
-def test_a_partner_that_moves_away_or_is_reclassified_leaves():
-    for change in ({"at_s": 700}, {"at_s": 601, "classification": "NOT_GRB"}):
-        rig = Rig()
-        records = rig.add(SEED, GRM)
-        records += rig.add(trigger(id="g", stream="svom-grm", record_number=2, **change))
-        assert life(records) == [(1, "initial"), (2, "retraction")]
+def test_a_partner_that_is_reclassified_leaves():
+    rig = Rig()
+    records = rig.add(SEED, GRM)
+    records += rig.add(structs.replace(GRM, record_number=2, classification="NOT_GRB"))
+    assert life(records) == [(1, "initial"), (2, "retraction")]
 
 
 def test_a_follow_up_lends_its_position_but_no_evidence():

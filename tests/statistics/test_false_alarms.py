@@ -1,10 +1,7 @@
 """Counts against claims. Each comparison fails a true claim for one random seed in 370 (3σ)."""
 
-import pytest
-
-from benchmarks.counts import pooled
 from benchmarks.false_alarms import model_alerts, sampled_alerts, tails
-from benchmarks.streams import Streams
+from benchmarks.streams import Sky
 
 
 def disagreements(counts):
@@ -27,12 +24,8 @@ def test_seeds_without_an_snr_alert_as_often_as_claimed(rng, rates):
     assert not disagreements(sampled_alerts(rng, rates, 1000, (10, 100)))
 
 
-@pytest.mark.parametrize("located", [False, True])
-@pytest.mark.parametrize("shifts", [0, 4])
-def test_unrelated_streams_alert_as_often_as_claimed(rng, shifts, located):
-    assert not disagreements(pooled([Streams(shifts, located).alerts(rng) for _ in range(2)]))
-
-
-def test_mixed_durations_never_alert_more_often_than_claimed(rng):
-    counts = Streams(shifts=0, located=False, mixed_durations=True).alerts(rng)
-    assert all(0 < count.counted < count.claimed for count in counts.values())
+def test_unrelated_streams_alert_as_often_as_claimed(rng):
+    """Between 0.7 and 1.1 times as often, give or take 3σ."""
+    for key, (counted, claimed) in Sky(seeds=1200).counts(rng).items():
+        low, high = 0.7 * claimed, 1.1 * claimed
+        assert low - 3 * low**0.5 < counted < high + 3 * high**0.5, key

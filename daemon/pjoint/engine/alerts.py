@@ -1,12 +1,13 @@
 """A seed's alert, and its life: initial, updates, retraction."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, isclose
 from typing import Any, TypeVar, get_args
 
 from msgspec import structs
 
 from pjoint.engine.background import Background
+from pjoint.engine.event_far import Trials
 from pjoint.engine.grouping import (
     REPEAT_PADDING_S,
     SAME_EVENT_S,
@@ -87,6 +88,7 @@ class Alerts:
     store: Store
     monitor: Monitor
     partners: Partners
+    trials: Trials
 
     def next_record(self, seed: Event, group: Group | None, now_s: float) -> Alert | None:
         """What subscribers need to hear of this seed, given what they last heard."""
@@ -133,7 +135,7 @@ class Alerts:
         )
 
     def _compose(self, seed: Event, now_s: float) -> Alert:
-        found = _confirming(seed, self.rules, self.store)
+        pairs, found = self.store.pairs.of(seed.serial), _confirming(seed, self.rules, self.store)
         # Evidence is never multiplied: the strongest pair speaks for the alert.
         found.sort(key=lambda f: (not f[2].passes, -_vouched(f[2]), f[2].far_hz or inf))
         best_pairing, _, best = found[0]
@@ -177,6 +179,7 @@ class Alerts:
             repeats=sorted(repeats, key=lambda r: (r.stream, r.ref_ID)) or None,
             monitor=_running_estimate(self.monitor.background(best_pairing, seed.world), best),
             additional_info=None if seed.world == "real" else f"Not a real event: {tense} data.",
+            event_far=best.far_hz and self.trials.event_far_hz(seed, pairs, best.far_hz),
             **_ranking(best),
         )
 
@@ -229,12 +232,28 @@ def _running_estimate(background: Background, score: Score) -> MonitorEstimate |
 def _says_the_same(new: Alert, last: Alert) -> bool:
     if [m.stream for m in new.members] != [m.stream for m in last.members]:
         return False
-    stamps = ("id", "record_number", "alert_type", "alert_tense", "alert_datetime", "monitor")
+    stamps: tuple[str, ...] = (
+        "id",
+        "record_number",
+        "alert_type",
+        "alert_tense",
+        "alert_datetime",
+        "monitor",
+    )
+    if last.event_far is None or (new.far != last.far and _has_the_trials_of(new, last)):
+        stamps += ("event_far",)
     return last == structs.replace(
         _with_far_of(new, last),
         members=[_with_far_of(*both) for both in zip(new.members, last.members, strict=True)],
         **{name: getattr(last, name) for name in stamps},
     )
+
+
+def _has_the_trials_of(new: Alert, last: Alert) -> bool:
+    """Whether `event_far` has only moved along with `far`."""
+    if not (new.far and new.event_far and last.far and last.event_far):
+        return False
+    return isclose(new.event_far / new.far, last.event_far / last.far, rel_tol=0.1)
 
 
 def _with_far_of(new: _Ranked, last: _Ranked) -> _Ranked:

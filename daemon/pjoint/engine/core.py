@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from math import inf
 
 from pjoint.engine.alerts import Alerts, name_earlier_events, note_sightings
+from pjoint.engine.event_far import Trials
 from pjoint.engine.follow_up import FollowUps
 from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
@@ -47,7 +48,8 @@ class Engine:
         self.monitor.adopt_models()
         self._verdicts = Verdicts(rules, self.models, store, self.monitor, partners)
         self._follow_ups = FollowUps(rules, store, self._verdicts, partners)
-        self._alerts = Alerts(rules, store, self.monitor, partners)
+        trials = Trials(rules, self.models, partners)
+        self._alerts = Alerts(rules, store, self.monitor, partners, trials)
         self._intake = Intake(rules, store, self.rates, partners)
         name_earlier_events(rules, store)
         self.store.pending.take_up()

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 from typing import Any, NamedTuple
 
 from pjoint.partners.triggers import sky
@@ -150,11 +149,12 @@ def _triggers(alerts: dict[int, Standing]) -> Iterable[Event]:
 
 
 def _spread(event: Event, rules: Rules) -> tuple[bool, float, str, str]:
-    """Sharper positions sort first. Ties ignore the order of arrival."""
-    trigger = event.trigger
-    systematic = rules.streams[trigger.stream].systematic_deg
-    spread = sky.spread(trigger.position, systematic) if trigger.position else inf
-    return trigger.position is None, spread, trigger.stream, trigger.id
+    """Sharper positions, which overlap more with themselves, sort first."""
+    trigger, sharpness = event.trigger, 0.0
+    if trigger.position and trigger.position.error_deg is not None:
+        place = trigger.position, rules.streams[trigger.stream].systematic_deg
+        sharpness = sky.overlap(*place, *place)
+    return trigger.position is None, -sharpness, trigger.stream, trigger.id
 
 
 def _agree(one: Event, other: Event, rules: Rules) -> bool:

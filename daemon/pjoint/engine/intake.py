@@ -88,7 +88,7 @@ class Intake:
                 longest_s = self.store.events.longest_s(pairing.seed)
                 for shifted in (False, True):
                     reach_s = partner.reach_s(longest_s, self.rules.shifts * shifted)
-                    for seed in self.store.events.near(
+                    for seed in self.store.events.ever_near(
                         pairing.seed, event, reach_s + event.duration_s / 2
                     ):
                         self._schedule(seed, pairing, shifted, now_s)

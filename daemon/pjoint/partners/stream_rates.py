@@ -6,13 +6,17 @@ import numpy as np
 
 from pjoint.partners.interface import Triggers
 from pjoint.settings.rules import Rules
+from pjoint.values.arrays import Floats
 from pjoint.values.events import Event
 from pjoint_models.contents import YEAR_S
+
+OWN_S = 120.0  # triggers this near a seed may be of its own event, and so are no background
 
 _NEIGHBOURS = 200  # on each side, from which a stream's rate is measured
 _FEWEST_NEIGHBOURS = 30
 _SCALES_S = (YEAR_S, 30 * 86400, 86400, 3600)
 _STORM_SIGMA = 3
+_OUTAGE = 8  # a silence of this many mean gaps; a steady stream has one in 3,000 gaps
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,16 +34,41 @@ class StreamRates:
 
         Each span includes the seed, so a storm of triggers counts in full only while it lasts.
         """
-        excludes = self.rules.alerts.excludes
-        near = self.triggers.around(stream, around, _NEIGHBOURS)
-        apart_s = np.array(
-            [time_s - around.centre_s for time_s, kind in near if not excludes(kind)]
-        )
-        rate_hz = 0.0
+        apart_s, rate_hz = self._background_s(stream, around), 0.0
         for scale_s in _SCALES_S:
-            if len(within := apart_s[np.abs(apart_s) <= scale_s]) > _FEWEST_NEIGHBOURS:
-                span_s = max(within.max(initial=0) - within.min(initial=0), 1.0)
-                local_hz = float((len(within) - 1) / span_s)
+            if len(within := apart_s[np.abs(apart_s) <= scale_s]) >= _FEWEST_NEIGHBOURS:
+                local_hz = (len(within) - 1) / _live_s(within)
                 if local_hz * (1 - _STORM_SIGMA / len(within) ** 0.5) > rate_hz:
                     rate_hz = local_hz
         return rate_hz
+
+    def is_silent(self, stream: str, around: Event) -> bool:
+        """Whether a stream was out at a seed's time, going by how long it sent nothing."""
+        times_s = [time_s for time_s, _ in self.triggers.around(stream, around, 1)]
+        first_s, _ = self.triggers.span_s(around.trigger.stream, around.world) or (0.0, 0.0)
+        since_s = min((t for t in times_s if t < around.centre_s), default=first_s)
+        until_s = max([around.centre_s, *times_s])
+        return (until_s - since_s) * self.rate_hz(stream, around) > _OUTAGE
+
+    def _background_s(self, stream: str, around: Event) -> Floats:
+        """Times from the seed's, with its own stretch cut out unless that is a storm in itself."""
+        excludes = self.rules.alerts.excludes
+        near = self.triggers.around(stream, around, _NEIGHBOURS + _FEWEST_NEIGHBOURS)
+        near.sort(key=lambda row: row[0])
+        times_s = np.array([time_s for time_s, _ in near]) - around.centre_s
+        counts = np.array([not excludes(kind) for _, kind in near], bool)
+        cut_s = OWN_S if np.count_nonzero(np.abs(times_s) <= OWN_S) <= _FEWEST_NEIGHBOURS else 0.0
+        before = np.flatnonzero(times_s < -cut_s)[-_NEIGHBOURS:]
+        after = np.flatnonzero(times_s >= cut_s)[:_NEIGHBOURS]
+        return np.append(
+            times_s[before[counts[before]]] + cut_s, times_s[after[counts[after]]] - cut_s
+        )
+
+
+def _live_s(apart_s: Floats) -> float:
+    """The span of these times and the seed's, less its outages. At most half is taken for such."""
+    edges_s = np.sort(np.append(apart_s, 0.0))
+    gaps_s, span_s = np.diff(edges_s), float(np.ptp(edges_s))
+    is_beside_seed = (edges_s[1:] == 0) | (edges_s[:-1] == 0)
+    outages_s = gaps_s[(gaps_s > _OUTAGE * gaps_s.mean()) & ~is_beside_seed]
+    return max(span_s - float(outages_s.sum()), span_s / 2, 1.0)

@@ -1,6 +1,7 @@
 """What the engine is told about instruments, pairings and thresholds. Settings fill these in."""
 
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from math import isclose
 from typing import Annotated, Literal
 
@@ -89,7 +90,7 @@ class Pairing(Section, frozen=True, kw_only=True):
     seed: Name
     partner: Name
     model: str | None = None  # "paper", or the path of a model file
-    padding_s: Annotated[float, Meta(ge=0, le=MAX_DURATION_S)] = 2.0
+    padding_s: Annotated[float, Meta(ge=0, le=MAX_DURATION_S)] = 30.0
     window_s: tuple[Offset, Offset] | None = None  # for triggers, from the seed's time
     scan_s: tuple[Offset, Offset] | None = None  # in rates, from the seed's time
     scan_durations_s: Annotated[
@@ -112,10 +113,12 @@ class Alerting(Section, frozen=True, kw_only=True):
     model_only: bool = False  # or a pair that its model turns down may pass by its counted rate
 
     def excludes(self, classification: str | None) -> bool:
-        return classification is not None and any(
-            fnmatchcase(classification.strip().upper(), pattern.upper())
-            for pattern in self.exclude_classes
-        )
+        return classification is not None and _matches(classification, self.exclude_classes)
+
+
+@lru_cache(maxsize=256)
+def _matches(classification: str, patterns: tuple[str, ...]) -> bool:
+    return any(fnmatchcase(classification.strip().upper(), pattern.upper()) for pattern in patterns)
 
 
 class Rules(Section, frozen=True, kw_only=True):

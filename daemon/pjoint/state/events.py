@@ -1,7 +1,7 @@
 """The table of events: each trigger with its reports, its verdict and its last alert."""
 
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import chain, product
 from typing import Literal, NamedTuple
 
 from msgspec import json
@@ -20,7 +20,7 @@ from pjoint.values.events import (
 )
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import Report, Trigger
+from pjoint_handlers.messages import MAX_DURATION_S, Report, Trigger
 from pjoint_handlers.timescale import to_iso
 
 Todo = Literal["judge", "publish", "retry"]
@@ -66,9 +66,9 @@ class Events(Table):
                 (*key, now_s),
             ).fetchone()
         )
+        moved = False
         if isinstance(report, Trigger):
-            query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
-            earlier = [_decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
+            earlier = self.reports(serial)
             if report in earlier or without_map(report) in earlier:
                 return []
             for other in earlier:
@@ -88,11 +88,32 @@ class Events(Table):
                 " WHERE serial = ?",
                 (json.encode(event.trigger), event.centre_s, event.duration_s, now_s, serial),
             )
+            moved = bool(earlier) and self.note_superseded(event, [*earlier, report])
         else:
             self.db.execute("UPDATE events SET retracted = 1 WHERE serial = ?", (serial,))
             self.db.execute(f"UPDATE forgotten SET retracted = 1 WHERE {_ONE}", key)
         after = next(self._select("serial = ?", serial), None)
-        return [] if after == before else [event for event in (before, after) if event]
+        return [event for event in (before, after) if event] if moved or after != before else []
+
+    def reports(self, serial: int) -> list[Trigger]:
+        query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
+        return [_decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
+
+    def note_superseded(self, event: Event, reports: Sequence[Trigger]) -> bool:
+        """Keep the other intervals that these reports gave, and say whether those have changed."""
+        before, now = self.superseded(event), event.trigger
+        given = {(r.time_s, r.duration_s or now.duration_s) for r in reports if not r.keeps_time}
+        self.db.execute("DELETE FROM superseded WHERE serial = ?", (event.serial,))
+        self.db.executemany(
+            "INSERT INTO superseded VALUES (?, ?, ?, ?)",
+            ((event.serial, now.stream, *row) for row in given - {(now.time_s, now.duration_s)}),
+        )
+        return self.superseded(event) != before
+
+    def superseded(self, event: Event) -> list[tuple[float, float]]:
+        """The time and duration of each interval that it once had."""
+        query = "SELECT time_s, coalesce(duration_s, ?) FROM superseded WHERE serial = ?"
+        return sorted(self.db.execute(query, (event.duration_s, event.serial)))
 
     def _drop_outranked_maps(self, event: Event, reports: list[Trigger]) -> None:
         for report in reports:
@@ -134,6 +155,31 @@ class Events(Table):
         span_s = event.centre_s - reach_s, event.centre_s + reach_s
         where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
         return list(self._select(where, stream, event.world, *span_s))
+
+    def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+        """As `near`, by any of the intervals that either has had."""
+        reach_s += self.longest_s(stream) / 2
+        places = [(at_s, reach_s + length_s) for at_s, length_s in self.superseded(event)]
+        where = """+world = ?2 AND serial IN (
+            SELECT serial FROM events
+            WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4
+            UNION SELECT serial FROM superseded
+            WHERE stream = ?1 AND time_s BETWEEN ?3 - ?5 AND ?4 + ?5
+        )"""
+        found = (
+            self._select(where, stream, event.world, at_s - far_s, at_s + far_s, MAX_DURATION_S)
+            for at_s, far_s in [(event.centre_s, reach_s), *places]
+        )
+        return list({other.serial: other for other in chain(*found)}.values())
+
+    def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]:
+        """Up to `count` on each side that lie further away than `beyond_s`, the nearest first."""
+        where = "stream = ? AND world = ? AND centre_s {} ? ORDER BY centre_s {} LIMIT ?"
+        sides = (
+            self._select(where.format(*side), stream, event.world, event.centre_s + edge_s, count)
+            for *side, edge_s in (("<", "DESC", -beyond_s), (">", "", beyond_s))
+        )
+        return sorted(chain(*sides), key=lambda e: (abs(e.centre_s - event.centre_s), e.trigger.id))
 
     def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
         """The centre and duration of each significant seed in a span."""

@@ -8,8 +8,9 @@ from sqlite3 import Connection
 import numpy as np
 from msgspec import json
 
+from pjoint.state.events import Events
 from pjoint.state.format_1 import move_rates
-from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES, SIGHTINGS
+from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES, SIGHTINGS, SUPERSEDED
 from pjoint.values.events import merged
 from pjoint.values.pairs import unmeasured_shifts
 from pjoint_handlers.messages import Trigger
@@ -36,7 +37,8 @@ def _from_1(db: Connection) -> None:
     db.execute("DROP INDEX pages_by_age")
     for table in ("pages", "live"):
         db.execute(f"ALTER TABLE {table} RENAME TO {table}_1")
-    _run(db, FORGOTTEN + SIGHTINGS + LOUD_SAMPLES + RATES)
+    _run(db, FORGOTTEN + SUPERSEDED + SIGHTINGS + LOUD_SAMPLES + RATES)
+    _note_superseded(db)
     move_rates(db)
     db.execute("PRAGMA secure_delete = FAST")  # or some builds write every dropped page again
     _run(db, "DROP TABLE pages_1; DROP TABLE live_1")
@@ -64,6 +66,13 @@ def _merge_onboard_reports(db: Connection) -> None:
         rows = db.execute("SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid", (serial,))
         trigger = merged([json.decode(body, type=Trigger) for (body,) in rows])
         db.execute("UPDATE events SET trigger = ? WHERE serial = ?", (json.encode(trigger), serial))
+
+
+def _note_superseded(db: Connection) -> None:
+    events = Events(db)
+    revised = "SELECT serial FROM reports GROUP BY serial HAVING count(*) > 1"
+    for (serial,) in db.execute(revised).fetchall():
+        events.note_superseded(events.get(serial), events.reports(serial))
 
 
 _STEPS = {1: _from_1}

@@ -29,6 +29,16 @@ CREATE TABLE forgotten (
 CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s);
 """
 
+SUPERSEDED = """
+-- The times and durations that a trigger's reports gave, other than those that it has now.
+CREATE TABLE superseded (
+    serial INTEGER NOT NULL REFERENCES events ON DELETE CASCADE,
+    stream TEXT NOT NULL, time_s REAL NOT NULL, duration_s REAL
+);
+CREATE INDEX superseded_by_event ON superseded (serial);
+CREATE INDEX superseded_by_time ON superseded (stream, time_s);
+"""
+
 LACKS_EVENT = """alert IS NOT NULL AND NOT instr(alert, '"event_id":')"""
 SIGHTINGS = f"""
 -- One row a member of each alert that stands. `trigger` is null for an excess in rates.
@@ -104,4 +114,4 @@ CREATE INDEX watches_by_reach ON watches (partner, eager, reach_s);
 CREATE INDEX watches_due ON watches (shifted) WHERE due;
 CREATE INDEX watches_settling ON watches (shifted, settle_at_s) WHERE settle_at_s IS NOT NULL;
 CREATE INDEX watches_by_end ON watches (centre_s + reach_s) WHERE settle_at_s IS NOT NULL;
-{FORGOTTEN}{SIGHTINGS}{LOUD_SAMPLES}{RATES}"""
+{FORGOTTEN}{SUPERSEDED}{SIGHTINGS}{LOUD_SAMPLES}{RATES}"""

@@ -129,9 +129,12 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     # With triggers as the partner:
     partner_serial: int | None = None
-    window_s: float | None = None
+    window_s: float | None = None  # for how long they would coincide, were the partner slid along
+    closeness_s: float | None = None  # and for how long at least as closely
     separation_deg: float | None = None
     sky_overlap: float | None = None
+    sky_chance: float | None = None  # that unrelated positions agree as well
+    seed_traits: tuple[str | None, float | None] | None = None  # its class and own false-alarm rate
 
     @property
     def search_snr(self) -> float | None:

@@ -88,6 +88,11 @@ class RatesPartner:
             improves_within_s=None if pair.chance or chance.enough else SAMPLING_REACH_S,
         )
 
+    def accidents_hz(self, seed: Event, pair: Pair) -> float:
+        """Rates have an SNR for every seed that they cover."""
+        rates = StreamRates(self.rules, self.triggers)
+        return rates.rate_hz(self.pairing.seed, seed) if pair.status == "scored" else 0.0
+
     def member(self, seed: Event, pair: Pair) -> Member:
         time, peak = to_iso(seed.centre_s + (pair.time_offset_s or 0)), pair.peak
         return Member(

@@ -1,0 +1,105 @@
+"""A pair of triggers: when they coincide, and how they rank."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from msgspec import structs
+
+from pjoint.partners.stream_rates import StreamRates
+from pjoint_handlers.messages import Position
+from pjoint_models.contents import YEAR_S
+from tests.support.rig import Rig, trigger
+
+DAY_S = 86400
+ONE = {"seed": "gbm-onboard", "partner": "svom-grm"}
+
+
+def gbm(at_s=600, id="s", **fields):
+    return trigger(at_s, id, stream="gbm-onboard", **fields)
+
+
+def grm(at_s, id="g", **fields):
+    return trigger(at_s, id, stream="svom-grm", **fields)
+
+
+def alerts(*messages, **pairing):
+    return Rig(pairings=[ONE | pairing], shifts=0).add(*messages)
+
+
+def per_year(*messages, **pairing):
+    (alert,) = alerts(*messages, **pairing)
+    return alert.far * YEAR_S
+
+
+def test_a_close_pair_is_significant_and_a_wide_one_still_alerts():
+    (close,), (wide,) = alerts(gbm(), grm(601)), alerts(gbm(), grm(579))
+    assert (close.significant, wide.significant) == (True, False)
+    assert wide.far * YEAR_S == pytest.approx(1200 * 300 * 2 * 21 / YEAR_S, rel=0.01)
+    assert alerts(gbm(), grm(629.99))
+    assert not alerts(gbm(), grm(630.01))
+
+
+def test_a_padding_that_is_set_is_how_close_the_intervals_must_come():
+    assert alerts(gbm(), grm(601.99), padding_s=2)
+    assert alerts(gbm(), grm(597.81), padding_s=2)
+    assert not alerts(gbm(), grm(602.01), grm(597.79, "h"), padding_s=2)
+
+
+def test_a_lopsided_window_counts_only_its_own_part_of_the_offsets():
+    assert not alerts(gbm(), grm(598), grm(605.2, "h"), window_s=[-1, 5])
+    seconds = per_year(gbm(), grm(603.9), window_s=[-1, 5]) / (1200 * 300 / YEAR_S)
+    assert seconds == pytest.approx(1.1 + 4, rel=0.01)
+
+
+def test_times_in_whole_seconds_are_no_closer_than_a_second():
+    seed, partner = (
+        structs.replace(t, time_s=round(t.time_s), duration_s=1e-3) for t in (gbm(), grm(600))
+    )
+    assert per_year(seed, partner) == pytest.approx(1200 * 300 / YEAR_S, rel=0.01)
+
+
+def test_positions_that_agree_better_rank_better():
+    here = gbm(position=Position(10, 0, 20))
+    near, far = (per_year(here, grm(610, position=Position(ra, 0, 20))) for ra in (13, 40))
+    assert near < far / 10 < far < per_year(here, grm(610))
+
+
+@pytest.mark.parametrize(
+    ("usual", "rare"),
+    [
+        ({"snr": 5.0}, {"snr": 50.0}),
+        ({"classification": "GRB"}, {"classification": "SGR"}),
+        ({"far_hz": 1e-5}, {"far_hz": 1e-12}),
+    ],
+)
+def test_a_rare_seed_ranks_better_but_is_no_coincidence_alone(usual, rare):
+    history = [gbm(-DAY_S * n, f"h{n}", **usual) for n in range(1, 64)]
+    rates = [per_year(*history, gbm(**seed), grm(603)) for seed in (usual, rare)]
+    # One in 64: the other 63 must come √64 times closer to rank as well.
+    assert rates[1] / rates[0] == pytest.approx((1 + 63 / 8) / 64, rel=0.02)
+    assert not alerts(*history, gbm(**rare))
+
+
+def test_a_seed_whose_class_is_still_unknown_is_not_rare_for_that():
+    history = [gbm(-DAY_S * n, f"h{n}", classification="GRB") for n in range(1, 64)]
+    assert per_year(*history, gbm(), grm(603)) >= per_year(gbm(), grm(603))
+
+
+@pytest.mark.parametrize("moved", [gbm(9000, record_number=2), grm(-9000, record_number=2)])
+def test_a_notice_that_moves_an_interval_undoes_no_match_in_any_order(moved):
+    for order in permutations([gbm(), grm(601), moved]):
+        rig = Rig(pairings=[ONE], shifts=0)
+        records = [record for message in order for record in rig.add(message)]
+        assert "retraction" not in [record.alert_type for record in records]
+        # Two intervals are two chances.
+        assert records[-1].far * YEAR_S == pytest.approx(2 * per_year(gbm(), grm(601)), rel=0.01)
+
+
+def test_a_streams_outages_do_not_dilute_its_rate():
+    times_s = np.cumsum(np.random.default_rng(0).exponential(3600, 400))
+    times_s += 10 * DAY_S * (np.arange(400) > 300)
+    rig = Rig(pairings=[ONE], shifts=0)
+    rig.add(*(grm(at_s - 30 * DAY_S, str(n)) for n, at_s in enumerate(times_s.tolist())))
+    rate_hz = StreamRates(rig.rules, rig.store.events).rate_hz("svom-grm", rig.seed("200"))
+    assert rate_hz == pytest.approx(1 / 3600, rel=0.15)
