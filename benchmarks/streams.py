@@ -159,7 +159,7 @@ def _arc(rng, size_rad):
 
 
 @click.command(help=__doc__)
-@click.option("--seeds", default=10_000, show_default=True, help="In each run.")
+@click.option("--seeds", default=8000, show_default=True, help="In each run.")
 @click.option("--runs", default=3, show_default=True)
 @click.option("--speed-up", default=100.0, show_default=True)
 @click.option("--understated", default=1.0, show_default=True, help="How much too low rates are.")
