@@ -1,7 +1,7 @@
 """Fuzz the readers of files. Anything but an InputError, a warning too, is a finding.
 
 pip install atheris
-python -m benchmarks.fuzz_files table|fits|gbm CORPUS_FOLDER -max_total_time=600
+python -m benchmarks.fuzz_files table|formats|fits|gbm CORPUS_FOLDER -max_total_time=600
 """
 
 import contextlib
@@ -10,10 +10,12 @@ import io
 import sys
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.io import fits
 from astropy.table import Table
 from astropy.time import Time
@@ -22,10 +24,12 @@ with atheris.instrument_imports(include=["pjoint_handlers"]):
     from pjoint_handlers import files
     from pjoint_handlers.errors import InputError
     from pjoint_handlers.formats.documents import documents
+    from pjoint_handlers.tables import astropy_text, votable  # noqa: F401
     from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_handlers.tables.pairs import read_pairs
     from pjoint_handlers.tables.table import read_table
     from pjoint_handlers.tables.triggers import TriggerColumns
+    from tests.support import tables
     from tests.support.gbm import Gbm
 
 
@@ -43,6 +47,36 @@ def table_seeds():
     ecsv = io.StringIO()
     Table({"time": Time([58063.5], format="mjd"), "duration": [1]}).write(ecsv, format="ascii.ecsv")
     yield ecsv.getvalue().encode()
+
+
+def format_seeds():
+    """The formats that libraries read, and HEASARC's text."""
+    yield from (text.encode() for text in tables.TEXTS.values())
+    yield from map(tables.votable, ("binary", "binary2"))
+    yield tables.workbook(A=[["A title"], tables.HEADER, *tables.ROWS])
+    yield tables.parquet(dict(zip(tables.HEADER, zip(*tables.ROWS, strict=True), strict=True)))
+    yield b"swift_met,utcf,t90,t90_start,ra,dec\n7e8,-30,2,-1,18h39m36s,-0:30:01\n7e8,,,,,\n"
+    sky = SkyCoord([1], [2], unit="deg", frame="galactic")
+    table = Table({"time": Time([58063.5], format="mjd"), "duration": [1], "sky": sky})
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in ("ascii.ecsv", "parquet", "fits"):
+            table.write(Path(folder) / kind, format=kind)
+            yield (Path(folder) / kind).read_bytes()
+
+
+def mutate_inside(content, max_size, seed):
+    """Change what a workbook holds, and keep the offsets of other binary files."""
+    if content.startswith((b"PAR1", b"SIMPLE")):
+        return mutate_in_place(content, max_size, seed)
+    with contextlib.suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as old:
+        names = [name for name in old.namelist() if "theme" not in name]
+        chosen = names[seed % len(names)] if seed % 3 else "xl/worksheets/sheet1.xml"
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as new:
+            for name in names:
+                part = old.read(name)
+                new.writestr(name, atheris.Mutate(part, len(part) + 50) if name == chosen else part)
+        return packed.getvalue()
+    return atheris.Mutate(content, max_size)
 
 
 def fits_seeds():
@@ -118,15 +152,20 @@ def read_triggers(path):
 if __name__ == "__main__":
     target, corpus = sys.argv.pop(1), Path(sys.argv[1])
     corpus.mkdir(parents=True, exist_ok=True)
-    seeds = {"table": table_seeds, "fits": fits_seeds, "gbm": gbm_seeds}[target]
+    seeds = {"table": table_seeds, "fits": fits_seeds, "gbm": gbm_seeds, "formats": format_seeds}[
+        target
+    ]
     for number, content in enumerate(seeds()):
         (corpus / f"seed{number}").write_bytes(content)
     readers = [lambda p: files.survey([p]), read_rates, read_triggers]
     if target == "table":
         readers += [read_pairs, read_bursts, lambda p: list(documents(p))]
+    if target == "formats":  # the rest reads the same cells, which `table` covers
+        readers = [lambda p: [list(TriggerColumns(t).distinct()) for t in files.survey([p]).tables]]
     warnings.simplefilter("error")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "input"
-        options = {} if target == "table" else {"custom_mutator": mutate_in_place}
+        mutate = mutate_inside if target == "formats" else mutate_in_place
+        options = {} if target == "table" else {"custom_mutator": mutate}
         atheris.Setup([*sys.argv, "-timeout=10"], read_every_way, **options)
         atheris.Fuzz()

@@ -154,6 +154,8 @@ def _counted_instant(text: str, count: str) -> float:
     try:
         value = number(text)
     except ValueError:
+        if count in _SECONDS_FROM:
+            raise
         raise ValueError(
             "is not a time with the year first and with seconds, like 2017-11-06T11:56:52.671"
         ) from None

@@ -25,7 +25,7 @@ def read_bursts(path: Path) -> tuple[list[Burst], int]:
     ra, dec = table.require("ra_ground", *columns.RA), table.require("dec_ground", *columns.DEC)
     clock, bursts, incomplete = time.clock(), [], 0
     for row in table.rows():
-        values = t90.seconds(row), ra.degrees(row), dec.degrees(row)
+        values = t90.seconds(row), ra.coordinate(row, is_ra=True), dec.coordinate(row)
         if time.text(row) and not any(map(math.isnan, values)):
             bursts.append(Burst(name.text(row), clock(row), *values))
         else:

@@ -69,6 +69,7 @@ _ROLES = (
 # For each of pjoint's names, perhaps with a unit, the user's column: {"duration (ms)": "Width"}.
 Named = Mapping[str, str]
 
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _COUNTS = re.compile(r"count|(\w+_)?counts\w*|(ch|chan|channel)_?\d+")
 _NOT_COUNTS = re.compile(r"err|sigma|unc|back|bkg|bg|net|rate|per|max")
@@ -92,6 +93,11 @@ def unit(name: str) -> str:
 def is_counts(column_key: str) -> bool:
     """Whether a column holds counts, as `counts`, `counts_15_25` and `ch2` do."""
     return bool(_COUNTS.fullmatch(column_key)) and not _NOT_COUNTS.search(column_key)
+
+
+def is_summary(first_cell: str) -> bool:
+    """Whether a row is the one that a spreadsheet adds beneath the others."""
+    return first_cell.lower().rstrip(":") in _SUMMARIES
 
 
 def count_known(names: Iterable[str], named: Named) -> int:

@@ -28,8 +28,8 @@ _SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 # Rules, and the lines around a table from HEASARC's Browse or Xamin.
 FRAME = re.compile(
-    r"[+|:\s]*+---[-+|:\s]*+$|Batch(Start|End)\s*$|"
-    r"\s*Number of (rows|columns): *\d+\s*$|Search of table "
+    r"[+|:\s]*+---[-+|:\s]*+$|Batch(Start|End)\s*$|Search of table "
+    r'|[\s"|,;]*+Number of (rows|columns): *\d+[\s"|,;]*$'
 )
 
 

@@ -17,7 +17,6 @@ from pjoint_handlers.tables.grid import Row
 from pjoint_handlers.tables.table import Table, read_table
 
 _CHUNK_ROWS = 500  # few enough to die young, which spares the garbage collector
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _FLAGS = {"1": True, "true": True, "yes": True, "t": True}
 _FLAGS |= {"0": False, "false": False, "no": False, "f": False, "": False}
 
@@ -69,7 +68,7 @@ def read_pairs(source: Path | Table, partner_column: str = "partner_snr") -> Pai
         for attribute, read in readers.items():
             parts[attribute].append(read(chunk))
         last = chunk[-1][1]
-    if last[0].lower().rstrip(":") in _SUMMARIES:  # a spreadsheet's last row, which is no pair
+    if columns.is_summary(last[0]):  # a spreadsheet's last row, which is no pair
         parts["seed_snr"][-1][-1] = parts["partner_snr"][-1][-1] = np.nan
     return PairTable(table=table, **{name: _joined(parts.pop(name)) for name in readers})
 

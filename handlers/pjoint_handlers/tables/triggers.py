@@ -115,6 +115,8 @@ class TriggerColumns:
         return self._table.likely(columns.LIKELY_ID, read, self._misfits)
 
     def trigger(self, row: Row, stream: str | None = None) -> Trigger:
+        if columns.is_summary(row[1][0]):  # a sum of MJDs or METs can be a possible time
+            raise self._table.column(0).error(row, "is a spreadsheet's summary; remove the row")
         time_s = self._time_s(row)
         duration_s, start_offset_s = self._interval(row)
         if self._type and self._type.text(row).lower() == "retraction":

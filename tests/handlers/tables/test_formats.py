@@ -78,6 +78,13 @@ def test_an_archives_text_gives_the_clean_tables_triggers(read, clean, kind, way
     assert summary(read(SAVED_AS[way](TEXTS[kind]))) == clean
 
 
+@pytest.mark.parametrize("kind", ["tdat", "ipac", "votable"])
+def test_a_code_page_is_treated_as_in_any_text(read, kind):
+    reader = TriggerColumns(read(TEXTS[kind].replace("106A", "106é").encode("cp1252")))
+    assert next(reader.distinct()).id == "GRB171106é"
+    assert "read as Windows-1252" in "".join(reader.warnings)
+
+
 @pytest.mark.parametrize("kind", ["ascii.ipac", "ascii.tdat", "ascii.ecsv", "parquet", "fits"])
 @pytest.mark.filterwarnings("ignore")
 def test_what_astropy_writes_gives_the_clean_tables_triggers(read, clean, tmp_path, kind):

@@ -133,6 +133,11 @@ def test_fermis_mission_time(tmp_path):
         triggers(tmp_path, "fermi_met,duration\n12.5,2\n")
 
 
+def test_a_total_of_mission_times_is_no_trigger(tmp_path):
+    with pytest.raises(InputError, match="t:4: name 'Total' is a spreadsheet's summary"):
+        triggers(tmp_path, "name,fermi_met,t90\na,5e8,1\nb,6e8,1\nTotal,11e8,2\n")
+
+
 def test_swifts_mission_time_allows_for_its_clock(tmp_path):
     # GRB 240825A, then a time whose correction is given, then one beyond the measured drift.
     text = "swift_met,utcf,duration\n746294013.888,,1\n746294013.888,-30,2\n"
