@@ -98,7 +98,11 @@ def cases(maps):
 
 def main():
     sys.addaudithook(refuse_network)
+    from astropy import units
     from ligo.raven.search import skymap_overlap_integral as raven
+
+    # Or RAVEN 3.3 trips over a steradian, for a point in a multi-order map.
+    units.add_enabled_equivalencies(units.dimensionless_angles())
 
     def ours(arguments):
         unpack.cache_clear()

@@ -1,5 +1,6 @@
 """A seed's alert, and its life: initial, updates, retraction."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isclose
 from typing import Any, TypeVar, get_args
@@ -17,6 +18,7 @@ from pjoint.engine.grouping import (
     streams_beside,
 )
 from pjoint.engine.monitor import Monitor
+from pjoint.partners.rates.search.doubts import CLEAR_SNR
 from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.events import Events
@@ -37,6 +39,7 @@ _WHY_RETRACTED: dict[Outcome | None, str] = {
     "excluded_class": "The seed is now of a class that may not alert.",
     "below_threshold": "The revised score is below the threshold.",
 }
+_Found = tuple[Pairing, Pair, Score]
 _Ranked = TypeVar("_Ranked", Alert, Member)
 
 
@@ -139,6 +142,7 @@ class Alerts:
         # Evidence is never multiplied: the strongest pair speaks for the alert.
         found.sort(key=lambda f: (not f[2].passes, -_vouched(f[2]), f[2].far_hz or inf))
         best_pairing, _, best = found[0]
+        found += _also_in_rates(seed, found, pairs, self.rules)
 
         instrument = self.rules.streams[seed.trigger.stream].instrument
         members = [trigger_member(seed.trigger, instrument, independent=True)]
@@ -188,7 +192,7 @@ class Alerts:
         return "archival" if old and seed.world == "real" else seed.trigger.tense
 
 
-def _confirming(seed: Event, rules: Rules, store: Store) -> list[tuple[Pairing, Pair, Score]]:
+def _confirming(seed: Event, rules: Rules, store: Store) -> list[_Found]:
     """The pairs that make up a seed's alert."""
     pairs = store.pairs.of(seed.serial)
     return [
@@ -196,6 +200,22 @@ def _confirming(seed: Event, rules: Rules, store: Store) -> list[tuple[Pairing, 
         for pairing in rules.pairings_of(seed.trigger.stream)
         if (pair := pairs.get(pairing.partner))
         and (pair.status == "follow_up" or (pair.score and pair.score.passes))
+    ]
+
+
+def _also_in_rates(
+    seed: Event, found: list[_Found], pairs: Mapping[str, Pair], rules: Rules
+) -> list[_Found]:
+    """The rates of a confirming trigger's instrument, where they show a burst but do not pass."""
+    partners = [pairing.partner for pairing, _, score in found if score.passes]
+    instruments = {rules.streams[name].instrument for name in partners if name in rules.streams}
+    return [
+        (pairing, pair, pair.score)
+        for pairing in rules.pairings_of(seed.trigger.stream)
+        if (pair := pairs.get(pairing.partner))
+        and (pair.status == "scored" and pair.score and not pair.score.passes)
+        and (pair.peak and pair.peak.snr >= CLEAR_SNR)
+        and rules.rates[pairing.partner].instrument in instruments
     ]
 
 
