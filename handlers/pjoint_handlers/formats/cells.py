@@ -143,6 +143,8 @@ def seconds_in(unit: str) -> float:
 
 
 def degrees_in(unit: str) -> float:
+    if unit.upper() == "B1950":
+        raise ValueError("is for the equinox B1950; convert it to ICRS")
     if unit.lower() not in _DEGREES_IN:
         raise ValueError(f"{unit!r} is not a unit of angle; use deg, arcmin, arcsec or rad")
     return _DEGREES_IN[unit.lower()]

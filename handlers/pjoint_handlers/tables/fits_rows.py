@@ -15,6 +15,7 @@ from pjoint_handlers.tables.grid import Grid, NotATable, Row
 
 _CHUNK_ROWS = 10_000
 _TIMES = (*columns.TRIGGER_TIME, "time", "seed_time", "event_time", "t0")
+_SKY = (*columns.RA, *columns.DEC, *columns.LIKELY_RA, *columns.LIKELY_DEC)
 _SKY_COORD_PART = re.compile(r"\.(ra|l|lon)$")
 _SERIALIZED = re.compile(r"--BEGIN-ASTROPY-SERIALIZED-COLUMNS-- *\n(.*?)--END-ASTROPY", re.DOTALL)
 
@@ -30,7 +31,7 @@ def read_fits(path: Path, named: columns.Named) -> Grid:
     if any(map(_SKY_COORD_PART.search, table.names)):
         return _with_frames(table)
     if table.header.word("RADESYS", table.header.word("RADECSYS")).startswith("FK4"):
-        is_sky = (columns.key(name).startswith(("ra", "de")) for name in table.names)
+        is_sky = (columns.key(name) in _SKY for name in table.names)
         units = ["B1950" if sky else unit for sky, unit in zip(is_sky, units, strict=True)]
     return Grid(table.names, units, partial(_rows, table, columns.keys(table.names, named)))
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -19,15 +18,10 @@ def read_parquet(path: Path) -> Grid:
         import pyarrow.parquet
     except ImportError:
         raise needs_extra(path, "a Parquet file", "parquet") from None
-    content, allowance = source.all_bytes(path), Allowance(path)
+    content = source.all_bytes(path)
     with library(path, "Parquet"):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        schema, rows = file.schema_arrow, list[list[str]]()
-        # No value is longer than the chunk that stores it, however often it is repeated.
-        batch_rows = allowance.total // _largest_chunk(path, file.metadata, allowance)
-        for batch in file.iter_batches(min(max(batch_rows, 1), _MAX_BATCH_ROWS), use_threads=False):
-            texts = [_texts(column, allowance) for column in batch.columns]
-            rows += map(list, zip(*texts, strict=True))
+        schema, rows = file.schema_arrow, list(_rows(path, file))
         header = (schema.metadata or {}).get(b"table_meta_yaml", b"").decode()
         names, units = schema.names, [_unit(field) for field in schema]
     if header:
@@ -39,7 +33,22 @@ def read_parquet(path: Path) -> Grid:
     return Grid(names, units, numbered)
 
 
-def _largest_chunk(path: Path, metadata: Any, allowance: Allowance) -> int:
+def _rows(path: Path, file: Any) -> Iterator[list[str]]:
+    """Lists and structures are left unread, as empty cells."""
+    from pyarrow import types
+
+    allowance, schema = Allowance(path), file.schema_arrow
+    flat = [field.name for field in schema if not types.is_nested(field.type)]
+    # No value is longer than the chunk that stores it, however often it is repeated.
+    size = min(allowance.total // _largest_row(path, file.metadata, allowance), _MAX_BATCH_ROWS)
+    for batch in file.iter_batches(max(size, 1), columns=flat, use_threads=False):
+        read = zip(batch.schema.names, batch.columns, strict=True)
+        texts = {name: _texts(column, allowance) for name, column in read}
+        empty = [""] * batch.num_rows
+        yield from map(list, zip(*(texts.get(name, empty) for name in schema.names), strict=True))
+
+
+def _largest_row(path: Path, metadata: Any, allowance: Allowance) -> int:
     """What one row can hold at most, in bytes."""
     largest, unpacked = 1, Allowance(path)
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
@@ -47,10 +56,8 @@ def _largest_chunk(path: Path, metadata: Any, allowance: Allowance) -> int:
         for chunk in chunks:
             if chunk.file_path:
                 raise InputError(f"{path}: its rows are in other files; pjoint follows no link")
-            allowance.spend(CELL_COST * max(chunk.num_values, group.num_rows))
+            allowance.spend(CELL_COST * group.num_rows)
             unpacked.spend(chunk.total_uncompressed_size)
-            if "BYTE_ARRAY" in chunk.physical_type:  # a row's list of strings
-                unpacked.spend((chunk.num_values - group.num_rows) * chunk.total_uncompressed_size)
         strings = [c.total_uncompressed_size for c in chunks if "BYTE_ARRAY" in c.physical_type]
         largest = max(largest, sum(strings))
     return largest
@@ -66,9 +73,7 @@ def _texts(column: Any, allowance: Allowance) -> list[str]:
         column = column.cast(pyarrow.timestamp(column.type.unit))
     elif types.is_boolean(column.type) or types.is_duration(column.type):
         column = column.cast(pyarrow.int64())
-    if types.is_nested(column.type):
-        values = [v and json.dumps(v, default=str) for v in column.to_pylist()]
-    elif "binary" in str(column.type):
+    if "binary" in str(column.type):
         values = [v and v.decode(errors="replace") for v in column.to_pylist()]
     else:
         values = column.cast(pyarrow.string()).to_pylist()

@@ -104,7 +104,7 @@ class Table:
         return guessed and f"not UTF-8, so read as Windows-1252, as in {guessed!r}"
 
     def lacks(self, what: str, advice: str = "") -> InputError:
-        found = ", ".join(self.columns)
+        found = ", ".join(filter(None, self.columns))
         found = found if len(found) <= 200 else found[:200] + "..."
         return InputError(f"{self.path}: needs {what}, but its columns are {found}{advice}")
 

@@ -15,6 +15,8 @@ from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time, TimeDelta
 
+from pjoint import settings
+from pjoint.analysis.inputs import Inputs
 from pjoint_handlers import files
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.tables.table import from_astropy
@@ -58,6 +60,7 @@ def mixins(frame="icrs", scale="utc"):
             "time": getattr(Time(TIMES), scale),
             "duration": [6573, 64] * u.ms,
             "snr": MaskedColumn([9.02, 99], mask=[False, True], dtype="f4"),
+            "spectrum": [[1.0, 2.0], [3.0, 4.0]],
             "where": sky.transform_to(frame),
         }
     )
@@ -120,6 +123,21 @@ def test_a_table_in_memory_is_checked_like_a_file(clean):
     table["sun"] = table["where"]
     with pytest.raises(InputError, match="where and sun are each a position"):
         summary(from_astropy(table, {"time": "when"}))
+
+
+def test_a_table_in_memory_is_an_input_beside_files(tmp_path):
+    (tmp_path / "t").write_text("id,time,duration\nc,2017-11-08T00:00:00.125,1\n")
+    inputs = Inputs([tmp_path / "t", from_astropy(mixins())], settings.load().rules)
+    assert [trigger.id for _, trigger in inputs.reports()] == ["c", "GRB171106A", "007"]
+    assert "table: columns not used: spectrum" in inputs.summary()
+
+
+def test_a_fits_table_in_fk4_is_refused(read, tmp_path):
+    table = plain()
+    table.meta["RADESYS"] = "FK4"
+    table.write(tmp_path / "t.fits")
+    with pytest.raises(InputError, match=r"ra '279\.9' is for the equinox B1950"):
+        summary(read((tmp_path / "t.fits").read_bytes()))
 
 
 def test_a_coarse_time_stays_coarse():
