@@ -104,7 +104,7 @@ def plateau_cost(rng, blocks, count):
 
 @click.command(help=__doc__)
 @trials.rates_argument
-@click.option("--seeds", "count", default=5000, show_default=True)
+@click.option("--seeds", "count", default=4000, show_default=True)
 @trials.seed_option
 def main(folder, count, random_seed):
     rng = np.random.default_rng(random_seed)
@@ -112,10 +112,10 @@ def main(folder, count, random_seed):
     for name in ("bat-64ms-2017", "bat-1s-2024"):
         blocks = read(folder / "rates" / name)
         for duration_s in (0.064, 6.573):
-            for scan, pairing in ("", {}), (", ±30 s", SCAN):
-                runs = [false_alerts(rng, blocks, count, duration_s, pairing)]
+            for scan, pairing, some in ("", {}, count), (", ±30 s", SCAN, count // 4):
+                runs = [false_alerts(rng, blocks, some, duration_s, pairing)]
                 report(f"{name}, {duration_s} s{scan}", runs)
-    plateau_cost(rng, blocks, 2 * count)
+    plateau_cost(rng, blocks, count)
     for name, time in GBM_BURSTS.items():
         blocks = without_burst(read(folder / "gbm" / name), time)
         runs = [
