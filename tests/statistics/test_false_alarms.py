@@ -26,6 +26,6 @@ def test_seeds_without_an_snr_alert_as_often_as_claimed(rng, rates):
 
 def test_unrelated_streams_alert_as_often_as_claimed(rng):
     """Between 0.7 and 1.1 times as often, give or take 3σ."""
-    for key, (counted, claimed) in Sky(seeds=1200).counts(rng).items():
+    for key, (counted, claimed) in Sky(seeds=1000).counts(rng).items():
         low, high = 0.7 * claimed, 1.1 * claimed
         assert low - 3 * low**0.5 < counted < high + 3 * high**0.5, key

@@ -1,14 +1,13 @@
 """The table of events: each trigger with its reports, its verdict and its last alert."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, product
 from typing import Literal, NamedTuple
 
 from msgspec import json
 
 from pjoint.settings.rules import Stream
 from pjoint.state.schema import LACKS_EVENT
-from pjoint.state.table import Table
+from pjoint.state.timeline import CLASS_IN, Timeline, decode_trigger
 from pjoint.values.events import (
     Event,
     Outcome,
@@ -20,7 +19,7 @@ from pjoint.values.events import (
 )
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import MAX_DURATION_S, Report, Trigger
+from pjoint_handlers.messages import Report, Trigger
 from pjoint_handlers.timescale import to_iso
 
 Todo = Literal["judge", "publish", "retry"]
@@ -28,10 +27,6 @@ Todo = Literal["judge", "publish", "retry"]
 MAX_REPORTS = 1000  # of one trigger; GBM sends about ten
 
 _ONE = "id = ? AND stream = ? AND world = ?"
-_CLASS_IN = {
-    "events": "json_extract(CAST(trigger AS TEXT), '$.classification')",
-    "forgotten": "classification",
-}
 _UNSCORED = """
     updated_s < ? AND alert IS NULL AND todo IS NULL
     AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial)
@@ -40,15 +35,13 @@ _UNSCORED = """
                     AND (status = 'scored' OR tally IS NOT NULL OR stale))
 """
 
-_decode_trigger = json.Decoder(Trigger).decode
-
 
 class Verdict(NamedTuple):
     outcome: Outcome | None  # None until a seed is first judged, and for a trigger that is no seed
     significant: bool
 
 
-class Events(Table):
+class Events(Timeline):
     def knows(self, report: Report) -> bool:
         query = f"SELECT 1 FROM events WHERE {_ONE}"
         return bool(self._value(query, report.id, report.stream, world_of(report.tense)))
@@ -97,7 +90,7 @@ class Events(Table):
 
     def reports(self, serial: int) -> list[Trigger]:
         query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
-        return [_decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
+        return [decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
 
     def note_superseded(self, event: Event, reports: Sequence[Trigger]) -> bool:
         """Keep the other intervals that these reports gave, and say whether those have changed."""
@@ -110,11 +103,6 @@ class Events(Table):
         )
         return self.superseded(event) != before
 
-    def superseded(self, event: Event) -> list[tuple[float, float]]:
-        """The time and duration of each interval that it once had."""
-        query = "SELECT time_s, coalesce(duration_s, ?) FROM superseded WHERE serial = ?"
-        return sorted(self.db.execute(query, (event.duration_s, event.serial)))
-
     def _drop_outranked_maps(self, event: Event, reports: list[Trigger]) -> None:
         for report in reports:
             if (
@@ -125,9 +113,6 @@ class Events(Table):
                     "UPDATE reports SET trigger = ? WHERE serial = ? AND trigger = ?",
                     (json.encode(bare), event.serial, json.encode(report)),
                 )
-
-    def get(self, serial: int) -> Event:
-        return next(self._select("serial = ?", serial))
 
     def with_id(self, trigger_id: str) -> list[Event]:
         return list(self._select("id = ?", trigger_id))
@@ -148,72 +133,6 @@ class Events(Table):
     def paired_with(self, serial: int) -> Iterator[Event]:
         """The seeds that have this event as a partner."""
         return self._select("serial IN (SELECT serial FROM pairs WHERE partner_serial = ?)", serial)
-
-    def near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
-        """A stream's events whose intervals may come within reach of this one's centre."""
-        reach_s += self.longest_s(stream) / 2
-        span_s = event.centre_s - reach_s, event.centre_s + reach_s
-        where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
-        return list(self._select(where, stream, event.world, *span_s))
-
-    def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
-        """As `near`, by any of the intervals that either has had."""
-        reach_s += self.longest_s(stream) / 2
-        places = [(at_s, reach_s + length_s) for at_s, length_s in self.superseded(event)]
-        where = """+world = ?2 AND serial IN (
-            SELECT serial FROM events
-            WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4
-            UNION SELECT serial FROM superseded
-            WHERE stream = ?1 AND time_s BETWEEN ?3 - ?5 AND ?4 + ?5
-        )"""
-        found = (
-            self._select(where, stream, event.world, at_s - far_s, at_s + far_s, MAX_DURATION_S)
-            for at_s, far_s in [(event.centre_s, reach_s), *places]
-        )
-        return list({other.serial: other for other in chain(*found)}.values())
-
-    def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]:
-        """Up to `count` on each side that lie further away than `beyond_s`, the nearest first."""
-        where = "stream = ? AND world = ? AND centre_s {} ? ORDER BY centre_s {} LIMIT ?"
-        sides = (
-            self._select(where.format(*side), stream, event.world, event.centre_s + edge_s, count)
-            for *side, edge_s in (("<", "DESC", -beyond_s), (">", "", beyond_s))
-        )
-        return sorted(chain(*sides), key=lambda e: (abs(e.centre_s - event.centre_s), e.trigger.id))
-
-    def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
-        """The centre and duration of each significant seed in a span."""
-        return self.db.execute(
-            "SELECT centre_s, duration_s FROM events"
-            " WHERE significant AND world = ? AND centre_s BETWEEN ? AND ?",
-            (world, start_s, stop_s),
-        ).fetchall()
-
-    def longest_s(self, stream: str) -> float:
-        return float(
-            self._value("SELECT max(duration_s) FROM events WHERE stream = ?", stream) or 0
-        )
-
-    def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
-        """From a stream's first trigger to its last, forgotten ones included."""
-        query = "SELECT {}(centre_s) FROM {} WHERE stream = ? AND world = ?"
-        ends = product(("min", "max"), _CLASS_IN)
-        found = (self._value(query.format(*end), stream, world) for end in ends)
-        times_s = [time_s for time_s in found if time_s is not None]
-        return (min(times_s), max(times_s)) if times_s else None
-
-    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
-        """The time and class of up to `count` triggers on each side, forgotten ones included."""
-        one_table = (
-            "SELECT centre_s, {} FROM {}"
-            " WHERE stream = ?1 AND world = ?2 AND NOT retracted AND centre_s {} ?3"
-        )
-        rows: list[tuple[float, str | None]] = []
-        for side, order in (("<", "DESC"), (">=", "")):
-            both = " UNION ALL ".join(one_table.format(c, t, side) for t, c in _CLASS_IN.items())
-            query = f"{both} ORDER BY centre_s {order} LIMIT ?4"
-            rows += self.db.execute(query, (stream, event.world, event.centre_s, count))
-        return rows
 
     # Verdicts and alerts
 
@@ -259,19 +178,10 @@ class Events(Table):
     def delete_unscored(self, updated_before_s: float) -> int:
         """Forget old events that are part of no result, but for their times and classes."""
         self.db.execute(
-            f"REPLACE INTO forgotten SELECT id, stream, world, centre_s, {_CLASS_IN['events']},"
+            f"REPLACE INTO forgotten SELECT id, stream, world, centre_s, {CLASS_IN['events']},"
             f" retracted FROM events WHERE trigger IS NOT NULL AND {_UNSCORED}",
             (updated_before_s,),
         )
         return self.db.execute(
             f"DELETE FROM events WHERE {_UNSCORED}", (updated_before_s,)
         ).rowcount
-
-    def _select(self, where: str, *arguments: object) -> Iterator[Event]:
-        rows = self.db.execute(
-            "SELECT serial, trigger, centre_s, duration_s, retracted FROM events"
-            f" WHERE trigger IS NOT NULL AND {where}",
-            arguments,
-        )
-        for serial, trigger, centre_s, duration_s, retracted in rows:
-            yield Event(serial, _decode_trigger(trigger), centre_s, duration_s, bool(retracted))

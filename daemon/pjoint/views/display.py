@@ -44,6 +44,8 @@ def alert(alert: Alert) -> str:
         f"{_TENSES.get(alert.alert_tense, '')}{kind} {alert.id}  (record {alert.record_number})"
     ]
     lines.append(f"  time       {alert.trigger_time}")
+    if alert.event_id:
+        lines.append(f"  event      {alert.event_id}{_other_triggers(alert)}")
     if alert.alert_type == "retraction":
         lines.append(f"  reason     {alert.additional_info}")
         return "\n".join(map(printable, lines))
@@ -55,6 +57,10 @@ def alert(alert: Alert) -> str:
     if alert.far and alert.far_method:
         rate = f"{far(alert.far, alert.far_is_limit)}, {FAR_METHODS[alert.far_method]}"
         lines.append(f"  accidents  {rate}{mark * (alert.p_joint is None)}")
+    if alert.event_far and alert.event_far != alert.far:
+        lines.append(
+            f"  {'':<10} {far(alert.event_far, alert.far_is_limit)} for all partners tried"
+        )
     if alert.ra is not None:
         error = "" if alert.ra_dec_error is None else f" ± {alert.ra_dec_error:.3g}°"
         lines.append(
@@ -69,6 +75,12 @@ def alert(alert: Alert) -> str:
     lines += [f"  repeats    {other.stream} {other.ref_ID}" for other in alert.repeats or ()]
     lines += [f"  flag       {flag(each)}" for each in alert.quality_flags]
     return "\n".join(map(printable, lines))
+
+
+def _other_triggers(alert: Alert) -> str:
+    own = tuple(f":{member.stream}:{member.ref_ID}" for member in alert.members)
+    count = sum(not alias.endswith(own) for alias in alert.event_aliases or ())
+    return f"  (with {count} more trigger{'s' * (count > 1)})" if count else ""
 
 
 def sparkline(curve: LightCurve) -> str:

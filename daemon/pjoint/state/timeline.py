@@ -1,0 +1,102 @@
+"""The triggers in the table of events, looked up by time: what a partner asks of the journal."""
+
+from collections.abc import Iterator
+from itertools import chain, product
+
+from msgspec import json
+
+from pjoint.state.table import Table
+from pjoint.values.events import Event, World
+from pjoint_handlers.messages import MAX_DURATION_S, Trigger
+
+CLASS_IN = {
+    "events": "json_extract(CAST(trigger AS TEXT), '$.classification')",
+    "forgotten": "classification",
+}
+
+decode_trigger = json.Decoder(Trigger).decode
+
+
+class Timeline(Table):
+    def get(self, serial: int) -> Event:
+        return next(self._select("serial = ?", serial))
+
+    def superseded(self, event: Event) -> list[tuple[float, float]]:
+        """The time and duration of each interval that it once had."""
+        query = "SELECT time_s, coalesce(duration_s, ?) FROM superseded WHERE serial = ?"
+        return sorted(self.db.execute(query, (event.duration_s, event.serial)))
+
+    def near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+        """A stream's events whose intervals may come within reach of this one's centre."""
+        reach_s += self.longest_s(stream) / 2
+        span_s = event.centre_s - reach_s, event.centre_s + reach_s
+        where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
+        return list(self._select(where, stream, event.world, *span_s))
+
+    def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+        """As `near`, by any of the intervals that either has had."""
+        reach_s += self.longest_s(stream) / 2
+        places = [(at_s, reach_s + length_s) for at_s, length_s in self.superseded(event)]
+        where = """+world = ?2 AND serial IN (
+            SELECT serial FROM events
+            WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4
+            UNION SELECT serial FROM superseded
+            WHERE stream = ?1 AND time_s BETWEEN ?3 - ?5 AND ?4 + ?5
+        )"""
+        found = (
+            self._select(where, stream, event.world, at_s - far_s, at_s + far_s, MAX_DURATION_S)
+            for at_s, far_s in [(event.centre_s, reach_s), *places]
+        )
+        return list({other.serial: other for other in chain(*found)}.values())
+
+    def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]:
+        """Up to `count` on each side that lie further away than `beyond_s`, the nearest first."""
+        where = "stream = ? AND world = ? AND centre_s {} ? ORDER BY centre_s {} LIMIT ?"
+        sides = (
+            self._select(where.format(*side), stream, event.world, event.centre_s + edge_s, count)
+            for *side, edge_s in (("<", "DESC", -beyond_s), (">", "", beyond_s))
+        )
+        return sorted(chain(*sides), key=lambda e: (abs(e.centre_s - event.centre_s), e.trigger.id))
+
+    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
+        """The time and class of up to `count` triggers on each side, forgotten ones included."""
+        one_table = (
+            "SELECT centre_s, {} FROM {}"
+            " WHERE stream = ?1 AND world = ?2 AND NOT retracted AND centre_s {} ?3"
+        )
+        rows: list[tuple[float, str | None]] = []
+        for side, order in (("<", "DESC"), (">=", "")):
+            both = " UNION ALL ".join(one_table.format(c, t, side) for t, c in CLASS_IN.items())
+            query = f"{both} ORDER BY centre_s {order} LIMIT ?4"
+            rows += self.db.execute(query, (stream, event.world, event.centre_s, count))
+        return rows
+
+    def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
+        """The centre and duration of each significant seed in a span."""
+        return self.db.execute(
+            "SELECT centre_s, duration_s FROM events"
+            " WHERE significant AND world = ? AND centre_s BETWEEN ? AND ?",
+            (world, start_s, stop_s),
+        ).fetchall()
+
+    def longest_s(self, stream: str) -> float:
+        return float(
+            self._value("SELECT max(duration_s) FROM events WHERE stream = ?", stream) or 0
+        )
+
+    def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
+        """From a stream's first trigger to its last, forgotten ones included."""
+        query = "SELECT {}(centre_s) FROM {} WHERE stream = ? AND world = ?"
+        ends = product(("min", "max"), CLASS_IN)
+        found = (self._value(query.format(*end), stream, world) for end in ends)
+        times_s = [time_s for time_s in found if time_s is not None]
+        return (min(times_s), max(times_s)) if times_s else None
+
+    def _select(self, where: str, *arguments: object) -> Iterator[Event]:
+        rows = self.db.execute(
+            "SELECT serial, trigger, centre_s, duration_s, retracted FROM events"
+            f" WHERE trigger IS NOT NULL AND {where}",
+            arguments,
+        )
+        for serial, trigger, centre_s, duration_s, retracted in rows:
+            yield Event(serial, decode_trigger(trigger), centre_s, duration_s, bool(retracted))
