@@ -19,6 +19,7 @@ from pjoint_handlers import files, wire
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import Notice, voevent
 from pjoint_handlers.timescale import from_iso
+from pjoint_models import store
 from tests.support import notices
 from tests.support.rig import Rig, light_curve
 
@@ -106,11 +107,17 @@ def test_the_first_steps_run_in_their_order(tmp_path, monkeypatch, capsys):
     Path("bat-rates/rates.json").write_bytes(wire.encode_rates(rates))
     for name in ("triggers.csv", "catalog.csv"):
         Path(name).write_text(blocks("csv", "files.md")[0])
+    store.save(store.shipped(), "mine.json")
+    offline = "replay", "catalog", "explain", "rescore", "score"
     for page in ("README.md", "replay.md", "models.md"):
         for words in commands(page):
-            if words[0] in ("replay", "explain", "score") and "--config" not in words:
+            if words[0] in offline and "--config" not in words:
                 cli.pjoint.main(words, standalone_mode=False)
     said = capsys.readouterr().out
     assert "1 alert" in said
     assert "ALERT pjoint:gbm:20171106T115652.671-6.573s" in said
     assert "p_joint_input" in said
+    assert "Wrote 1 event to events.ecsv" in said
+
+    exec(*blocks("python", "python.md"), names := {})
+    assert names["found"].partner_snr == names["results"].events["partner_snr"][0]

@@ -30,6 +30,12 @@ _ROUNDING_S = 1e-3
 class RateFile:
     path: Path
     start_s: float  # no later than its first bin
+    table: Table | None = None  # in memory, where `path` is only its name
+
+    def read(self) -> list[RateBlock]:
+        if self.table is None:
+            return read_rates(self.path)
+        return sorted(rate_table.read_rate_table(self.table), key=lambda block: block.start_s)
 
 
 @dataclass(slots=True)
@@ -54,7 +60,7 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
     """Sort files, and the files under folders, by kind, holding none of their rates.
 
     A file of another kind is skipped in a folder, and an InputError if it is named itself.
-    Damage is an InputError, here or when the file is read. A Table is taken to hold triggers.
+    Damage is an InputError, here or when the file is read. A Table holds triggers or rates.
     """
     inputs, column_names = list(inputs), column_names or {}
     paths = [Path(path) for path in inputs if not isinstance(path, Table)]
@@ -71,9 +77,11 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
             if real in named:
                 raise InputError(f"{path}: {other}; {_EXPECTED}") from None
             found.skipped.append((path, str(other)))
-    found.tables += [
-        replace(t, named=column_names or t.named) for t in inputs if isinstance(t, Table)
-    ]
+    for table in (each for each in inputs if isinstance(each, Table)):
+        if _holds_rates(named_table := replace(table, named=column_names or table.named)):
+            _add_held_rates(found, table)
+        else:
+            found.tables.append(named_table)
     check_named(column_names, found.tables)
     old = fits_kinds.superseded(file.path for file in found.rates)
     found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
@@ -159,12 +167,29 @@ def _add_rates(found: Survey, path: Path, start_s: float | None) -> None:
     found.rates.append(RateFile(path, start_s - _ROUNDING_S))
 
 
+def _add_held_rates(found: Survey, table: Table) -> None:
+    if (start_s := rate_table.first_time_s(table)) is None:
+        raise InputError(f"{table.path}: a table of rates without rows")
+    found.rates.append(RateFile(table.path, start_s - _ROUNDING_S, table))
+    found.unused[table.path] = rate_table.unused_columns(table)
+
+
+def _holds_rates(table: Table) -> bool:
+    plain = replace(table, named={})  # only triggers' columns are named
+    return (
+        set(plain.keys).isdisjoint(columns.TRIGGER_TIME)
+        and not set(plain.keys).isdisjoint(columns.TIME)
+        and set(table.keys).isdisjoint(columns.SNR)
+        and bool(rate_table.intensity_columns(plain))
+    )
+
+
 def _add_table(found: Survey, path: Path, named: Named) -> None:
     try:
         table = read_table(path, named)
     except NotATable as error:
         raise _OtherKind(str(error).removeprefix(f"{path}: ")) from None
-    keys, plain = set(table.keys), replace(table, named={})  # only triggers' columns are named
+    keys, plain = set(table.keys), replace(table, named={})
     time, duration, snr = (
         not keys.isdisjoint(group)
         for group in (
@@ -178,12 +203,11 @@ def _add_table(found: Survey, path: Path, named: Named) -> None:
         and not table.roles
     ):
         raise _OtherKind("the BAT GRB catalog, which is for `pjoint crossmatch`")
+    if _holds_rates(table):
+        _add_rates(found, path, rate_table.first_time_s(plain))
+        found.unused[path] = rate_table.unused_columns(plain)
+        return
     if set(plain.keys).isdisjoint(columns.TRIGGER_TIME):
-        has_own_time = not set(plain.keys).isdisjoint(columns.TIME)
-        if has_own_time and not snr and rate_table.intensity_columns(plain):
-            _add_rates(found, path, rate_table.first_time_s(plain))
-            found.unused[path] = rate_table.unused_columns(plain)
-            return
         if not keys.isdisjoint(columns.PARTNER_SNR + columns.PARTNER_RHO2) and not time:
             raise _OtherKind("a table of pairs, which is for `pjoint score` and `pjoint fit`")
         if time + duration + snr < 2 and keys.isdisjoint(columns.TRIGGER_TIME):

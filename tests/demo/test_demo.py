@@ -12,6 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
+from astropy.table import Table
 from prometheus_client.parser import text_string_to_metric_families
 
 from pjoint_models import published, store
@@ -72,7 +73,12 @@ def shown(tmp_path_factory):
             demo.kill()
     report = (folder / "shown.html").read_text("utf-8")
     return SimpleNamespace(
-        text=text, children=children, commands=commands, metrics=metrics, report=report
+        text=text,
+        children=children,
+        commands=commands,
+        metrics=metrics,
+        report=report,
+        options=options,
     )
 
 
@@ -124,6 +130,21 @@ def test_the_report_has_every_figure_and_alert(shown):
         *("p_joint map", "SNR plane", "Histograms"),
         *("Contamination curve", "Kernel test", "Partner SNRs"),
     ]
+
+
+def test_the_example_script_runs_on_the_installed_wheel(shown):
+    folder, script = shown.options["cwd"], ROOT / "examples" / "catalog.py"
+    command = sys.executable, "-W", "error::UserWarning", script
+    assert "search_snr" in subprocess.check_output(command, **shown.options)
+    (event,) = Table.read(folder / "events.ecsv")
+    assert (event["seed_id"], event["tense"], event["p_joint"] > 0.5) == (
+        "burst",
+        "injection",
+        True,
+    )
+    assert (event["ra"], event["duration_s"]) == pytest.approx((197.25, 0.512))
+    assert (folder / "burst.png").read_bytes().startswith(b"\x89PNG")
+    assert (folder / "site" / "pjoint" / "py.typed").exists()
 
 
 def test_no_child_outlives_a_killed_demo(shown):

@@ -56,7 +56,10 @@ class Inputs:
         instrument: str | None = None,
         tense: Tense | None = None,
         columns: Named | None = None,
+        *,
+        quiet: bool = False,
     ) -> None:
+        """If `quiet`, a refusal is not printed at once, but kept for the summary."""
         if stream and stream not in rules.streams:
             raise InputError(
                 f"there is no stream `{stream}`; did you mean `{nearest(stream, rules.streams)}`?"
@@ -64,7 +67,7 @@ class Inputs:
         self._named = {path.resolve() for path in paths if isinstance(path, Path)}
         self._survey = survey = files.survey(paths, columns)
         self._rules, self._stream, self._instrument, self._tense = rules, stream, instrument, tense
-        self.remarks = Remarks()
+        self.remarks, self._quiet = Remarks(), quiet
         self._maps = MapFiles(survey.maps, self.remarks)
         self._contents: dict[int, int] = {}  # hashes: a report's content by its id and rank
         for path, reason in survey.skipped:
@@ -99,6 +102,9 @@ class Inputs:
         origin = file.path if is_alone else f"{file.path}:{line}"
         if is_alone and file.path.resolve() in self._named:
             raise InputError(f"{origin}: {error}") from None
+        if self._quiet:
+            self.remarks.warn(Path(origin), f"refused: {error}")
+            return
         print(printable(f"pjoint: refused {origin}: {error}"), file=sys.stderr)
         self.remarks.skip(file.path, "refused", "notice")
 
@@ -193,7 +199,7 @@ def _read_ahead(rate_files: list[files.RateFile]) -> Iterator[tuple[Path, list[R
     """Most of reading is decompression, which threads can share."""
     workers = min(os.cpu_count() or 1, 8)
     with ThreadPoolExecutor(workers) as pool:
-        jobs = ((file.path, pool.submit(files.read_rates, file.path)) for file in rate_files)
+        jobs = ((file.path, pool.submit(file.read)) for file in rate_files)
         ahead: deque[tuple[Path, Future[list[RateBlock]]]] = deque(islice(jobs, 2 * workers))
         while ahead:
             path, job = ahead.popleft()

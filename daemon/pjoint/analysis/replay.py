@@ -1,12 +1,13 @@
 """The engine without a broker: files in, `alerts.jsonl` and `pairs.csv` out."""
 
-from contextlib import closing, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.pairs_csv import write_pairs
-from pjoint.analysis.results import Results
+from pjoint.analysis.results import SKIPS_EMPTY_SHIFTS, Results
 from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.errors import UsageError
@@ -19,6 +20,7 @@ from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.messages import Message
 from pjoint_handlers.timescale import clock_s
+from pjoint_models.model import Model
 
 OUTPUTS = (journals.FILE, "pairs.csv", "alerts.jsonl")
 
@@ -26,9 +28,17 @@ _STRIDE_S = 6 * 3600  # of rates between two rounds of work
 _KEPT_S = 2 * SAMPLING_REACH_S + _STRIDE_S  # behind the newest rates, no seed needs more
 
 
-def replay(inputs: Inputs, rules: Rules, out: Path) -> None:
-    """The outputs are made in `out/incomplete`, and moved up only when all are whole."""
+def replay(inputs: Inputs, rules: Rules, out: Path, *, skip_empty_shifts: bool = False) -> None:
     models = configured_models(rules)
+    with new_results(out, rules, models, skip_empty_shifts) as journal:
+        _run(Engine(rules, models, journal.store()), inputs)
+
+
+@contextmanager
+def new_results(
+    out: Path, rules: Rules, models: Mapping[str, Model], skip_empty_shifts: bool
+) -> Iterator[Journal]:
+    """A journal to fill. The outputs are made in `out/incomplete`, and moved up once whole."""
     if (out / journals.FILE).exists():
         with closing(Journal.read(out)) as earlier:
             if earlier.fact("owner") != "replay":
@@ -39,8 +49,9 @@ def replay(inputs: Inputs, rules: Rules, out: Path) -> None:
             (work / name).unlink(missing_ok=True)
         try:
             with closing(Journal.open(work, owner="replay")) as journal:
-                _run(Engine(rules, models, journal.store()), inputs)
+                yield journal
                 journal.save_setup(rules, models)
+                journal.save_fact(SKIPS_EMPTY_SHIFTS, skip_empty_shifts)
                 journal.compact()
             with Results(work) as results:
                 with (work / "pairs.csv").open("w", encoding="utf-8", newline="") as file:

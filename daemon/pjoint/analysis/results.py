@@ -18,11 +18,14 @@ from pjoint.errors import UsageError
 from pjoint.partners.registry import open_rates, partners_of, statistic_of
 from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.state.copying import copy_findings
 from pjoint.state.journal import Journal
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event, World
 from pjoint.values.live_time import LiveTime
 from pjoint_handlers.alert import Alert
+
+SKIPS_EMPTY_SHIFTS = "skips_empty_shifts"  # a fact of the journal
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +47,7 @@ class Results:
             raise UsageError(f"{folder} holds no results yet")
         self.rules: Rules = rules
         self.models = self._journal.models()
+        self.skips_empty_shifts = bool(self._journal.fact(SKIPS_EMPTY_SHIFTS))
         self.store = self._journal.store()
         name_earlier_events(rules, self.store)  # it writes only to an old journal's copy
 
@@ -73,6 +77,9 @@ class Results:
     def events(self) -> list[JointEvent]:
         """Each event with the alerts that stand on it, in time order."""
         return joint_events(self.alerts())
+
+    def copy_findings(self, to: Journal) -> None:
+        copy_findings(self._journal.db, to.db)
 
     def background(self, pairing: Pairing) -> Background:
         return self._monitor.background(pairing)

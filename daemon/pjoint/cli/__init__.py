@@ -15,7 +15,7 @@ from pjoint_models.errors import ModelError
 # Each is a module here that defines `command`.
 COMMANDS = (
     *("demo", "run", "check", "feed", "simulate", "listen", "fetch", "replay"),
-    *("explain", "report", "score", "fit", "model", "crossmatch"),
+    *("catalog", "explain", "report", "rescore", "score", "fit", "model", "crossmatch"),
 )
 
 

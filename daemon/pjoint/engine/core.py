@@ -47,6 +47,7 @@ class Engine:
         self.monitor = Monitor(rules, self.models, store, partners)
         self.monitor.adopt_models()
         self._verdicts = Verdicts(rules, self.models, store, self.monitor, partners)
+        self.below_model = self._verdicts.below_model
         self._follow_ups = FollowUps(rules, store, self._verdicts, partners)
         trials = Trials(rules, self.models, partners)
         self._alerts = Alerts(rules, store, self.monitor, partners, trials)

@@ -1,7 +1,7 @@
 """The verdict on a seed whose pairs have been measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan
 
 from msgspec import structs
@@ -26,6 +26,7 @@ class Verdicts:
     store: Store
     monitor: Monitor
     partners: Partners
+    below_model: dict[str, Event] = field(default_factory=dict)  # each pairing's first such seed
 
     def judge(self, seed: Event, *, afresh: bool = False) -> None:
         """Score a seed's pairs, and record why it does or does not alert.
@@ -70,6 +71,8 @@ class Verdicts:
             return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
 
         score = scoring.by_model(model, seed.trigger.snr, snr, alerts)
+        if score.below_model:
+            self.below_model.setdefault(pairing.name, seed)
         if (peak := pair.peak) and not alerts.model_only:
             loud = scoring.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
             if loud and not score.passes:

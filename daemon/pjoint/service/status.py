@@ -45,6 +45,7 @@ class Status:
         self._settings, self._journal, self._metrics = settings, journal, metrics
         self._heard_s: dict[str, float] = journal.fact("heard_s") or {}
         self._drifting: set[str] = set()
+        self._below_model: set[str] = set()
         self._beaten_s = 0.0
         self._heartbeats = Heartbeats(output, settings.topics.heartbeat)
         topics, self._topics = settings.topics, TopicStatus(metrics)
@@ -115,6 +116,10 @@ class Status:
             if background.drifting and pairing.name not in self._drifting:
                 log.warning("background_drifting", pairing=pairing.name, **background.drift_sigma)
             (self._drifting.add if background.drifting else self._drifting.discard)(pairing.name)
+        for name in engine.below_model.keys() - self._below_model:
+            self._below_model.add(name)
+            seed, advice = engine.below_model[name].trigger, "fit a model to these triggers"
+            log.warning("seed_below_model", pairing=name, id=seed.id, snr=seed.snr, advice=advice)
 
     def close(self) -> None:
         self._output.close()

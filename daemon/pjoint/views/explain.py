@@ -7,13 +7,14 @@ from math import isnan
 import numpy as np
 from msgspec import structs
 
+from pjoint.analysis.coverage import Coverage
 from pjoint.analysis.results import Results
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.terminal import printable
 from pjoint.values.events import Event, Outcome
-from pjoint.values.pairs import STATUSES, Chance, Lack, Pair, Score, Status
+from pjoint.values.pairs import STATUSES, Chance, Pair, Score, Status
 from pjoint.values.rounding import probability_text
 from pjoint.views import display
 from pjoint.views.finding import find
@@ -36,11 +37,6 @@ _UNSCORED: dict[Status, str] = {
     "no_partner": "no trigger at this time was received",
     "sky_mismatch": "the positions disagree",
     "follow_up": "a follow-up of another alert, so no independent evidence",
-}
-_LACKS: dict[Lack, str] = {
-    "no_rates": "no rates of this time have arrived",
-    "dead_time": "the rates are there, but the instrument was not counting at this time",
-    "too_few_rates": "too few live rates around this time",
 }
 
 
@@ -68,7 +64,7 @@ def _account(results: Results, event: Event) -> Iterator[str]:
     pairs = store.pairs.of(event.serial)
     for pairing in pairings:
         pair = pairs.get(pairing.partner)
-        found = _finding(results, pair) if pair else "its rates are still arriving"
+        found = _finding(results, event, pairing, pair) if pair else "its rates are still arriving"
         yield printable(f"  {pairing.partner}: {found}")
         if pair:
             yield from (
@@ -91,7 +87,7 @@ def _exclusions(classification: str | None, alerts: Alerting) -> Iterator[str]:
             yield f'  It matches "{pattern}". Take that out of the setting to let this class alert.'
 
 
-def _finding(results: Results, pair: Pair) -> str:
+def _finding(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> str:
     parts = []
     if pair.partner_serial is not None:
         parts.append(f"trigger {results.store.events.get(pair.partner_serial).trigger.id}")
@@ -103,7 +99,11 @@ def _finding(results: Results, pair: Pair) -> str:
         parts.append(f"in bins of {pair.bin_width_s:g} s" + " with gaps" * pair.partial)
     if pair.sky_overlap is not None:
         parts.append(f"{pair.separation_deg:.3g}° away, sky overlap {pair.sky_overlap:.3g}")
-    why_not = _LACKS[pair.lack] if pair.lack else _UNSCORED.get(pair.status)
+    why_not = _UNSCORED.get(pair.status)
+    if pair.status == "no_coverage" and pairing.partner in results.rules.rates:
+        coverage = Coverage(results)
+        cause = coverage.cause(seed, pairing.partner, pair)
+        why_not = coverage.words(cause, pairing.partner, seed.world)
     return ", ".join([*parts, why_not] if why_not else parts)
 
 

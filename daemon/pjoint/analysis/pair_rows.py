@@ -1,0 +1,71 @@
+"""What the table of pairs is made of, be it pairs.csv or an astropy Table."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pjoint.analysis.results import Results
+from pjoint.engine.monitor import in_background
+from pjoint.engine.tally import vetoed_shifts
+from pjoint.partners.snrs import column_of, shifted_snrs
+from pjoint.values.arrays import Floats
+from pjoint.values.events import Event
+from pjoint.values.pairs import CODE, SEARCH, Pair, Shifts
+from pjoint.values.rounding import published_p_joint
+from pjoint_models.model import Model
+
+COLUMNS = (
+    *("seed_id", "seed_time", "duration_s", "seed_snr", "partner"),
+    *("shift_s", "status", "partner_snr", "p_joint", "far_hz"),
+    *("seed_stream", "seed_class", "tense", "in_background"),
+    *SEARCH,
+    "flags",
+)
+_EMPTY = [CODE["waiting"], CODE["no_coverage"], CODE["no_partner"]]
+
+
+class PairRows(NamedTuple):
+    """One seed in one partner: a row on time, and one for each shift."""
+
+    seed: Event
+    in_background: bool
+    partner: str
+    pair: Pair
+    shifts: Shifts
+    model: Model | None
+
+    @property
+    def status(self) -> str:
+        return "retracted" if self.seed.retracted else self.pair.status
+
+    def shifted_scores(self) -> tuple[Floats, Floats]:
+        """Each shift's p_joint and false-alarm rate, or NaN."""
+        p_joints, fars_hz = np.full((2, len(self.shifts)), np.nan)
+        if self.model is None or self.seed.trigger.snr is None:
+            return p_joints, fars_hz
+        snrs = shifted_snrs(self.shifts, column_of(self.model.statistic))
+        if not np.isnan(snrs).all():
+            p_joints = published_p_joint(self.model.p_joint(self.seed.trigger.snr, snrs))
+            fars = map(self.model.far, p_joints.tolist())
+            fars_hz = np.array([far[0] if far else np.nan for far in fars])
+        return p_joints, fars_hz
+
+
+def pair_rows(results: Results) -> Iterator[PairRows]:
+    """A stream of triggers that has none at all is no partner, and gets no rows."""
+    rules, store = results.rules, results.store
+    partners = {
+        *rules.rates,
+        *(stream for stream in rules.streams if store.events.longest_s(stream)),
+    }
+    for seed in results.seeds():
+        pairs, counted = store.pairs.of(seed.serial), in_background(seed, rules)
+        for pairing in rules.pairings_of(seed.trigger.stream):
+            if pairing.partner in partners and (pair := pairs.get(pairing.partner)):
+                shifts = vetoed_shifts(store, seed, pairing.partner)
+                if results.skips_empty_shifts:
+                    found = ~np.isin(shifts["status"], _EMPTY) | ~np.isnan(shifts["search_snr"])
+                    shifts = shifts[found]
+                model = results.models.get(pairing.name)
+                yield PairRows(seed, counted, pairing.partner, pair, shifts, model)

@@ -1,0 +1,48 @@
+"""What a run's owner should know of its seeds, beyond how many alerted."""
+
+from collections import Counter, defaultdict
+from math import sqrt
+from typing import NamedTuple
+
+from pjoint.analysis.coverage import Cause, Coverage, span_text
+from pjoint.analysis.results import Results
+from pjoint.values.events import World
+
+
+class Summary(NamedTuple):
+    uncovered: list[str]  # a line for each partner and cause
+    warnings: list[str]
+    empty_shifts: int  # of seeds without coverage
+
+
+def summary(results: Results) -> Summary:
+    rules, coverage = results.rules, Coverage(results)
+    times_s = defaultdict[tuple[str, Cause, World], list[float]](list)
+    faint = Counter[str]()
+    for seed in results.seeds():
+        for partner, pair in results.store.pairs.of(seed.serial).items():
+            if pair.status == "no_coverage" and partner in rules.rates:
+                cause = coverage.cause(seed, partner, pair)
+                times_s[partner, cause, seed.world].append(seed.trigger.time_s)
+            if pair.score and pair.score.below_model:
+                faint[f"{seed.trigger.stream}:{partner}"] += 1
+    uncovered = [
+        f"no coverage in {partner} for {counted(len(at_s), 'seed')} of "
+        f"{span_text(min(at_s), max(at_s))}; {coverage.words(cause, partner, world)}"
+        for (partner, cause, world), at_s in sorted(times_s.items())
+    ]
+    warnings = [_below_model(results, name, number) for name, number in faint.items()]
+    return Summary(uncovered, warnings, rules.shifts * sum(map(len, times_s.values())))
+
+
+def _below_model(results: Results, pairing: str, seeds: int) -> str:
+    model = results.models.get(pairing)
+    floor = f" (SNR {sqrt(model.contents.limits.seed_rho2[0]):.3g})" if model else ""
+    return (
+        f"{pairing}: p_joint says little for {counted(seeds, 'seed')} below the faintest that "
+        f"the model knows{floor}, flagged seed_below_model; fit a model to these triggers"
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,35 @@
+"""`pjoint catalog`."""
+
+from pathlib import Path
+
+import click
+
+from pjoint.cli import options
+from pjoint.errors import UsageError
+
+
+@click.command("catalog")
+@click.argument("folder", type=options.FOLDER)
+@click.option(
+    "--out",
+    type=options.NEW_FILE,
+    default="pjoint-events.csv",
+    show_default=True,
+    help="Where to write it: a .csv, .ecsv or .fits file.",
+)
+def command(folder: Path, out: Path) -> None:
+    """Write a table with a row for each event.
+
+    FOLDER is a replay's output, or the state folder of a daemon, which may be running.
+    """
+    from pjoint.analysis.catalog import write_catalog
+    from pjoint.analysis.results import Results
+    from pjoint.analysis.summary import counted
+    from pjoint.analysis.tables import events_table
+
+    if out.resolve() == (folder / "pairs.csv").resolve():
+        raise UsageError(f"--out would overwrite {out}, which is one of the results")
+    with Results(folder) as results:
+        events = events_table(results.events())
+    write_catalog(events, out)
+    click.echo(f"Wrote {counted(len(events), 'event')} to {click.format_filename(out)}")
