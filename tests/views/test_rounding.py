@@ -95,7 +95,7 @@ def test_an_alerts_rate_is_rounded_up():
         (alert,) = rig.add(trigger(0, stream="gbm-onboard"), trigger(0, stream="svom-grm"))
         return alert.far
 
-    # Two intervals of 0.1 s, each padded by 2 s, and 1,200 seeds a year.
+    # Centres 0.1 s apart, to a tick of 0.01 s, and 1,200 seeds a year.
     for rate_per_year in range(300, 310):
-        exact_hz = 1200 * rate_per_year / YEAR_S**2 * 4.2
+        exact_hz = 1200 * rate_per_year / YEAR_S**2 * 0.21
         assert exact_hz <= far(rate_per_year) <= exact_hz * 1.001
