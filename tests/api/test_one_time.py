@@ -52,7 +52,7 @@ def test_any_spelling_of_the_interval_gives_the_same(found, rates, time, duratio
 
 
 def test_rates_may_be_a_table_in_memory(found):
-    counts = light_curve(1200, [(600, 3, 80)]).counts[5000:14000]
+    counts = light_curve(1200, [(600, 3, 80), (700, 3, 30)]).counts[5000:14000]
     times = Time(T0, 0.064 * np.arange(5000, 14000), format="gps")
     same = pjoint.follow_up(TIME, 0.1, QTable({"time": times, "counts": counts}))
     assert same.partner_snr == found.partner_snr
