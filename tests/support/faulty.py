@@ -81,10 +81,10 @@ def stuck_while(flag):
     health.STUCK_AFTER_S = 2
 
     @wrap(Engine, "step")
-    def _(step, *args):
+    def _(step, *args, **options):
         while Path(flag).exists():
             time.sleep(0.05)
-        return step(*args)
+        return step(*args, **options)
 
 
 def probe_stuck_while(flag):

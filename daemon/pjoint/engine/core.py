@@ -3,9 +3,10 @@
 The daemon and `replay` drive this same object. It reads no clock: each time is its caller's.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
+from typing import Any
 
 from pjoint.engine.alerts import Alerts, name_earlier_events, note_sightings
 from pjoint.engine.event_far import Trials
@@ -24,6 +25,9 @@ from pjoint.values.events import Event
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.messages import Message, RateBlock
 from pjoint_models.model import Model
+
+# Gives the first of some items of work, and as many more as its caller has time for.
+Pace = Callable[[Iterable[Any]], Iterator[Any]]
 
 _SLICE = 200
 
@@ -71,18 +75,19 @@ class Engine:
                     if self.store.events.verdict(changed.serial).significant:
                         self._verdicts.veto_again(changed)
 
-    def step(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE) -> bool:
+    def step(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE, pace: Pace = iter) -> bool:
         """Do some on-time work, and say whether there may be more.
 
         Partial windows are measured if they were due to settle by `settled_by_s`.
         """
         ready = self.store.pending.ready(False, settled_by_s, limit)
-        self._follow_up(ready)
+        measured = self._follow_up(ready, pace)
         seeds = self.store.events.marked("judge", limit)
-        for seed in seeds:
+        for seed in pace(seeds):
             with self._isolated(seed.serial):
                 self._verdicts.judge(seed)
-        return len(ready) >= limit or bool(seeds and self.store.events.marked("judge", 1))
+        more_to_measure = len(ready) >= limit or measured < len(ready)
+        return more_to_measure or bool(seeds and self.store.events.marked("judge", 1))
 
     def step_background(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE) -> bool:
         """As `step`, for the shifted path. It leads to no alert."""
@@ -146,21 +151,23 @@ class Engine:
         self.settle()
         self.monitor.refresh()
 
-    def expire(self, opened_before_s: float) -> bool:
+    def expire(self, opened_before_s: float, pace: Pace = iter) -> bool:
         """Stop waiting for the rates of some old seeds, and say whether there were any."""
         follow_ups = self.store.pending.opened_before(opened_before_s, _SLICE)
-        self._give_up(follow_ups)
+        self._give_up(pace(follow_ups.items()))
         return bool(follow_ups)
 
-    def drop_pages(self, keys: list[PageKey]) -> None:
+    def drop_pages(self, keys: list[PageKey], pace: Pace = iter) -> None:
         """Delete flushed pages, after a last look by the follow-ups that wait on them."""
-        for key in keys:
+        spent = []
+        for key in pace(keys):
             waiting = self.store.pending.overlapping(key.curve.partner, *key.span_s)
             if (world := key.curve.world) != "real":  # such rates serve only seeds of their own
                 seed = self.store.events.get
                 waiting = {f: new for f, new in waiting.items() if seed(f.serial).world == world}
-            self._give_up(waiting)
-        for key in keys:
+            self._give_up(waiting.items())
+            spent.append(key)
+        for key in spent:
             self.store.pages.delete(key)
             if key.curve.partner in self.rates:
                 self.rates[key.curve.partner].forget(key)
@@ -171,13 +178,16 @@ class Engine:
         self.store.events.save_alert(seed.serial, record)
         return [record]
 
-    def _follow_up(self, ready: dict[FollowUp, bool]) -> None:
-        for follow_up, settled in ready.items():
+    def _follow_up(self, ready: dict[FollowUp, bool], pace: Pace = iter) -> int:
+        count = 0
+        for follow_up, settled in pace(ready.items()):
+            count += 1
             with self._isolated(follow_up.serial, follow_up):
                 self._follow_ups.measure(follow_up, settled)
+        return count
 
-    def _give_up(self, follow_ups: dict[FollowUp, bool]) -> None:
-        for follow_up, unmeasured in follow_ups.items():
+    def _give_up(self, follow_ups: Iterable[tuple[FollowUp, bool]]) -> None:
+        for follow_up, unmeasured in follow_ups:
             with self._isolated(follow_up.serial):
                 self._follow_ups.give_up(follow_up, unmeasured)
             self.store.pending.close(follow_up)

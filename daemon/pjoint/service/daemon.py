@@ -21,6 +21,7 @@ from pjoint.service.outbox import Outbox
 from pjoint.service.pacing import Pacing
 from pjoint.service.reloader import Reloader
 from pjoint.service.retention import Retention
+from pjoint.service.slices import for_a_slice
 from pjoint.service.status import Status
 from pjoint.settings import Settings
 from pjoint.state.journal import FILE, Journal
@@ -132,7 +133,7 @@ class Daemon:
                 wait_s = 0
 
     def _follow_up(self, now_s: float) -> None:
-        self._busy = self._engine.step(self._pacing.settled_by_s)
+        self._busy = self._engine.step(self._pacing.settled_by_s, pace=for_a_slice)
         alerts = self._engine.publish(now_s)
         for alert in alerts:
             self._journal.unsent.enqueue("alerts", alert.id.encode(), encode_alert(alert), now_s)

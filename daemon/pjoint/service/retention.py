@@ -4,6 +4,7 @@ from math import inf
 
 from pjoint.engine.core import Engine
 from pjoint.service.pacing import Pacing
+from pjoint.service.slices import for_a_slice
 from pjoint.settings import Settings
 
 _PAGES_A_TURN = 500
@@ -44,13 +45,13 @@ class Retention:
             if self.overflowing and key.span_s[1] < horizon_s:
                 spent.append(key)
                 self._excess_bytes -= size_bytes
-        engine.drop_pages(spent)
+        engine.drop_pages(spent, for_a_slice)
 
     def _sweep(self, engine: Engine, now_s: float) -> None:
         retention_s = 86400 * self._settings.retention_days
         stale = list(engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s))
-        engine.drop_pages(stale)
-        if not (engine.expire(now_s - retention_s) or stale):
+        engine.drop_pages(stale, for_a_slice)
+        if not (engine.expire(now_s - retention_s, for_a_slice) or stale):
             engine.store.events.delete_unscored(now_s - 2 * retention_s)
             self._sweep_at_s = now_s + min(600, retention_s / 10)
 
