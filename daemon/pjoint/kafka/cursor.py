@@ -13,8 +13,11 @@ class Cursor:
     topic_id: str
     next: int = OFFSET_BEGINNING
     leader_epoch: int | None = None  # of the last record read
-    served_at: float = field(default_factory=monotonic)  # when it last had no cause to complain
+    served_at: float = field(init=False)  # when it last had no cause to complain
     refusal: str | None = None  # of a fetch, until one succeeds
+
+    def __post_init__(self) -> None:
+        self.served_at = monotonic()
 
     @property
     def offset(self) -> Offset:

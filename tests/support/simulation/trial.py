@@ -1,0 +1,114 @@
+"""One seeded run with faults, held against an undisturbed one and against what is guaranteed."""
+
+import json
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from structlog.testing import capture_logs
+
+from pjoint.analysis.results import Results
+from tests.support.simulation.mischief import Mischief
+from tests.support.simulation.script import script, small_settings
+from tests.support.simulation.site import Site
+from tests.support.sky import START_S
+
+_RUNS_A_SCRIPT = 25
+_PATIENCE_S = 300
+_OF_TIMING = ("alert_datetime", "alert_type", "record_number", "monitor")
+_IN_MEMORY = Path("/dev/shm") if Path("/dev/shm").is_dir() else None  # spares the wait for fsync
+
+
+@dataclass(frozen=True)
+class Run:
+    faults: Counter
+    alerts: list[bytes]  # as subscribers heard them
+    rejected: set[str]
+    background: list[tuple]
+    repeats: list[bytes]  # that the guarantees do not allow
+    has_caught_up: bool
+    log: list[dict]
+
+
+def run(random_seed, faults_a_message=1.0):
+    settings, caught_up = small_settings(), []
+
+    def story():
+        site.set_clock(START_S + 3600)
+        Mischief(site).feed(script(random_seed // _RUNS_A_SCRIPT), faults_a_message)
+        for second in range(_PATIENCE_S):
+            site.world.sleep(1)
+            if second == 10:
+                site.traps.clear()
+            if second and site.has_caught_up():
+                caught_up.append(True)
+                return
+
+    with TemporaryDirectory(dir=_IN_MEMORY) as folder, capture_logs() as log:
+        site = Site(settings, Path(folder), random_seed)
+        site.run(story)
+        with Results(site.state) as results:
+            backgrounds = [results.background(pairing) for pairing in settings.pairings]
+    heard, topics = site.output.heard, settings.topics
+    return Run(
+        site.traps.struck,
+        heard[topics.alerts],
+        {json.loads(value)["value"] for value in heard[topics.rejected]},
+        [(b.on_time, b.shifted, b.on_time_snrs, b.shifted_snrs) for b in backgrounds],
+        site.output.repeats,
+        bool(caught_up),
+        log,
+    )
+
+
+@cache
+def _undisturbed(number):
+    return run(number * _RUNS_A_SCRIPT, faults_a_message=0)
+
+
+def undisturbed(random_seed):
+    return _undisturbed(random_seed // _RUNS_A_SCRIPT)
+
+
+def breaches(found, expected):
+    """In words, each way in which a run broke a guarantee."""
+    if not found.has_caught_up:
+        yield f"stuck: work was left {_PATIENCE_S} s after the last message"
+    for value in found.repeats:
+        yield f"repeated: {value[:200]}"
+    for id, records in _lives(found.alerts).items():
+        if [record["record_number"] for record in records] != list(range(1, len(records) + 1)):
+            yield f"lost or reissued: {id} has records {[r['record_number'] for r in records]}"
+    ends, right = standing(found.alerts), standing(expected.alerts)
+    for id in sorted(ends.keys() | right.keys()):
+        if id not in ends or id not in right:
+            yield f"{'lost' if id in right else 'false'}: {id}"
+        elif fields := [
+            name for name in right[id] | ends[id] if ends[id].get(name) != right[id].get(name)
+        ]:
+            yield f"wrong: {fields} of {id}"
+    if found.rejected != expected.rejected:
+        yield f"wrong rejections: {sorted(found.rejected ^ expected.rejected)}"
+    if found.background != expected.background:
+        yield f"wrong background: {found.background}"
+    if any(line["event"] == "seed_fault" for line in found.log):
+        yield "a seed met a bug"
+
+
+def standing(values):
+    """What subscribers end with: the last record of each alert that is not retracted."""
+    return {
+        id: {name: value for name, value in records[-1].items() if name not in _OF_TIMING}
+        for id, records in _lives(values).items()
+        if records[-1]["alert_type"] != "retraction"
+    }
+
+
+def _lives(values):
+    """Each alert's records in their order. Only a byte-identical copy is taken for a repeat."""
+    lives = defaultdict(list)
+    for record in sorted(map(json.loads, dict.fromkeys(values)), key=lambda r: r["record_number"]):
+        lives[record["id"]].append(record)
+    return lives
