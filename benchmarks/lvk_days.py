@@ -52,7 +52,7 @@ def main():
     samples = [sample for path in paths if (sample := json.loads(path.read_bytes()))["event"]]
 
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder, "kafka")) as broker:
-        broker.create_topics(TOPIC)
+        broker.create_topics(TOPIC, config={"max.message.bytes": str(4 << 20)})  # as GCN's
         with Daemon(Path(folder, "daemon"), broker, topics={"notices": [TOPIC]}) as daemon:
 
             def show(label):
