@@ -17,7 +17,7 @@ from pjoint_models.contents import Contents
 
 # What the manual names, and what one needs to call it.
 PYTHON_NAMES = {
-    "pjoint": "replay read_results follow_up Results.pairs FollowUp.plot",
+    "pjoint": "replay read_results follow_up FollowUp.plot",
     "pjoint_handlers.wire": "encode_trigger decode_trigger encode_rates decode_rates",
     "pjoint_handlers.messages": "Trigger Retraction Position RateBlock",
     "pjoint_handlers.errors": "BadMessage",
