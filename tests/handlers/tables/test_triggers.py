@@ -156,7 +156,7 @@ def test_swifts_drift_is_that_in_the_headers_of_its_rate_files(data):
         met_s, utcf_s = header.number("TSTART"), header.number("UTCFINIT")
         errors_s.append(mission_time.from_swift(met_s) - mission_time.from_swift(met_s, utcf_s))
     assert len(errors_s) > 250
-    assert np.abs(errors_s).max() < 0.02
+    assert np.abs(errors_s).max() < 0.002
 
 
 def test_a_named_column_displaces_the_guess(tmp_path):
