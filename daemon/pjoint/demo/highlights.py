@@ -9,6 +9,7 @@ from pjoint.values.rounding import probability_text
 from pjoint.views import display
 from pjoint.views.report.planes import BAT_ALONE_RHO2
 from pjoint_handlers.alert import Alert
+from pjoint_handlers.messages import Trigger
 from pjoint_handlers.timescale import to_iso
 from pjoint_models import published
 from pjoint_models.contents import YEAR_S
@@ -49,7 +50,8 @@ def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
     pairs = (
         (pair.partner_snr, seed, pair)
         for seed in results.seeds()
-        if seed.trigger.id not in bursts
+        if seed.trigger.stream == published.SEED
+        and seed.trigger.id not in bursts
         and results.store.events.verdict(seed.serial)[0] == "below_threshold"
         for pair in results.store.pairs.of(seed.serial).values()
         if pair.partner_snr is not None
@@ -86,4 +88,20 @@ def background(results: Results) -> tuple[str, str]:
         f"about {round(faster, -2):,.0f} times as often as real ones, and the false alarms a year "
         "below are too high by as much. An alert's own rate is the paper's.",
         display.background(found),
+    )
+
+
+def in_gbms_rates(results: Results, burst: Trigger) -> tuple[str, str]:
+    (seed,) = results.store.events.with_id(burst.id)
+    alert, pair = results.store.events.alert(seed.serial), results.store.pairs.of(seed.serial)
+    peak, chance = pair["gbm-rates"].peak, pair["gbm-rates"].chance
+    if not (alert and peak and chance):
+        return "GBM's rates did not confirm the trigger of SVOM/ECLAIRs this time.", ""
+    return (
+        "SVOM/ECLAIRs triggered, and GBM did not. Without being told where the source is, the "
+        f"search weighed GBM's channels and chose {len(peak.detectors)} of its twelve detectors, "
+        f"which together have an SNR of {peak.snr:.1f}. No model is needed: the same search was "
+        f"repeated at {chance.samples:,} other times, and {chance.reached or 'none'} of them reached "
+        "that.",
+        display.alert(alert),
     )

@@ -1,6 +1,6 @@
 """The demo's course: feed a daemon, wait for it, and tell what it found."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
@@ -11,8 +11,9 @@ import click
 
 from pjoint.analysis.results import Results
 from pjoint.demo import highlights
+from pjoint.demo.live_search import LiveSearch
 from pjoint.demo.processes import TOPICS, Service, child, service
-from pjoint.demo.simulated_feed import LIVE_BLOCK_S, live_posts, posts
+from pjoint.demo.simulated_feed import LIVE_BLOCK_S, Source, live_posts, posts
 from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
 from pjoint.kafka.feed import Post, publish
@@ -24,6 +25,8 @@ from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import clock_s
 
 FRAMES = range(112)  # two hours: enough seeds for each of the monitor's figures
+# Frames. GBM has rates enough for a significant alert, within the 5 MB that the broker keeps.
+GBM_FROM, GBM_BURST = 37, 76
 RANDOM_SEED = 2  # one whose promoted burst is plainly short of both thresholds
 _STALLED_S = 120.0
 
@@ -33,12 +36,15 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
     # Live rates must not count as having stopped between two of their messages.
     with service(http, settle_s=LIVE_BLOCK_S + 2 if keep_running else 1) as running:
         simulation = Simulation(RANDOM_SEED, origin_s=int(clock_s()) - len(FRAMES) * FRAME_S)
+        live = LiveSearch(simulation.origin_s, GBM_FROM, GBM_BURST)
+        sources: list[Source] = [simulation, live]
         _say(
-            f"Sending {len(FRAMES) * FRAME_S / 3600:.0f} hours of SIMULATED Fermi/GBM triggers and "
-            f"Swift/BAT rates to a pjoint daemon, through a Kafka broker at "
-            f"{running.broker.address}."
+            f"Sending {len(FRAMES) * FRAME_S / 3600:.0f} hours of SIMULATED data to a pjoint "
+            f"daemon, through a Kafka broker at {running.broker.address}. For the paper's search "
+            "there are Fermi/GBM triggers and Swift/BAT rates; for the live one, a trigger of "
+            "SVOM/ECLAIRs and the rates of GBM's twelve detectors."
         )
-        sent = publish(posts(simulation, FRAMES, FRAME_S, TOPICS), running.broker)
+        sent = publish(posts(sources, FRAMES, FRAME_S, TOPICS), running.broker)
         bursts = {t.id for frame in FRAMES for t, pulse in simulation.events(frame) if pulse}
         seeds = sent[TOPICS.triggers]
         for _ in progress(_finished(running, seeds, sent.total()), "seeds followed up", seeds):
@@ -47,14 +53,16 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
         with Results(running.state) as results:
             alerts = _received(running, results)
             _say(display.outcomes(results.store.events.outcomes()))
-            _tell("Too faint for either alone", *highlights.promoted(alerts, bursts))
+            promoted = highlights.promoted(alerts, bursts)
+            _tell("The paper's search. Too faint for either alone", *promoted)
             _tell("One-sided, and turned down", *highlights.turned_down(results, bursts))
             _tell("The background", *highlights.background(results))
+            _tell("The live search", *highlights.in_gbms_rates(results, live.burst))
             page.write(subject.of_results(results, "The pjoint demo"), report)
-        click.echo(f"\nWrote {click.format_filename(report)}, with figures and every alert.")
+        click.echo(f"\nWrote {click.format_filename(report)}, with every event and the figures.")
 
         if keep_running:
-            _go_live(running, simulation, http)
+            _go_live(running, sources, http)
 
 
 def _finished(running: Service, seeds: int, messages: int) -> Iterator[int]:
@@ -79,7 +87,7 @@ def _received(running: Service, results: Results) -> list[Alert]:
         )
 
 
-def _go_live(running: Service, simulation: Simulation, http: str | None) -> None:
+def _go_live(running: Service, sources: Sequence[Source], http: str | None) -> None:
     def watched(live: Iterable[Post]) -> Iterator[Post]:
         for post in live:
             running.require_daemon()
@@ -90,12 +98,12 @@ def _go_live(running: Service, simulation: Simulation, http: str | None) -> None
         child("listen", "--new", f"--bootstrap={running.broker.address}"),
     ):
         _tell(
-            "Live",
-            "Going on in real time, until Ctrl-C. An alert comes every minute or two, two to four "
+            "In real time",
+            "Going on until Ctrl-C. An alert comes every minute or two, two to four "
             "minutes after its burst: the follow-up needs that much of the later rates.",
             f"Metrics: http://{http}/metrics\n" if http else "",
         )
-        publish(watched(live_posts(simulation, FRAMES.stop, TOPICS)), running.broker)
+        publish(watched(live_posts(sources, FRAMES.stop, TOPICS)), running.broker)
 
 
 def _tell(title: str, prose: str, details: str) -> None:

@@ -1,33 +1,43 @@
 """The simulation as a feed: some history at once, and from then on each message at its time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from time import sleep
-from typing import NoReturn
+from typing import NoReturn, Protocol
 
 from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
 from pjoint.kafka.connection import Connection
 from pjoint.kafka.feed import Post, publish, rates_posts, report_post
 from pjoint.settings import Topics
+from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_handlers.timescale import clock_s
 
 LIVE_BLOCK_S = 8.0
 RETRY_S = 2.0
 
 
+class Source(Protocol):
+    def triggers(self, frame: int) -> list[Trigger]: ...
+    def blocks(self, frame: int) -> list[RateBlock]: ...
+
+
 def posts(
-    simulation: Simulation, frames: Iterable[int], block_s: float, topics: Topics
+    sources: Sequence[Source], frames: Iterable[int], block_s: float, topics: Topics
 ) -> Iterator[Post]:
     """In time order."""
     for frame in frames:
-        triggers = (report_post(trigger, topics) for trigger in simulation.triggers(frame))
-        yield from sorted([*triggers, *rates_posts(simulation.rates(frame), block_s, topics)])
+        made: list[Post] = []
+        for source in sources:
+            made += (report_post(trigger, topics) for trigger in source.triggers(frame))
+            for block in source.blocks(frame):
+                made += rates_posts(block, block_s, topics)
+        yield from sorted(made)
 
 
-def live_posts(simulation: Simulation, first_frame: int, topics: Topics) -> Iterator[Post]:
+def live_posts(sources: Sequence[Source], first_frame: int, topics: Topics) -> Iterator[Post]:
     """Never ends, and blocks until each post's time has come."""
-    for post in posts(simulation, count(first_frame), LIVE_BLOCK_S, topics):
+    for post in posts(sources, count(first_frame), LIVE_BLOCK_S, topics):
         sleep(max(0.0, post.time_s - clock_s()))
         yield post
 
@@ -42,13 +52,13 @@ def keep_feeding(
             frames = range(
                 simulation.frame_at(clock_s() - history_s), simulation.frame_at(clock_s())
             )
-            sent = publish(posts(simulation, frames, FRAME_S, topics), to)
+            sent = publish(posts([simulation], frames, FRAME_S, topics), to)
             say(
                 f"Sent {history_s / 3600:g} h of SIMULATED history to {to.address}, with "
                 f"{sent[topics.triggers]:,} triggers. Going on in real time."
             )
             said = None
-            publish(live_posts(simulation, frames.stop, topics), to)
+            publish(live_posts([simulation], frames.stop, topics), to)
         except Failure as failure:
             if said is None:
                 say(said := f"Waiting for the broker: {failure}")

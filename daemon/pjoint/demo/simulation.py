@@ -69,6 +69,9 @@ class Simulation:
     def triggers(self, frame: int) -> list[Trigger]:
         return [trigger for trigger, _ in self.events(frame)]
 
+    def blocks(self, frame: int) -> list[RateBlock]:
+        return [self.rates(frame)]
+
     def events(self, frame: int) -> Iterator[tuple[Trigger, Pulse | None]]:
         """A frame's triggers in time order, each with its true counterpart in BAT, if any."""
         rng = self._rng(_Draw.TRIGGERS, frame)
