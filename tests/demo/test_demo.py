@@ -15,7 +15,9 @@ import pytest
 from astropy.table import Table
 from prometheus_client.parser import text_string_to_metric_families
 
+from pjoint.demo.live_search import FACING
 from pjoint_models import published, store
+from tests.support.browser import overflow
 from tests.support.daemon import until
 from tests.support.kafka import free_addresses
 
@@ -115,6 +117,18 @@ def test_the_background_is_near_the_papers_and_owns_up_to_its_pace(shown):
     assert "drift: none" in text
 
 
+def test_the_live_search_finds_the_detectors_that_face_the_burst(shown):
+    live = shown.text.partition("The live search")[2]
+    assert "SIMULATED ALERT injection:pjoint:svom-eclairs" in live
+    assert "sampled in the rates" in live
+    chosen = set(re.search(r"detectors ((?:n\w ?)+)\n", live)[1].split())
+    assert {"n0", "n1"} <= chosen <= FACING.keys()
+
+
+def test_the_report_does_not_scroll_sideways(shown, tmp_path):
+    assert not any(overflow({"demo": shown.report}, (390, 1280), tmp_path).values())
+
+
 def test_the_science_metrics_have_values_and_no_alarm(shown):
     for name in ("alpha", "contamination_ratio", "far_hertz"):
         assert min(shown.metrics[name]) > 0
@@ -122,10 +136,12 @@ def test_the_science_metrics_have_values_and_no_alarm(shown):
     assert (shown.metrics["drifting"], shown.metrics["simulated"]) == ([0], [1])
 
 
-def test_the_report_has_every_figure_and_alert(shown):
+def test_the_report_has_every_figure_and_event(shown):
     alerts = int(re.search(r"(\d+) alert,", shown.text)[1])
     assert 60 <= alerts <= 120  # one every minute or two
-    assert shown.report.count("<svg") == shown.report.count(">SIMULATED<") == alerts
+    events = shown.report.partition('id="near-misses"')[0]
+    assert events.count("Shaded: searched") == alerts
+    assert events.count(">SIMULATED<") == int(re.search(r"(\d+) events,", events)[1])
     assert re.findall('<img alt="(.*?)"', shown.report) == [
         *("p_joint map", "SNR plane", "Histograms"),
         *("Contamination curve", "Kernel test", "Partner SNRs"),

@@ -78,7 +78,7 @@ def test_the_search_and_each_flag_are_told_in_words(tmp_path):
     seeds = "id,trigger_time,duration_s,snr\nfaint,2017-11-06T11:56:52.670609,0.1,4.5\n"
     with replayed(tmp_path, seeds, alerts={"far_per_year": 100}) as results:
         story, (alert,) = explain(results, "faint"), results.alerts()
-        page.write(subject.Subject("", [], alerts=[alert]), tmp_path / "page.html")
+        page.write(subject.of_results(results, ""), tmp_path / "page.html")
     rates = alert.members[1]
     peak = f"search SNR {rates.search_snr:.1f} in {rates.search_duration_s:g} s, "
     peak += f"{rates.search_offset_s:+.3f} s from the seed"
@@ -88,8 +88,8 @@ def test_the_search_and_each_flag_are_told_in_words(tmp_path):
     )
     for text in (account, terminal, (tmp_path / "page.html").read_text("utf-8")):
         assert peak in text
-        assert "seed_below_model: the seed is fainter than any" in text
-        assert "turned_down_by_model: p_joint is too low" in text
+        assert "the seed is fainter than any" in text
+        assert "p_joint is too low" in text
     chosen = structs.replace(rates, detectors=["n0", "n1"])
     assert display.member_search(chosen) == f"{peak}'s time, detectors n0 n1"
 

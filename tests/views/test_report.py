@@ -1,32 +1,35 @@
 import re
+import tomllib
 from base64 import b64decode
 from contextlib import closing
 from dataclasses import replace
+from hashlib import sha256
 from html import unescape
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from matplotlib.figure import Figure
-from msgspec import structs
 
 from pjoint import settings
 from pjoint.analysis.results import Results
 from pjoint.cli.report import command
+from pjoint.demo.live_search import LiveSearch
 from pjoint.demo.simulation import Simulation
 from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.errors import UsageError
 from pjoint.state.journal import Journal
-from pjoint.views.report import light_curve, page, planes, subject
-from pjoint_handlers.alert import LightCurve, Member
-from pjoint_handlers.messages import Retraction, Trigger
+from pjoint.views.report import page, planes, subject
+from pjoint_handlers.messages import Position, Retraction, Trigger
 from pjoint_models import store
 from pjoint_models.contents import Provenance
 from pjoint_models.errors import ModelError
 from pjoint_models.fitting import fit
 from pjoint_models.sample import Sample
 from pjoint_models.study import Options
+from tests.support import rig
+from tests.support.browser import overflow
 
 SIMULATION = Simulation(origin_s=1_400_000_000)
 AWKWARD = "<script>$\\nosuch{$ & \u202e光"  # markup, bad mathtext, a control and a rare glyph
@@ -67,6 +70,11 @@ def words(html):
     return " ".join(unescape(re.sub("<[^>]*>", " ", html)).split())
 
 
+def cards(html, section="events"):
+    (within,) = re.findall(f'<section id="{section}">(.*?)</section>', html, re.DOTALL)
+    return within.split('<details class="event"')[1:]
+
+
 def figures(html):
     found = re.findall(r'<img alt="(.*?)" src="data:image/png;base64,(.*?)"', html)
     assert all(b64decode(data).startswith(b"\x89PNG") for _, data in found)
@@ -76,7 +84,7 @@ def figures(html):
 @pytest.fixture(scope="module")
 def few(tmp_path_factory):
     """Twenty simulated minutes, with awkward names wherever a user or a notice can put one."""
-    messages = [*simulated(), *coincidence(AWKWARD, classification=AWKWARD)]
+    messages = [*simulated(), *coincidence(AWKWARD + "x" * 90, classification=AWKWARD)]
     folder = tmp_path_factory.mktemp("few") / "<b>"
     state(folder, messages, streams={"gbm": {"instrument": AWKWARD}})
     with Results(folder) as results:
@@ -111,6 +119,7 @@ def test_few_pairs_get_what_can_be_drawn_and_a_reason_for_the_rest(few):
     about, html = few
     assert figures(html) == ["p_joint map", "SNR plane", "Histograms", "Partner SNRs"]
     assert "no contamination curve or kernel test: too few pairs" in html
+    assert "Too few points for the SNR plane: 0 on-time pairs with both SNRs, of 20" in html
     assert [chapter.name for chapter in about.chapters] == [
         "gbm:bat-rates",
         "gbm-subthreshold:svom-grm",
@@ -122,7 +131,12 @@ def test_simulated_alerts_are_labelled_and_real_ones_are_not(few):
     about, html = few
     seeds = sum(len(SIMULATION.triggers(frame)) for frame in range(20))
     assert f"{seeds} of the {seeds + 2} seeds here are SIMULATED" in html
-    assert html.count(">SIMULATED<") == html.count("<svg") == len(about.alerts) - 1 > 5
+    real, *others = cards(html)
+    assert "SVOM-GRM" in real
+    assert "simulated" not in real.lower()
+    assert len(others) == len(about.found.events) - 1 > 5
+    assert all(card.count(">simulated<") == card.count("<svg") >= 3 for card in others)
+    assert all(">SIMULATED<" in card for card in others)
 
 
 def test_text_from_outside_is_shown_and_never_obeyed(few):
@@ -130,7 +144,7 @@ def test_text_from_outside_is_shown_and_never_obeyed(few):
     assert "<script" not in html
     assert "\u202e" not in html
     assert "pjoint: <b>" in words(html)
-    assert "no SNR in 1 s, <script>$\\nosuch{$ & \\u202e光" in words(html)
+    assert "1 s long, class <script>$\\nosuch{$ & \\u202e光" in words(html)
 
 
 def test_the_page_needs_no_other_file(few):
@@ -146,44 +160,115 @@ def test_the_map_draws_each_pair_where_it_is_scored(few):
     assert drawn["1 shifted"] == [[150, 0]]
 
 
-def test_thousands_of_alerts_are_all_there_and_mostly_folded_away(few, tmp_path):
-    alert = next(alert for alert in few[0].alerts if alert.members[1].light_curve)
-    alerts = [structs.replace(alert, id=f"alert-{number}") for number in range(3000)]
-    page.write(subject.Subject("many", [], alerts=alerts), out := tmp_path / "many.html")
+def test_events_lead_best_first_each_with_its_three_figures(few):
+    about, html = few
+    assert html.index('id="events"') < html.index("<img")
+    simulated = about.found.events[1:]
+    scores = [float(card.p_joint) for card in simulated]
+    assert scores == sorted(scores, reverse=True) != sorted(scores)
+    for card in simulated:
+        drawn = {panel.title for panel in card.panels if panel.chart or panel.sky}
+        assert drawn >= {"Swift-BAT rates", "Sky", "Against the background"}
+
+
+def test_an_event_is_told_how_many_shifted_pairs_match_it(few):
+    about, _ = few
+    sample, card = about.chapters[0].sample, about.found.events[-1]
+    p_joint = store.shipped().p_joint(sample.seed_snr, sample.partner_snr)[sample.shifted]
+    reaching = (p_joint >= float(card.p_joint)).sum()
+    assert reaching > 0
+    assert card.panels[-1].caption.startswith(f"{reaching} of the {len(p_joint):,} shifted pairs")
+
+
+def test_no_code_stands_in_for_words(few):
+    text = words(re.sub("<(pre|style)>.*?</(pre|style)>", "", few[1], flags=re.DOTALL))
+    assert set(re.findall(r"\b[a-z]+_[a-z_]+\b", text)) == {"p_joint"}
+
+
+def test_the_settings_shown_are_a_settings_file(few, tmp_path):
+    (text,) = map(unescape, re.findall("<pre>(.*?)</pre>", few[1], re.DOTALL))
+    assert tomllib.loads(text)["shifts"] == 4
+    (file := tmp_path / "pjoint.toml").write_text(text, "utf-8")
+    wanted = settings.load(shifts=4, streams={"gbm": {"instrument": AWKWARD}})
+    assert settings.load(file).rules == wanted.rules
+
+
+def test_a_replay_names_its_files_what_it_passed_over_and_its_software(pjoint, tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    (table := folder / "seeds.csv").write_text(
+        "id,trigger_time,duration_s,snr,mood\na,2020-01-01T00:00:00,1,7,x\n"
+    )
+    assert pjoint("replay", "in", "--out", "out", cwd=tmp_path).returncode == 0
+    text = words(report(tmp_path / "out", tmp_path))
+    digest = sha256(table.read_bytes()).hexdigest()
+    assert f"in/seeds.csv ({table.stat().st_size} bytes, SHA-256 {digest})" in text
+    assert "columns not used: mood" in text
+    assert f"numpy {np.__version__}" in text
+    assert store.shipped().version in text
+
+
+def test_a_scan_is_shaded_and_a_seed_that_fails_is_shown_as_no_detection(tmp_path):
+    """Twelve minutes of rates are too few for an alert, and four shifts for a curve."""
+    live = LiveSearch(1_400_000_000, first_frame=0, burst_frame=5)
+    messages = [live.burst, *(block for frame in range(11) for block in live.blocks(frame))]
+    html = report(state(tmp_path / "state", messages), tmp_path)
+    (card,) = map(words, cards(html, "near-misses"))
+    assert "No event passed the threshold." in html
+    assert "no alert" in card
+    assert re.search(r"Fermi-GBM rates, (n\d \+ )*n1", card)
+    first_s, last_s = map(float, re.search(r"searched, −(\S+) to (\S+) s", card).groups())
+    assert (first_s, last_s) == pytest.approx((1 + 2.048, 2 + 2.048), abs=0.3)
+    assert "A curve needs 20 shifts of this seed" in card
+
+
+def test_alerts_on_one_burst_are_one_event(tmp_path):
+    seeds = [
+        rig.trigger(400, "a", position=Position(10, 20, 8)),
+        rig.trigger(401, "b", position=Position(12, 21, 3)),
+    ]
+    rates = rig.light_curve(800, [(400, 3, 120), (401, 3, 120)])
+    html = report(state(tmp_path / "state", [rates, *seeds]), tmp_path)
+    (card,) = map(words, cards(html))
+    assert card.count("Shaded: searched") == 2
+    assert "Sky, close up" in card
+    assert "RA 12.000°, Dec +21.000°, within 3°" in card
+
+
+def test_thousands_of_events_are_all_there_and_mostly_folded_away(few, tmp_path):
+    found = replace(few[0].found, events=[few[0].found.events[-1]] * 3000)
+    page.write(subject.Subject("many", [], found=found), out := tmp_path / "many.html")
     html = out.read_text("utf-8")
-    assert html.count("<svg") == 3000
-    assert (html.count("<details"), html.count("<details open")) == (10, 1)
-    assert len(html) < 6e6
+    assert len(cards(html)) == 3000
+    assert html.count(" open>") == 3
+    assert len(cards(html.replace('<details class="fold">', "</section>", 1))) == 20
+    assert len(html) < 3000 * 7000
 
 
-def test_a_retracted_alert_comes_last_and_says_so(tmp_path):
+def test_a_retracted_alert_is_no_event_and_says_why(tmp_path):
     folder = state(tmp_path / "state", [*coincidence("a"), *coincidence("b", 1.41e9)])
     state(folder, [Retraction(stream="gbm-subthreshold", id="a")])
-    cards = [words(card) for card in report(folder, tmp_path).split("<article")[1:]]
-    assert [("retracted" in card, "subthreshold:a" in card) for card in cards] == [
-        (False, False),
-        (True, True),
-    ]
+    html = report(folder, tmp_path)
+    (standing,), (retracted,) = cards(html), cards(html, "retracted")
+    assert "subthreshold:b" in standing
+    assert "The seed was retracted. Id pjoint:gbm-subthreshold:a" in words(retracted)
 
 
 def test_a_state_with_no_seeds_says_so(tmp_path):
     text = words(report(state(tmp_path / "state", []), tmp_path))
-    assert "0 seeds." in text
-    assert "Alerts There are none." in text
+    assert "No event passed the threshold. There are no seeds." in text
 
 
-def test_a_light_curve_breaks_at_dead_bins_and_shades_the_boxcar():
-    curve = LightCurve(start_time="2020-01-01T00:00:00Z", bin_width_s=2, counts=[10, 30, None, 20])
-    member = Member(
-        **dict.fromkeys(("ref_instrument", "ref_ID", "stream"), "x"),
-        trigger_time="2020-01-01T00:00:03Z",
-        independent=True,
-        rate_duration=2,
-        light_curve=curve,
-    )
-    plot = light_curve.plot(member)
-    assert plot.path == "M0 100V100h1V0h1M3 50V50h1"
-    assert (plot.boxcar_start, plot.boxcar_width, plot.start_s, plot.stop_s) == (1, 1, -3, 5)
+def test_no_page_scrolls_sideways_in_a_browser(few, tmp_path):
+    pages = {
+        "results": few[1],
+        "model": report("paper", tmp_path),
+        "too wide": few[1].replace("<h1>", '<h1 style="width: 500px">'),
+    }
+    beyond = overflow(pages, (320, 390, 1280), tmp_path)
+    assert {case for case, pixels in beyond.items() if pixels} == {
+        ("too wide", 320),
+        ("too wide", 390),
+    }
 
 
 @pytest.mark.parametrize(
@@ -212,6 +297,18 @@ def test_the_real_burst_is_in_its_replays_report(pjoint, data, tmp_path):
     replayed = pjoint("replay", table, data / "rates/bat-64ms-2017", "--out", tmp_path / "out")
     assert replayed.returncode == 0
     html = report(tmp_path / "out", tmp_path)
-    assert "2017-11-06T11:56:52.67" in html
-    assert html.count("<svg") == 1
+    (card,) = cards(html)
+    assert "2017-11-06 11:56:52.67" in card
+    assert card.count("<svg") == 3
     assert "SIMULATED" not in html
+    assert figures(html) == ["p_joint map"]
+
+
+def test_gw170817_has_its_map_and_gbms_light_curve(pjoint, data, tmp_path):
+    notices = "lvk/G298048-1-Initial.xml", "gbm_onboard/grb170817a_flt_pos.xml"
+    inputs = [*(data / "more-notices" / name for name in notices), data / "gbm/bn170817529"]
+    replayed = pjoint("replay", *inputs, data / "skymaps", "--out", tmp_path / "out")
+    assert replayed.returncode == 0
+    (card,) = map(words, cards(report(tmp_path / "out", tmp_path)))
+    for part in ("LVK + Fermi-GBM", "Fermi-GBM rates, n5", "LVK, 90% and 50% of its map"):
+        assert part in card

@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
+from pjoint.analysis.input_files import input_files
 from pjoint.analysis.maps import MapFiles
 from pjoint.analysis.remarks import Remarks
 from pjoint.analysis.sorting import by_start
@@ -23,6 +24,7 @@ from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
 from pjoint.values.events import world_of
+from pjoint.values.provenance import Provenance
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
@@ -145,6 +147,10 @@ class Inputs:
     def summary(self) -> list[str]:
         """What was passed over, a line for each reason, and what else is worth knowing."""
         return self.remarks.lines()
+
+    def provenance(self) -> Provenance:
+        """Complete once all has been read."""
+        return Provenance.now(tuple(input_files(self._survey)), tuple(self.summary()))
 
     def _blocks_of_files(self) -> Iterator[tuple[str, RateBlock]]:
         serials, waiting = count(), list[tuple[float, int, str, RateBlock]]()

@@ -32,6 +32,7 @@ def replay(inputs: Inputs, rules: Rules, out: Path, *, skip_empty_shifts: bool =
     models = configured_models(rules)
     with new_results(out, rules, models, skip_empty_shifts) as journal:
         _run(Engine(rules, models, journal.store()), inputs)
+        journal.save_fact("provenance", inputs.provenance())
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
 from pjoint.values.events import Event
 from pjoint.values.pairs import Chance, Pair, Score
+from pjoint.values.provenance import Provenance
 from pjoint_handlers.timescale import clock_s
 from pjoint_models import store as model_store
 from pjoint_models.model import Model
@@ -39,6 +40,8 @@ def rescore(folder: Path, source: str, out: Path) -> list[str]:
         rules, models = with_model(earlier.rules, source), earlier.models | {pairing.name: model}
         with new_results(out, rules, models, earlier.skips_empty_shifts) as journal:
             earlier.copy_findings(journal)
+            made, remark = earlier.provenance, f"Scored anew from {folder} by {model.version}."
+            journal.save_fact("provenance", Provenance.now(made.files, (*made.remarks, remark)))
             store = journal.store()
             kept = _forget_scores(store, pairing, model)
             engine = Engine(rules, models, store)

@@ -23,6 +23,7 @@ from pjoint.state.journal import Journal
 from pjoint.values.arrays import Floats
 from pjoint.values.events import Event, World
 from pjoint.values.live_time import LiveTime
+from pjoint.values.provenance import Provenance
 from pjoint_handlers.alert import Alert
 
 SKIPS_EMPTY_SHIFTS = "skips_empty_shifts"  # a fact of the journal
@@ -56,6 +57,15 @@ class Results:
 
     def __exit__(self, *_: object) -> None:
         self._journal.close()
+
+    @property
+    def is_replay(self) -> bool:
+        return bool(self._journal.fact("owner") == "replay")
+
+    @property
+    def provenance(self) -> Provenance:
+        """Empty in the folders of earlier releases."""
+        return self._journal.fact("provenance", Provenance) or Provenance()
 
     def pairings(self, column: Column = "partner_snr") -> dict[tuple[str, str], str]:
         """Each (seed, partner), with the name of the statistic in that column."""

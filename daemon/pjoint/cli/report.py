@@ -18,7 +18,7 @@ from pjoint.errors import UsageError
     help="Where to write the page.",
 )
 def command(source: str, out: Path) -> None:
-    """Write one HTML page of figures, tables and alerts.
+    """Write one HTML page of events, figures and tables.
 
     SOURCE is a model file, `paper` for the shipped model, a replay's folder, or the state folder
     of a daemon, which may be running.

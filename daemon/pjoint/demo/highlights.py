@@ -101,7 +101,7 @@ def in_gbms_rates(results: Results, burst: Trigger) -> tuple[str, str]:
         "SVOM/ECLAIRs triggered, and GBM did not. Without being told where the source is, the "
         f"search weighed GBM's channels and chose {len(peak.detectors)} of its twelve detectors, "
         f"which together have an SNR of {peak.snr:.1f}. No model is needed: the same search was "
-        f"repeated at {chance.samples:,} other times, and {chance.reached or 'none'} of them reached "
-        "that.",
+        f"repeated at {chance.samples:,} other times, and {chance.reached or 'none'} of them "
+        "reached that.",
         display.alert(alert),
     )

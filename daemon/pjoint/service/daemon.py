@@ -26,6 +26,7 @@ from pjoint.service.status import Status
 from pjoint.settings import Settings
 from pjoint.state.journal import FILE, Journal
 from pjoint.state.table import DiskError, StorageError
+from pjoint.values.provenance import Provenance
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.timescale import clock_s
 
@@ -152,6 +153,7 @@ class Daemon:
         self._engine.flush()
         if not self._setup_saved:
             self._journal.save_setup(self._settings.rules, self._engine.models)
+            self._journal.save_fact("provenance", Provenance.now())
             self._setup_saved = True
         for reader in self._readers:
             self._journal.offsets.save(reader.offsets)

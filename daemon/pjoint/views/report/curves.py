@@ -15,13 +15,13 @@ from pjoint_models.diagnostics import Estimate, Selection
 
 
 def contamination(figure: Figure, curve: list[Selection]) -> None:
-    counts, share = figure.subplots(1, 2, sharex=True)
+    counts, share = figure.subplots(2, 1, sharex=True)
     p_joint = np.array([row.p_joint for row in curve])
     limits = [row.is_limit for row in curve]
     _band(counts, p_joint, [row.ontime for row in curve], [False] * len(curve), ON_TIME, "on time")
     _band(counts, p_joint, [row.background for row in curve], limits, SHIFTED, "α × shifted")
     counts.set_yscale("log", nonpositive="mask")
-    counts.set(xlim=(0, 1), xlabel="p_joint", title="pairs at or above")
+    counts.set(xlim=(0, 1), title="pairs at or above")
     plain_log_ticks(counts.yaxis, (1,))
     counts.legend()
     _band(share, p_joint, [row.contamination for row in curve], limits, INK, None)
@@ -30,7 +30,7 @@ def contamination(figure: Figure, curve: list[Selection]) -> None:
 
 def partner_snrs(figure: Figure, chapter: Chapter, background: Background) -> None:
     axes = figure.subplots()
-    between = (f"{low:g} to {high:g}" for low, high in pairwise(SNR_EDGES))
+    between = (f"{low:g} to\n{high:g}" for low, high in pairwise(SNR_EDGES))
     bins = [f"≤ {SNR_EDGES[0]:g}", *between, f"> {SNR_EDGES[-1]:g}"]
     for name, counts, colour, aside in (
         ("on time", np.array(background.on_time_snrs), ON_TIME, -0.2),
@@ -39,11 +39,17 @@ def partner_snrs(figure: Figure, chapter: Chapter, background: Background) -> No
         if total := counts.sum():
             at = np.arange(len(bins)) + aside
             bars = axes.bar(at, counts / total, 0.38, color=colour, label=name, log=True)
-            axes.bar_label(bars, [f"{count:,}" if count else "" for count in counts], fontsize=7)
+            axes.bar_label(
+                bars,
+                [f"{count:,}" if count else "" for count in counts],
+                fontsize=8,
+                rotation=90,
+                padding=2,
+            )
     axes.set_xticks(range(len(bins)), bins)
     counted_in = chapter.partner_axis if chapter.model else chapter.partner  # as the monitor has it
     axes.set(xlabel=f"{counted_in} SNR", ylabel="share of pairs")
-    axes.set_ylim(0.3 / max(background.on_time, background.shifted, 10), 2)
+    axes.set_ylim(0.3 / max(background.on_time, background.shifted, 10), 5)
     plain_log_ticks(axes.yaxis, (1,))
     figure.legend(loc="outside lower center", ncols=2)
 

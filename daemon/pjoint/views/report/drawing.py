@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 ON_TIME, SHIFTED, INK = "#0b5cad", "#e08a2e", "#1d2733"
-WIDTH_IN, DPI = 9.0, 160
+WIDTH_IN, DPI = 5.2, 200  # so that its text can be read on a phone
 
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # names come from users

@@ -71,7 +71,7 @@ def p_joint_map(figure: Figure, chapter: Chapter, model: Model) -> None:
 
 def histograms(figure: Figure, chapter: Chapter, counts: Histograms) -> None:
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
-    hows = "raw", f"smoothed over {counts.kernel_bins:g} bins"
+    hows = "raw", "smoothed"
     for row, name, raw, smooth, colours in (
         (panels[0], "on time", counts.ontime, counts.ontime_smoothed, "Blues"),
         (panels[1], "shifted", counts.shifted, counts.shifted_smoothed, "Oranges"),
@@ -82,8 +82,8 @@ def histograms(figure: Figure, chapter: Chapter, counts: Histograms) -> None:
             edges = counts.seed_edges_rho2, counts.partner_edges_rho2
             mesh = axes.pcolormesh(*edges, shown, cmap=colours, norm=norm)
             axes.set(title=f"{name}, {how}", xscale="log", yscale="log")
-            plain_log_ticks(axes.xaxis, (1, 1.5, 2, 3, 5, 7))
-            plain_log_ticks(axes.yaxis)
+            plain_log_ticks(axes.xaxis, (1, 3, 5))
+            plain_log_ticks(axes.yaxis, (1, 3))
         bar = figure.colorbar(mesh, ax=row, label="pairs a bin", pad=0.02)
         plain_log_ticks(bar.ax.yaxis, (1,))
         row[0].set_ylabel(f"{chapter.partner_axis} ρ²")
@@ -124,7 +124,7 @@ def _binned_pairs(axes: Axes, counts: Histograms) -> None:
     pairs = np.array(counts.ontime)
     rows, columns = pairs.nonzero()
     areas = 4 + 12 * np.log10(pairs[rows, columns])
-    label = "bins with on-time pairs, larger for more"
+    label = "bins with on-time pairs"
     axes.scatter(seed[rows], partner[columns], areas, ON_TIME, linewidths=0, label=label)
 
 
@@ -139,6 +139,9 @@ def _frame(axes: Axes, chapter: Chapter, limits: Region) -> None:
 
 
 def _legend(figure: Figure) -> None:
-    legend = figure.legend(loc="outside lower center", ncols=3)
+    legend = figure.legend(
+        loc="outside lower center",
+        ncols=1 if len(figure.axes[0].get_legend_handles_labels()[1]) > 2 else 2,
+    )
     for line in legend.get_lines():
         line.set_markersize(6)

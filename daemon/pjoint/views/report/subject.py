@@ -2,17 +2,24 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from math import inf
+
+import numpy as np
 
 from pjoint.analysis.results import Results
+from pjoint.analysis.summary import counted
 from pjoint.engine.background import Background
 from pjoint.partners.snrs import Column, column_of
 from pjoint.settings.rules import Pairing
 from pjoint.terminal import progress
-from pjoint.values.events import Outcome
+from pjoint.values.events import Event
 from pjoint.values.pairs import Status
+from pjoint.values.rounding import published_p_joint
 from pjoint.views.model_tables import blind_spot
-from pjoint_handlers.alert import Alert
+from pjoint.views.report import words
+from pjoint.views.report.cards import Card, Cards
+from pjoint.views.report.origin import Origin, origin
+from pjoint.views.report.panels import ShiftedScores
+from pjoint_handlers.timescale import to_iso
 from pjoint_models import published
 from pjoint_models.alpha import Alpha
 from pjoint_models.diagnostics import Diagnostics, Histograms
@@ -30,6 +37,7 @@ class Chapter:
     """One pairing. Whatever its source does not hold is None."""
 
     name: str
+    title: str
     seed: str  # as a person would call it
     partner: str
     simulated: bool
@@ -51,14 +59,25 @@ class Chapter:
         return f"{self.partner} search" if self.column == "search_snr" else self.partner
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Found:
+    """What a folder of results has, and a model has not."""
+
+    headline: str
+    seeds: str
+    events: list[Card]  # best first
+    near_misses: list[Card]
+    retracted: list[Card]
+    idle_pairings: list[str]
+    origin: Origin
+
+
 @dataclass(frozen=True, slots=True)
 class Subject:
     title: str
     chapters: list[Chapter]
     unreal: str | None = None  # a warning, if any of it is simulated
-    outcomes: dict[Outcome, int] | None = None
-    idle_pairings: tuple[str, ...] = ()
-    alerts: list[Alert] | None = None  # strongest first
+    found: Found | None = None
 
 
 def of_model(model: Model) -> Subject:
@@ -69,6 +88,7 @@ def of_model(model: Model) -> Subject:
     )
     chapter = Chapter(
         name=f"{model.seed}:{model.partner}",
+        title=f"{model.seed} with {model.partner}",
         seed=model.seed,
         partner=model.partner,
         simulated=model.simulated,
@@ -85,8 +105,10 @@ def of_model(model: Model) -> Subject:
 def of_results(results: Results, title: str) -> Subject:
     statuses: dict[str, Counter[Status]] = defaultdict(Counter)
     seeds = unreal_seeds = 0
+    ends: list[Event] = []
     for seed in progress(results.seeds(), "Reading seeds"):
         seeds += 1
+        ends[1:] = [seed]
         unreal_seeds += seed.world != "real"
         for partner, pair in results.store.pairs.of(seed.serial).items():
             statuses[f"{seed.trigger.stream}:{partner}"][pair.status] += 1
@@ -97,14 +119,59 @@ def of_results(results: Results, title: str) -> Subject:
         if found.keys() - {"waiting", "no_coverage", "no_partner"}:
             chapters.append(_chapter(results, pairing, found))
         elif found:
-            idle.append(pairing.name)
+            idle.append(_title(results, pairing))
 
     unreal = None
     if unreal_seeds:
         share = "All" if unreal_seeds == seeds else f"{unreal_seeds:,} of the {seeds:,}"
         unreal = f"{share} seeds here are SIMULATED or tests: they are not real events."
-    alerts = sorted(results.alerts(), key=_weakness)
-    return Subject(title, chapters, unreal, results.store.events.outcomes(), tuple(idle), alerts)
+    cards = Cards(results, _shifted_p_joint(chapters))
+    events = cards.events()
+    all_found = Found(
+        headline=_headline(events),
+        seeds=_seeds(results, seeds, ends),
+        events=events,
+        near_misses=cards.near_misses(),
+        retracted=list(cards.retracted()),
+        idle_pairings=idle,
+        origin=origin(results),
+    )
+    return Subject(title, chapters, unreal, all_found)
+
+
+def _headline(events: list[Card]) -> str:
+    if not events:
+        return "No event passed the threshold."
+    significant = sum(card.standing == "significant" for card in events)
+    if len(events) == 1:
+        return f"One event, which is {'not ' * (not significant)}significant."
+    return f"{len(events):,} events, {significant:,} of them significant."
+
+
+def _seeds(results: Results, count: int, ends: list[Event]) -> str:
+    if not ends:
+        return "There are no seeds."
+    times = (words.utc(to_iso(seed.trigger.time_s))[:16] for seed in ends)
+    outcomes = results.store.events.outcomes()
+    parts = ", ".join(
+        f"{outcomes[o]:,} {text}" for o, text in words.OUTCOMES.items() if o in outcomes
+    )
+    span = " to ".join(dict.fromkeys(times))
+    return f"{counted(count, 'seed')}, {span} UTC: {parts or 'none judged yet'}."
+
+
+def _shifted_p_joint(chapters: list[Chapter]) -> ShiftedScores:
+    return {
+        (c.name, "injection" if c.simulated else "real", c.model.version): np.sort(
+            published_p_joint(c.model.p_joint(s.seed_snr[s.shifted], s.partner_snr[s.shifted]))
+        )
+        for c in chapters
+        if c.model and (s := c.sample)
+    }
+
+
+def _title(results: Results, pairing: Pairing) -> str:
+    return " with ".join(words.source(n, results.rules) for n in (pairing.seed, pairing.partner))
 
 
 def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> Chapter:
@@ -119,10 +186,8 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
     notes = []
     if model and (amiss := blind_spot(model, results.rules.alerts.p_joint)):
         notes.append(amiss)
-    if not sample.seeds:
-        notes.append("No pair of the background has both SNRs, so there is no SNR plane.")
     if model is None:
-        notes.append("This pairing has no model, so no p_joint: its alerts go by false-alarm rate.")
+        notes.append("This pairing has no model, so its alerts go by false-alarm rate alone.")
     elif sample.seeds:
         alpha = Alpha(sample, model.contents.alpha_region)
         histograms = HistogramRatio(sample, model.contents.limits, alpha).histograms()
@@ -135,6 +200,7 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
     sources = results.rules.streams | results.rules.rates
     return Chapter(
         name=pairing.name,
+        title=_title(results, pairing),
         seed=sources[pairing.seed].instrument,
         partner=sources[pairing.partner].instrument,
         simulated=background.simulated,
@@ -147,8 +213,3 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
         statuses=statuses,
         notes=tuple(notes),
     )
-
-
-def _weakness(alert: Alert) -> tuple[bool, bool, float, float]:
-    retracted = alert.alert_type == "retraction"
-    return retracted, not alert.significant, -(alert.p_joint or 0), alert.far or inf

@@ -6,6 +6,7 @@ from pjoint.engine.background import Background
 from pjoint.views import display
 from pjoint.views.model_tables import Table, model_tables, span
 from pjoint.views.report.subject import Chapter
+from pjoint.views.report.words import STATUSES
 from pjoint_models.contents import YEAR_S
 
 
@@ -18,7 +19,10 @@ def tables(chapter: Chapter) -> Iterator[Table]:
 
 def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Table]:
     rows = [
-        ("follow-ups", ", ".join(f"{n:,} {status}" for status, n in chapter.statuses.items())),
+        (
+            "follow-ups",
+            ", ".join(f"{n:,} {STATUSES[status]}" for status, n in chapter.statuses.items()),
+        ),
         ("in the background", f"{found.on_time:,} on time, {found.shifted:,} shifted"),
         ("live time", span(found.live_s)),
         *([("α", display.estimate(found.alpha))] if chapter.model else []),

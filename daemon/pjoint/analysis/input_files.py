@@ -1,0 +1,25 @@
+"""The record that a replay keeps of the files that it read."""
+
+from collections.abc import Iterator
+from hashlib import file_digest
+from pathlib import Path
+
+from pjoint.values.provenance import InputFile
+from pjoint_handlers.files import Survey
+
+
+def input_files(survey: Survey) -> Iterator[InputFile]:
+    yield from (_described("triggers", path) for path in survey.triggers)
+    yield from (_described("notices or messages", file.path) for file in survey.saved)
+    yield from (_described("sky maps", file.path) for file in survey.maps)
+    yield from (_described("rates", file.path, digest=False) for file in survey.rates)
+
+
+def _described(kind: str, path: Path, *, digest: bool = True) -> InputFile:
+    name, sha256 = str(path).encode(errors="backslashreplace").decode(), None
+    if not path.is_file():
+        return InputFile(kind, name)
+    if digest:
+        with path.open("rb") as file:
+            sha256 = file_digest(file, "sha256").hexdigest()
+    return InputFile(kind, name, path.stat().st_size, sha256)

@@ -1,0 +1,191 @@
+"""Each event as the report tells it, best first."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from heapq import nsmallest
+from math import inf
+from typing import Literal
+
+from pjoint.analysis.joint_events import JointEvent
+from pjoint.analysis.results import Results
+from pjoint.engine.grouping import alert_id
+from pjoint.terminal import progress
+from pjoint.values.events import Event, World
+from pjoint.values.rounding import probability_text
+from pjoint.views import display
+from pjoint.views.report import words
+from pjoint.views.report.panels import Finding, Panel, Panels, ShiftedScores
+from pjoint_handlers.alert import Alert, Flag
+from pjoint_handlers.timescale import to_iso
+
+NEAR_MISSES = 3
+
+Standing = Literal["significant", "alert", "no alert", "retracted"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Card:
+    id: str
+    time: str
+    world: World
+    standing: Standing
+    instruments: str
+    p_joint: str = ""
+    accidents: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    cautions: Sequence[str] = ()
+    panels: Sequence[Panel] = ()
+
+
+class Cards:
+    def __init__(self, results: Results, shifted_p_joint: ShiftedScores) -> None:
+        self._results, self._rules, self._events = results, results.rules, results.store.events
+        self._panels = Panels(results, shifted_p_joint)
+
+    def events(self) -> list[Card]:
+        """Real ones first, then the significant, and then by how rare their accidents are."""
+        alerts = ((self._events.alert(seed.serial), seed) for seed in self._events.alerted())
+        seeds = {alert.id: seed for alert, seed in alerts if alert}
+
+        def weakness(event: JointEvent) -> tuple[float, ...]:
+            best = event.strongest
+            is_unreal, far_hz = seeds[best.id].world != "real", best.event_far or best.far or inf
+            snr = max(member.search_snr or 0 for member in best.members)
+            return is_unreal, not event.significant, far_hz, -(best.p_joint or 0), -snr
+
+        cards = []
+        for event in progress(sorted(self._results.events(), key=weakness), "Drawing events"):
+            in_order = sorted(event.alerts, key=lambda alert: alert is not event.strongest)
+            cards.append(self._card([seeds[alert.id] for alert in in_order], event))
+        return cards
+
+    def near_misses(self) -> list[Card]:
+        """The best of the seeds that scored too low."""
+        missed = (
+            found[0]
+            for seed in self._results.seeds()
+            if self._events.verdict(seed.serial).outcome == "below_threshold"
+            and not self._events.alert(seed.serial)
+            and (found := self._findings(seed))
+        )
+        best = nsmallest(NEAR_MISSES, missed, lambda f: (f.seed.world != "real", _weakness(f)))
+        return [self._card([finding.seed], None) for finding in best]
+
+    def retracted(self) -> Iterator[Card]:
+        for seed in self._events.alerted():
+            if (alert := self._events.alert(seed.serial)) and alert.alert_type == "retraction":
+                yield Card(
+                    id=alert.id,
+                    time=words.utc(alert.trigger_time),
+                    world=seed.world,
+                    standing="retracted",
+                    instruments=alert.members[0].ref_instrument,
+                    facts=[self._trigger(seed), ("Reason", alert.additional_info or "")],
+                )
+
+    def _card(self, seeds: Sequence[Event], event: JointEvent | None) -> Card:
+        """The first seed speaks for it."""
+        findings = [finding for seed in seeds for finding in self._findings(seed)]
+        triggers = {seed.serial: seed for seed in seeds}
+        for finding in findings:
+            if (serial := finding.pair.partner_serial) is not None:
+                triggers[serial] = self._events.get(serial)
+        facts = [*map(self._trigger, triggers.values())]
+        facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
+        if located := event and event.located:
+            facts.append(("Position", _position(located)))
+        flags: list[Flag] = [flag for finding in findings for flag in finding.pair.flags]
+        flags += [flag for alert in (event.alerts if event else ()) for flag in alert.quality_flags]
+
+        panels = [panel for finding in findings for panel in self._panels.light_curve(finding)]
+        if len(triggers) > 1:
+            panels.append(self._panels.timeline([*triggers.values()]))
+        panels += self._panels.positions([*triggers.values()])
+        panels += map(self._panels.background, findings[:1])
+
+        standing: Standing = "no alert"
+        if event:
+            best, standing = event.strongest, "significant" if event.significant else "alert"
+            p_joint, far_hz, is_limit = best.p_joint, best.event_far or best.far, best.far_is_limit
+            if best.far and best.event_far and best.event_far != best.far:
+                own = f"{display.far(best.far, is_limit)} for its best pair, which thresholds judge"
+                facts.append(
+                    (
+                        "Accidents",
+                        f"{own}; {display.far(best.event_far, is_limit)} for all partners tried",
+                    )
+                )
+            instruments = [member.ref_instrument for a in event.alerts for member in a.members]
+        else:
+            score, pairing = findings[0].score, findings[0].pairing
+            p_joint, far_hz, is_limit = score.p_joint, score.far_hz, score.far_is_limit
+            instruments = [
+                words.instrument(s, self._rules) for s in (pairing.seed, pairing.partner)
+            ]
+        return Card(
+            id=event.id if event else alert_id(seeds[0], self._rules),
+            time=words.utc(event.time if event else to_iso(seeds[0].trigger.time_s)),
+            world=seeds[0].world,
+            standing=standing,
+            instruments=" + ".join(dict.fromkeys(instruments)),
+            p_joint="" if p_joint is None else probability_text(p_joint),
+            accidents=display.far(far_hz, is_limit) if far_hz else "",
+            facts=facts,
+            cautions=[
+                display.flag(flag).removeprefix(f"{flag}: ") for flag in dict.fromkeys(flags)
+            ],
+            panels=panels,
+        )
+
+    def _findings(self, seed: Event) -> list[Finding]:
+        """Its follow-ups that measured something, the strongest first."""
+        pairs = self._results.store.pairs.of(seed.serial)
+        found = (
+            Finding(seed, pairing, pair)
+            for pairing in self._rules.pairings_of(seed.trigger.stream)
+            if (pair := pairs.get(pairing.partner)) and pair.status in ("scored", "follow_up")
+        )
+        return sorted(found, key=_weakness)
+
+    def _trigger(self, event: Event) -> tuple[str, str]:
+        trigger = event.trigger
+        parts = [f"trigger {trigger.id}"]
+        if trigger.snr is not None:
+            parts.append(f"SNR {trigger.snr:.1f}")
+        if trigger.duration_s:
+            parts.append(f"{trigger.duration_s:g} s long")
+        if trigger.classification:
+            parts.append(f"class {trigger.classification}")
+        return words.instrument(trigger.stream, self._rules), ", ".join(parts)
+
+    def _pair(self, finding: Finding, *, several: bool) -> tuple[str, str]:
+        (seed, pairing, pair), score, parts = finding, finding.score, []
+        name = words.source(pairing.partner, self._rules)
+        if pair.partner_serial is not None:
+            name, other = "Coincidence", words.instrument(pairing.partner, self._rules)
+            parts.append(f"{other} is {pair.time_offset_s or 0:+.3f} s from the seed")
+            if pair.separation_deg is not None:
+                parts[0] += f" and {display.figure(pair.separation_deg)}° away"
+        else:
+            if peak := pair.peak:
+                parts.append(display.search(peak.snr, peak.offset_s, peak.duration_s, ()))
+            if pair.partner_snr is not None:
+                parts.append(f"the paper's SNR is {pair.partner_snr:.1f}")
+        if several:
+            parts.insert(0, f"with the seed {seed.trigger.id}")
+        if pair.status == "follow_up":
+            parts.append("it was set off by another alert, so it is no independent evidence")
+        elif not score.passes:
+            parts.append("this does not pass the threshold")
+        return name, "; ".join(parts)
+
+
+def _weakness(finding: Finding) -> tuple[bool, bool, float, float]:
+    score = finding.score
+    return not score.passes, not score.significant, score.far_hz or inf, -(score.p_joint or 0)
+
+
+def _position(alert: Alert) -> str:
+    error = "" if alert.ra_dec_error is None else f", within {alert.ra_dec_error:.3g}°"
+    place = f"RA {alert.ra:.3f}°, Dec {alert.dec:+.3f}°".replace("-", "−")
+    return f"{place}{error}, from {alert.position_from}"

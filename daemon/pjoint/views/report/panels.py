@@ -1,0 +1,147 @@
+"""The figures of one event: when, where, and how it stands against the background."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pjoint.analysis.results import Results
+from pjoint.engine.tally import vetoed_shifts
+from pjoint.partners.rates.search.plan import Plan
+from pjoint.partners.snrs import shifted_snrs
+from pjoint.settings.rules import Pairing
+from pjoint.values.arrays import Floats
+from pjoint.values.events import Event, World
+from pjoint.values.pairs import Pair, Score
+from pjoint.views import display
+from pjoint.views.report import charts, sky, words
+from pjoint.views.report.sky import Sky
+from pjoint_handlers.messages import Position
+from pjoint_models.contents import YEAR_S
+
+FEWEST_SHIFTS = 20  # for a curve
+
+ShiftedScores = Mapping[tuple[str, World, str | None], Floats]  # by pairing, world and model
+
+
+class Finding(NamedTuple):
+    """A seed's follow-up in one partner."""
+
+    seed: Event
+    pairing: Pairing
+    pair: Pair
+
+    @property
+    def score(self) -> Score:
+        return self.pair.score or Score()
+
+
+class Panel(NamedTuple):
+    """One with neither chart nor sky says in its caption why."""
+
+    title: str
+    caption: str
+    chart: charts.Chart | None = None
+    sky: Sky | None = None
+    key: Sequence[str] = ()  # a name for each of the sky's shapes
+
+
+@dataclass(frozen=True, slots=True)
+class Panels:
+    results: Results
+    shifted_p_joint: ShiftedScores  # sorted
+
+    def light_curve(self, finding: Finding) -> Iterator[Panel]:
+        (seed, pairing, pair), rules = finding, self.results.rules
+        if not (pair.light_curve and pair.bin_width_s):
+            return
+        centre_s = pair.measured_for[0] - seed.trigger.time_s
+        if peak := pair.peak:
+            plan = Plan.lasting(pair.measured_for[1], rules.streams[pairing.seed], pairing)
+            first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
+            searched = centre_s + first_s, centre_s + last_s
+            loudest = _span(peak.offset_s, peak.duration_s)
+        else:
+            searched = loudest = _span(centre_s + (pair.time_offset_s or 0), pair.boxcar_s or 0)
+        title = words.source(pairing.partner, rules)
+        if peak and peak.detectors:
+            title += f", {' + '.join(peak.detectors)}"
+        if chart := charts.light_curve(pair.light_curve, seed.trigger.time_s, searched, loudest):
+            ends = " to ".join(f"{end_s:+.2f}" for end_s in searched).replace("-", "−")
+            yield Panel(title, f"Shaded: searched, {ends} s. Bar: the loudest interval.", chart)
+
+    def timeline(self, triggers: Sequence[Event]) -> Panel:
+        zero_s, rules = triggers[0].trigger.time_s, self.results.rules
+        intervals = [
+            (words.instrument(t.trigger.stream, rules), _span(t.centre_s - zero_s, t.duration_s))
+            for t in triggers
+        ]
+        caption = "The interval of each. A trigger carries no light curve."
+        return Panel("Triggers", caption, charts.timeline(intervals))
+
+    def positions(self, triggers: Sequence[Event]) -> Iterator[Panel]:
+        placed = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
+        if not placed:
+            yield Panel("Sky", "No instrument gave a position.")
+            return
+        placed.sort(key=lambda each: each[0].error_deg or 360)
+        positions, rules = [position for position, _ in placed], self.results.rules
+        key = [f"{words.instrument(stream, rules)}, {_extent(at)}" for at, stream in placed]
+        caption = "Equatorial. Dotted: the Galactic plane."
+        yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
+        if near := sky.close_up(positions):
+            yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
+
+    def background(self, finding: Finding) -> Panel:
+        (seed, pairing, pair), score = finding, finding.score
+        title, alerts = "Against the background", self.results.rules.alerts
+        by_model = score.p_joint is not None and not score.turned_down
+        caption = ""
+        if score.p_joint is not None and by_model:
+            key = pairing.name, seed.world, score.model_version
+            shifted = self.shifted_p_joint.get(key, np.empty(0))
+            caption = _reaching(score.p_joint, shifted, "shifted pairs of all seeds")
+            if len(shifted) >= FEWEST_SHIFTS:
+                chart = charts.against_shifts(score.p_joint, shifted, "p_joint", (0, 1))
+                return Panel(title, caption, chart)
+        elif pair.peak:
+            shifts = vetoed_shifts(self.results.store, seed, pairing.partner)
+            shifted = np.sort((snrs := shifted_snrs(shifts, "search_snr"))[~np.isnan(snrs)])
+            caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
+            if (chance := pair.chance) and chance.samples:
+                loud, of = chance.reached - chance.vetoed, chance.samples - chance.vetoed_samples
+                caption += f" Its rate was counted at {of:,} other times, with {loud:,} as loud."
+            if len(shifted) >= FEWEST_SHIFTS:
+                chart = charts.against_shifts(pair.peak.snr, shifted, "search SNR")
+                return Panel(title, caption, chart)
+        if not (score.far_hz and score.far_method):
+            return Panel(title, caption or "It has no false-alarm rate.")
+        thresholds = [
+            ("alert", alerts.far_per_year),
+            ("significant", alerts.significant_far_per_year),
+        ]
+        chart = charts.against_thresholds(score.far_hz * YEAR_S, [] if by_model else thresholds)
+        bound = " It is a limit: accidents may be rarer." * score.far_is_limit
+        method = display.FAR_METHODS[score.far_method]
+        return Panel(title, f"This pair's rate, {method}.{bound} {caption}".strip(), chart)
+
+
+def _span(centre_s: float, duration_s: float) -> charts.Span:
+    return centre_s - duration_s / 2, centre_s + duration_s / 2
+
+
+def _reaching(score: float, shifted: Floats, whose: str) -> str:
+    if len(shifted) < FEWEST_SHIFTS:
+        return f"A curve needs {FEWEST_SHIFTS} {whose}, and there are {len(shifted)}."
+    reaching = np.count_nonzero(shifted >= round(score, 4) - 1e-6)
+    return f"{reaching:,} of the {len(shifted):,} {whose} scored as high."
+
+
+def _extent(position: Position) -> str:
+    if position.sky_map:
+        return " and ".join(f"{share:.0%}" for share in sky.CREDIBLE) + " of its map"
+    if position.error_deg is None:
+        return "no stated error"
+    systematic = "" if position.systematic_included else ", statistical"
+    return f"{position.error_deg:.3g}° at {position.containment:.0%}{systematic}"

@@ -1,0 +1,136 @@
+"""Positions and maps as outlines in an SVG: on the whole sky, and close up.
+
+Each is a contour on the picture's own grid, so the poles and the seam at 0h need no care.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import pi
+from typing import NamedTuple, cast
+
+import numpy as np
+from contourpy import contour_generator
+
+from pjoint.partners.triggers.sky import separation_deg
+from pjoint.values.arrays import Floats
+from pjoint.views.report.charts import HEIGHT, WIDTH
+from pjoint_handlers.messages import Position
+from pjoint_handlers.sky_maps import unpack
+from pjoint_handlers.sky_maps.cells import DEEPEST, unit_vector
+
+RADII = 164, 82  # of Mollweide's ellipse
+PARALLELS = {"+60°": 0.762, "+30°": 0.404, "": 0.0, "−30°": -0.404, "−60°": -0.762}  # their heights
+CREDIBLE = 0.9, 0.5
+
+_X, _Y = np.meshgrid(np.arange(0.0, WIDTH + 1, 2), np.arange(0.0, HEIGHT + 1, 2))
+_WIDEST_CLOSE_UP_DEG = 30
+_SMALLEST_OUTLINE = 1 / 40  # of the picture's height: a smaller region gets a cross as well
+_GALACTIC_POLE_DEG = 192.859, 27.128
+
+
+class Shape(NamedTuple):
+    outlines: list[str]
+    cross: tuple[int, int] | None
+
+
+class Sky(NamedTuple):
+    shapes: list[Shape]  # one for each position
+    scale: tuple[int, str] | None = None  # of a close-up: a bar's length, and the angle that it is
+
+
+@dataclass(frozen=True, slots=True)
+class _View:
+    directions: Floats  # a unit vector for each point of the grid
+    height_deg: float
+    inside: Floats | float = 1.0  # positive where the picture is of the sky
+
+    def shape(self, position: Position) -> Shape:
+        nearness = self.directions @ unit_vector(position.ra_deg, position.dec_deg)
+        radius_deg, cross = position.error_deg or 0, None
+        if position.sky_map:
+            fields = self._credible_regions(position.sky_map)
+        else:
+            fields = [nearness - np.cos(np.radians(min(radius_deg, 180)))]
+        if radius_deg < _SMALLEST_OUTLINE * self.height_deg:
+            nearest = np.argmax(np.where(np.greater(self.inside, 0), nearness, -1))
+            cross = int(_X.flat[nearest]), int(_Y.flat[nearest])
+        return Shape([path for field in fields if (path := _region(field))], cross)
+
+    def _credible_regions(self, packed: bytes) -> list[Floats]:
+        from astropy_healpix import xyz_to_healpix  # slow to import, and most reports have no map
+
+        cells = unpack(packed)
+        pixels = xyz_to_healpix(*self.directions.reshape(-1, 3).T, 1 << DEEPEST, order="nested")
+        density = cells.density_over(pixels, DEEPEST).reshape(_X.shape)
+        likeliest = np.argsort(-cells.densities)
+        last = np.searchsorted(np.cumsum(cells.probabilities[likeliest]), CREDIBLE)
+        return [density - 0.999 * level for level in cells.densities[likeliest[last]]]
+
+
+def whole_sky(positions: Sequence[Position]) -> Sky:
+    return Sky([_mollweide().shape(position) for position in positions])
+
+
+def close_up(positions: Sequence[Position]) -> Sky | None:
+    """Around the first, if that shows more: a small map, or how positions overlap."""
+    best = positions[0]
+    reaches_deg = (separation_deg(best, each) + (each.error_deg or 0) for each in positions)
+    reach_deg = max((deg for deg in reaches_deg if deg <= _WIDEST_CLOSE_UP_DEG), default=0)
+    if not reach_deg or not (best.sky_map or len(positions) > 1):
+        return None
+    height_deg = 2.6 * reach_deg
+    centre = unit_vector(best.ra_deg, best.dec_deg)
+    east, north = unit_vector(best.ra_deg + 90, 0), unit_vector(best.ra_deg, best.dec_deg + 90)
+    left, up = (
+        np.radians(height_deg) / HEIGHT * (size / 2 - at[..., None])
+        for size, at in zip((WIDTH, HEIGHT), (_X, _Y), strict=True)
+    )
+    angle = np.hypot(left, up)  # the azimuthal equidistant projection
+    view = _View(
+        np.cos(angle) * centre + np.sinc(angle / pi) * (left * east + up * north), height_deg
+    )
+    bar_deg = float(f"{height_deg / 4:.1g}")
+    bar = round(HEIGHT * bar_deg / height_deg), f"{bar_deg:g}°"
+    shapes = [view.shape(each) for each in positions]
+    for number, each in enumerate(positions):
+        if separation_deg(best, each) > reach_deg:
+            shapes[number] = shapes[number]._replace(cross=None)
+    return Sky(shapes, bar)
+
+
+@cache
+def galactic_plane() -> str:
+    view = _mollweide()
+    latitude = np.ma.masked_where(
+        np.less(view.inside, 0), view.directions @ unit_vector(*_GALACTIC_POLE_DEG)
+    )
+    lines = contour_generator(_X, _Y, latitude, line_type="Separate").lines(0)
+    return _path(cast("list[Floats]", lines))
+
+
+@cache
+def _mollweide() -> _View:
+    """North is up and east is left, with 12h in the middle."""
+    across, up = (WIDTH / 2 - _X) / RADII[0], (HEIGHT / 2 - _Y) / RADII[1]
+    theta = np.arcsin(up.clip(-1, 1))
+    dec = np.arcsin((2 * theta + np.sin(2 * theta)) / pi)
+    ra = pi + pi * (across / np.cos(theta)).clip(-1, 1)
+    directions = np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)
+    return _View(np.stack(directions, axis=-1), 180, 1 - np.hypot(across, up))
+
+
+def _region(field: Floats) -> str:
+    """The outline of all that is positive."""
+    generator = contour_generator(_X, _Y, field, fill_type="OuterOffset")
+    polygons = zip(*generator.filled(0, np.inf), strict=True)
+    return _path(ring for points, starts in polygons for ring in np.split(points, starts[1:-1]))
+
+
+def _path(lines: Iterable[Floats]) -> str:
+    path = ""
+    for line in lines:
+        stride = 3 if len(line) > 40 else 1
+        points = np.vstack([line[:-1:stride], line[-1:]]).round(1)
+        path += "M" + " ".join(f"{value:g}" for value in points.flat)
+    return path

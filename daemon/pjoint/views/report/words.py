@@ -1,0 +1,44 @@
+"""The report's words for what the journal holds as codes."""
+
+from pjoint.settings.rules import Rules
+from pjoint.values.events import Outcome
+from pjoint.values.pairs import Status
+
+OUTCOMES: dict[Outcome, str] = {
+    "alert": "gave an alert",
+    "below_threshold": "scored too low",
+    "excluded_class": "of a class that may not alert",
+    "retracted": "withdrawn by the sender",
+    "waiting": "had no rates yet",
+    "no_coverage": "had too few live rates",
+    "no_partner": "met no other trigger",
+}
+STATUSES: dict[Status, str] = {
+    "scored": "scored",
+    "waiting": "without rates yet",
+    "no_coverage": "with too few live rates",
+    "no_partner": "without a partner",
+    "sky_mismatch": "at another position",
+    "follow_up": "set off by another alert",
+    "vetoed": "on a known burst",
+}
+
+
+def source(name: str, rules: Rules) -> str:
+    """A stream or a source of rates. Only an instrument's several streams need their names."""
+    if name in rules.rates:
+        return f"{rules.rates[name].instrument} rates"
+    if name not in rules.streams:  # the settings have lost it since
+        return name
+    instrument = rules.streams[name].instrument
+    is_one_of_several = sum(s.instrument == instrument for s in rules.streams.values()) > 1
+    return f"{instrument} triggers" + f" ({name})" * is_one_of_several
+
+
+def instrument(name: str, rules: Rules) -> str:
+    known = rules.streams.get(name) or rules.rates.get(name)
+    return known.instrument if known else name
+
+
+def utc(iso: str, decimals: int = 3) -> str:
+    return iso[: 20 + decimals].rstrip(".").replace("T", " ")
