@@ -81,6 +81,16 @@ def test_a_rare_seed_ranks_better_but_is_no_coincidence_alone(usual, rare):
     assert not alerts(*history, gbm(**rare))
 
 
+def test_without_a_past_a_merger_is_no_rarer_than_the_real_ones():
+    def rate(own_per_year):
+        merger = trigger(600, stream="lvk", far_hz=own_per_year / YEAR_S)
+        return per_year(merger, grm(601), seed="lvk")
+
+    assert rate(1e-9) == pytest.approx(rate(1e-3), rel=1e-3)
+    # The root of 250 in 2,500, give or take the merger's own place among 64.
+    assert rate(1e-9) / rate(2250) == pytest.approx(0.1**0.5, abs=1 / 64)
+
+
 def test_a_seed_whose_class_is_still_unknown_is_not_rare_for_that():
     history = [gbm(-DAY_S * n, f"h{n}", classification="GRB") for n in range(1, 64)]
     assert per_year(*history, gbm(), grm(603)) >= per_year(gbm(), grm(603))

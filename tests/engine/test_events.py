@@ -175,7 +175,8 @@ def test_event_far_counts_the_partners_that_could_have_confirmed_the_seed():
     pair = onboard(600), grm(601)
     assert trials(*pair) == pytest.approx(2, rel=1e-3)
     assert trials(*pair, light_curve(1200)) == pytest.approx(3, rel=1e-3)
-    assert trials(onboard(-YEAR_S, "a year without ECLAIRs"), *pair) == 1
+    without_eclairs = [onboard(-n * 10 * 86400, str(n)) for n in range(1, 32)]
+    assert trials(*without_eclairs, *pair) == 1
     # All ECLAIRs' accidents are fewer than those of GRM that are this wide.
     assert trials(onboard(600), grm(625)) == pytest.approx(1 + 100 * 61.1 / (300 * 50.2), rel=0.01)
 

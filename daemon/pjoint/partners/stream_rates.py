@@ -11,9 +11,9 @@ from pjoint.values.events import Event
 from pjoint_models.contents import YEAR_S
 
 OWN_S = 120.0  # triggers this near a seed may be of its own event, and so are no background
+FEWEST_NEIGHBOURS = 30  # with fewer, only the settings speak for a stream
 
 _NEIGHBOURS = 200  # on each side, from which a stream's rate is measured
-_FEWEST_NEIGHBOURS = 30
 _SCALES_S = (YEAR_S, 30 * 86400, 86400, 3600)
 _STORM_SIGMA = 3
 _OUTAGE = 8  # a silence of this many mean gaps; a steady stream has one in 3,000 gaps
@@ -36,7 +36,7 @@ class StreamRates:
         """
         apart_s, rate_hz = self._background_s(stream, around), 0.0
         for scale_s in _SCALES_S:
-            if len(within := apart_s[np.abs(apart_s) <= scale_s]) >= _FEWEST_NEIGHBOURS:
+            if len(within := apart_s[np.abs(apart_s) <= scale_s]) >= FEWEST_NEIGHBOURS:
                 local_hz = (len(within) - 1) / _live_s(within)
                 if local_hz * (1 - _STORM_SIGMA / len(within) ** 0.5) > rate_hz:
                     rate_hz = local_hz
@@ -44,6 +44,8 @@ class StreamRates:
 
     def is_silent(self, stream: str, around: Event) -> bool:
         """Whether a stream was out at a seed's time, going by how long it sent nothing."""
+        if not self.measured_hz(around.trigger.stream, around):
+            return False  # too few seeds to know for how long anyone listened
         times_s = [time_s for time_s, _ in self.triggers.around(stream, around, 1)]
         first_s, _ = self.triggers.span_s(around.trigger.stream, around.world) or (0.0, 0.0)
         since_s = min((t for t in times_s if t < around.centre_s), default=first_s)
@@ -53,11 +55,11 @@ class StreamRates:
     def _background_s(self, stream: str, around: Event) -> Floats:
         """Times from the seed's, with its own stretch cut out unless that is a storm in itself."""
         excludes = self.rules.alerts.excludes
-        near = self.triggers.around(stream, around, _NEIGHBOURS + _FEWEST_NEIGHBOURS)
+        near = self.triggers.around(stream, around, _NEIGHBOURS + FEWEST_NEIGHBOURS)
         near.sort(key=lambda row: row[0])
         times_s = np.array([time_s for time_s, _ in near]) - around.centre_s
         counts = np.array([not excludes(kind) for _, kind in near], bool)
-        cut_s = OWN_S if np.count_nonzero(np.abs(times_s) <= OWN_S) <= _FEWEST_NEIGHBOURS else 0.0
+        cut_s = OWN_S if np.count_nonzero(np.abs(times_s) <= OWN_S) <= FEWEST_NEIGHBOURS else 0.0
         before = np.flatnonzero(times_s < -cut_s)[-_NEIGHBOURS:]
         after = np.flatnonzero(times_s >= cut_s)[:_NEIGHBOURS]
         return np.append(

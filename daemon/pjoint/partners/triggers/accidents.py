@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pjoint.settings.rules import Stream
 from pjoint.values.arrays import Floats
 from pjoint_handlers.messages import Trigger
+from pjoint_models.contents import YEAR_S
 
 
 class Prospect(NamedTuple):
@@ -36,13 +38,27 @@ def rarities(seeds: Sequence[Trigger]) -> Floats:
     return np.asarray((as_rare & alike).mean(axis=1))
 
 
-def weights(seeds: Sequence[Trigger]) -> Floats:
-    """Each seed's factor in z.
+def stated_rarities(seed: Trigger, stream: Stream, count: int) -> Floats:
+    """For a stream without a past: the seed's, then as many others' as its settings imply.
 
-    In a stream of noise the best would be its rarity, and in one of real bursts 1. With the root,
-    being faint costs a seed at most a factor of 2.
+    Real seeds are accidents too where they have no counterpart, so none is rarer than they are.
     """
-    return np.sqrt(rarities(seeds))
+    if seed.far_hz is None or stream.real_per_year is None:
+        return np.ones(1)
+    own = (seed.far_hz * YEAR_S + stream.real_per_year) / stream.rate_per_year
+    others = np.maximum(
+        (np.arange(count) + 0.5) / count, stream.real_per_year / stream.rate_per_year
+    )
+    return np.append(own, others).clip(max=1.0)
+
+
+def limits_s(agreement_s: float, rarities: Floats) -> Floats:
+    """The closeness × sky chance at which each seed would rank as the first does at this one.
+
+    In a stream of noise the best weight would be the rarity, and in one of real bursts 1. With the
+    root, being faint costs a seed about a factor of 2.
+    """
+    return np.asarray(agreement_s * np.sqrt(rarities[0] / rarities))
 
 
 def exposure_s(prospect: Prospect, limit_s: float) -> float:

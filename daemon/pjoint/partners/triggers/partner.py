@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from pjoint.partners.interface import Measurement, Ranking, Triggers
-from pjoint.partners.stream_rates import OWN_S, StreamRates
+from pjoint.partners.stream_rates import FEWEST_NEIGHBOURS, OWN_S, StreamRates
 from pjoint.partners.triggers import accidents, sky
 from pjoint.partners.triggers.accidents import Prospect
 from pjoint.partners.triggers.footprint import footprint
@@ -149,8 +149,12 @@ class TriggerPartner:
         if pair.partner_serial is not None:
             partners.insert(0, self.triggers.get(pair.partner_serial))
         partners = partners or [self._unknown_partner()]
-        weights = accidents.weights([each.trigger for each in seeds])
-        limits_s = agreement_s * weights[0] / weights
+        rarities = accidents.rarities([each.trigger for each in seeds])
+        if len(seeds) == 1:
+            stream = self.rules.streams[self.pairing.seed]
+            rarities = accidents.stated_rarities(seed.trigger, stream, _PEERS)
+            seeds *= len(rarities)
+        limits_s = accidents.limits_s(agreement_s, rarities)
         mix = zip(cycle(zip(seeds, limits_s.tolist(), strict=True)), cycle(partners))
         return fmean(
             accidents.exposure_s(self._prospect(one, other), limit_s)
@@ -188,7 +192,8 @@ class TriggerPartner:
         return self._eligible(self.triggers.ever_near(self.pairing.partner, seed, reach_s))
 
     def _peers(self, stream: str, seed: Event) -> list[Event]:
-        return self._eligible(self.triggers.nearest(stream, seed, _PEERS, beyond_s=OWN_S))[:_PEERS]
+        peers = self._eligible(self.triggers.nearest(stream, seed, _PEERS, beyond_s=OWN_S))
+        return peers[:_PEERS] if len(peers) >= FEWEST_NEIGHBOURS else []
 
     def _eligible(self, events: list[Event]) -> list[Event]:
         excludes = self.rules.alerts.excludes
