@@ -25,5 +25,5 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/pjoint
-          key: kafka-${{ hashFiles('tests/support/kafka.py') }}
+          key: kafka-${{ hashFiles('tests/support/kafka_jars.py') }}
       - run: .ci/run

@@ -10,7 +10,7 @@ import numpy as np
 from confluent_kafka.admin import AclBinding, AdminClient
 
 from tests.support import faulty
-from tests.support.kafka import finish
+from tests.support.kafka_client import finish
 from tests.support.schemas import validate_alert
 from tests.support.sky import Sky, catch_up, one_burst, outcome, progress, seed_ids
 

@@ -65,11 +65,11 @@ class Daemon:
         self.settings |= settings
         self.config.write_text(tomli_w.dumps({**self.settings, "topics": self.topics}))
 
-    def start(self, launcher=("-m", "pjoint"), env=None, ready=True):
+    def start(self, launcher=("-m", "pjoint"), env=None, ready=True, python=PYTHON):
         options = "--config", self.config, "--state", self.state, "--http", self.http
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [PYTHON, *launcher, "run", *options], stderr=log, env=environment(env)
+                [python, *launcher, "run", *options], stderr=log, env=environment(env)
             )
         if ready:
             self.until_ready()

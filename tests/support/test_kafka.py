@@ -9,7 +9,8 @@ import pytest
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from tests.conftest import fenced
-from tests.support.kafka import TIMEOUT_S, Broker
+from tests.support.kafka import Broker
+from tests.support.kafka_client import TIMEOUT_S
 
 
 def test_the_broker_is_apache_kafka_4(kafka):
