@@ -9,6 +9,7 @@ from pjoint.kafka.connection import Connection, dispose
 from pjoint.logs import log
 from pjoint.state.traffic import Offset, Partition
 
+MOST_IN_FLIGHT = 500  # of one topic's messages
 _TIMEOUT_S = 3.0
 _ATTEMPTS = 20  # on a cluster that answers; then a repeat is the lesser evil
 _ATTEMPTS_WITHOUT_LEADER = 2  # then the other partitions go ahead
@@ -59,9 +60,7 @@ class Readback:
         unread = set(topic.partitions)
         if self._failures > _ATTEMPTS_WITHOUT_LEADER:
             unread = {number for number in unread if topic.partitions[number].leader >= 0} or unread
-        start = Offset("", OFFSET_BEGINNING)
-        starts = {number: marks.get((self._topic, number), start) for number in unread}
-        consumer.assign([TopicPartition(self._topic, n, at.next) for n, at in starts.items()])
+        consumer.assign([_start(consumer, (self._topic, number), marks) for number in unread])
         try:
             while unread:
                 if (message := consumer.poll(_TIMEOUT_S)) is None:
@@ -74,3 +73,12 @@ class Readback:
                     raise KafkaException(error)
         finally:
             consumer.unassign()
+
+
+def _start(consumer: Consumer, at: Partition, marks: Mapping[Partition, Offset]) -> TopicPartition:
+    """If the log was cut or replaced, what is in doubt lies at its end and yet before the mark."""
+    if at not in marks:
+        return TopicPartition(*at, OFFSET_BEGINNING)
+    if (span := consumer.get_watermark_offsets(TopicPartition(*at), _TIMEOUT_S)) is None:
+        raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
+    return TopicPartition(*at, max(span[0], min(marks[at].next, span[1] - MOST_IN_FLIGHT)))

@@ -227,7 +227,10 @@ class Reader:
                 self._incidents.log_truncated(at, cursor.next, int(cut[1]))
             else:
                 self._incidents.offsets_lost(at, cursor.next)
-        cursor.move(min(cursor.next, int(cut[1])) if cut else OFFSET_BEGINNING)
+        if cut:  # the epoch stays, to tell a further cut by
+            cursor.next = min(cursor.next, int(cut[1]))
+        else:
+            cursor.move(OFFSET_BEGINNING)
         self._unassign({at})
 
 

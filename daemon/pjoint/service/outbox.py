@@ -2,12 +2,11 @@
 
 from pjoint.kafka.connection import Connection
 from pjoint.kafka.delivery import Publisher, Receipt
+from pjoint.kafka.readback import MOST_IN_FLIGHT
 from pjoint.service import rejects
 from pjoint.service.metrics import Metrics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Kind
-
-_BATCH = 500
 
 
 class Outbox:
@@ -36,7 +35,7 @@ class Outbox:
     @property
     def wants_more(self) -> bool:
         """Whether messages may be waiting only for a commit to make room for them."""
-        return self._in_flight == _BATCH and not self._publisher.receipts.empty()
+        return self._in_flight == MOST_IN_FLIGHT and not self._publisher.receipts.empty()
 
     def record(self) -> None:
         """To be called before each commit: takes what was delivered out of the journal."""
@@ -52,7 +51,7 @@ class Outbox:
     def dispatch(self) -> None:
         """To be called after each commit."""
         self._unrecorded.clear()
-        room = _BATCH - self._in_flight
+        room = MOST_IN_FLIGHT - self._in_flight
         if messages := self._journal.unsent.oldest(self.kind, self._handed, room):
             self._handed, self._in_flight = messages[-1].serial, self._in_flight + len(messages)
             self._publisher.messages.put(messages)

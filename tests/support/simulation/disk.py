@@ -70,7 +70,7 @@ class _Connection(sqlite3.Connection):
 
     def _commit(self):
         disk = self._disk
-        disk.world.require_life()
+        disk.world.sleep(disk.world.rng.uniform(0.001, 0.04))  # the other threads go on meanwhile
         disk.traps.may_kill("kill before a commit")
         if disk.is_full or disk.fills("full disk at a commit"):
             self._fail()

@@ -44,7 +44,7 @@ class Mischief:
 
     def _strike(self, kind):
         if kind not in self._acts:
-            self._site.traps.set(kind)
+            self._site.traps.set(kind, passes=self._rng.choice((0, 0, 1, 2, 4)))
         elif self._acts[kind]() is not False:  # it found something to harm
             self._site.traps.struck[kind] += 1
 

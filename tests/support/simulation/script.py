@@ -46,12 +46,15 @@ def script(random_seed):
 def _coincidence(number, sent_s):
     """Every other one is revised, and every fifth retracted.
 
-    All have one SNR and duration, since a false-alarm rate goes by those of the triggers at hand.
+    All are alike, since a false-alarm rate goes by the triggers at hand.
     """
     id, at_s, seed = f"pair-{number}", -86400 * (1 + number), {"stream": "gbm-subthreshold"}
     yield sent_s, trigger(id, at_s, **seed)
     yield sent_s + 5, trigger(id, at_s, stream="svom-grm")
     if number % 2:
-        yield sent_s + 60, trigger(id, at_s, alert_type="update", source_class="GRB", **seed)
+        yield (
+            sent_s + 60,
+            trigger(id, at_s, alert_type="update", ra=10, dec=20, ra_dec_error=3, **seed),
+        )
     if number % 5 == 0:
         yield sent_s + 90, trigger(id, at_s, alert_type="retraction", **seed)

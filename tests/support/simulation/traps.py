@@ -10,8 +10,8 @@ class Traps:
         self.struck = Counter()
         self._world, self._passes_left = world, {}
 
-    def set(self, name):
-        self._passes_left.setdefault(name, self._world.rng.choice((0, 0, 1, 2, 4)))
+    def set(self, name, passes):
+        self._passes_left.setdefault(name, passes)
 
     def clear(self):
         self._passes_left.clear()

@@ -29,7 +29,7 @@ class Run:
     background: list[tuple]
     repeats: list[bytes]  # that the guarantees do not allow
     has_caught_up: bool
-    log: list[dict]
+    log: list[str]  # the names of its events
 
 
 def run(random_seed, faults_a_message=1.0):
@@ -59,7 +59,7 @@ def run(random_seed, faults_a_message=1.0):
         [(b.on_time, b.shifted, b.on_time_snrs, b.shifted_snrs) for b in backgrounds],
         site.output.repeats,
         bool(caught_up),
-        log,
+        [line["event"] for line in log],
     )
 
 
@@ -93,7 +93,7 @@ def breaches(found, expected):
         yield f"wrong rejections: {sorted(found.rejected ^ expected.rejected)}"
     if found.background != expected.background:
         yield f"wrong background: {found.background}"
-    if any(line["event"] == "seed_fault" for line in found.log):
+    if "seed_fault" in found.log:
         yield "a seed met a bug"
 
 
@@ -112,3 +112,14 @@ def _lives(values):
     for record in sorted(map(json.loads, dict.fromkeys(values)), key=lambda r: r["record_number"]):
         lives[record["id"]].append(record)
     return lives
+
+
+def first_breach(bug, runs):
+    """With `bug` planted in the disturbed runs. None if so many of them show nothing."""
+    for random_seed in range(runs):
+        expected = undisturbed(random_seed)
+        with bug:
+            found = run(random_seed)
+        for breach in breaches(found, expected):
+            return f"seed {random_seed}, {breach}"
+    return None
