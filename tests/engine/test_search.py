@@ -126,6 +126,13 @@ def test_a_scan_finds_a_burst_of_unknown_time_and_length_and_scans_the_shifts_to
     assert 20 < rig.pair().chance.samples < 2400 / 60
 
 
+def test_a_scan_is_laid_out_from_the_seeds_time_wherever_its_interval_lies():
+    rig = Rig(shifts=0, pairings=[{**SCAN[0], "scan_s": [-3, 0]}])
+    seed = trigger(300, duration_s=20, start_offset_s=0, **NOTICE)
+    rig.add(rates(700, burst(298, 0.512, 15)), seed)
+    assert rig.pair().peak.offset_s == pytest.approx(-2, abs=0.1)
+
+
 def test_a_pair_that_its_model_turns_down_alerts_by_its_counted_rate_unless_switched_off():
     messages = rates(9000, flat(4500, 60, 20_000)), trigger(4500, duration_s=1.024, snr=300)
     (alert,) = Rig().add(*messages)

@@ -38,13 +38,15 @@ class RatesPartner:
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
         """How far from the seed its follow-up, or that of its shifts, depends on the rates."""
         stream = self.rules.streams[self.pairing.seed]
-        plan = Plan.lasting(seed_duration_s, stream, self.pairing)
-        furthest_s = float(np.abs(self._shift_times_s(plan, shifts)).max(initial=0))
-        ends_s = (reach_s(self.rates.source, plan, width_s) for width_s in self.rates.widths_s)
-        return furthest_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
+        # Its time, from which a scan is laid out, may be at either end of its interval.
+        ends_s = (-seed_duration_s / 2, seed_duration_s / 2)
+        plans = {Plan.lasting(seed_duration_s, stream, self.pairing, at_s) for at_s in ends_s}
+        return max(self._reach_s(plan, shifts) for plan in plans)
 
     def is_outdated(self, was: Event, seed: Event) -> bool:
-        measured = ((e.centre_s, e.duration_s, self._set_off(e)) for e in (was, seed))
+        measured = (
+            (e.centre_s, e.duration_s, self._plan(e), self._set_off(e)) for e in (was, seed)
+        )
         return next(measured) != next(measured)
 
     def has_data_for(self, seed: Event) -> bool:
@@ -117,7 +119,12 @@ class RatesPartner:
         return min(live_s, stop_s - start_s)  # the pages count in whole hours
 
     def _plan(self, seed: Event) -> Plan:
-        return Plan.lasting(seed.duration_s, self.rules.streams[self.pairing.seed], self.pairing)
+        return Plan.of(seed, self.rules.streams[self.pairing.seed], self.pairing)
+
+    def _reach_s(self, plan: Plan, shifts: int) -> float:
+        furthest_s = float(np.abs(self._shift_times_s(plan, shifts)).max(initial=0))
+        ends_s = (reach_s(self.rates.source, plan, width_s) for width_s in self.rates.widths_s)
+        return furthest_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
 
     def _set_off(self, seed: Event) -> bool:
         """Whether this instrument set the seed's search off, or may have."""

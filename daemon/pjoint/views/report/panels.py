@@ -58,7 +58,7 @@ class Panels:
             return
         centre_s = pair.measured_for[0] - seed.trigger.time_s
         if peak := pair.peak:
-            plan = Plan.lasting(pair.measured_for[1], rules.streams[pairing.seed], pairing)
+            plan = Plan.of(seed, rules.streams[pairing.seed], pairing)
             first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
             searched = centre_s + first_s, centre_s + last_s
             loudest = _span(peak.offset_s, peak.duration_s)

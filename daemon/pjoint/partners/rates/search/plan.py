@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pjoint.settings.rules import Pairing, Stream
+from pjoint.values.events import Event
 
 SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
 LONGEST_S = 32.768  # a longer seed is swept with this one, as the background drifts
@@ -25,16 +26,29 @@ class Plan:
     paper_duration_s: float  # of the paper's boxcar, which stays at the seed's centre
 
     @staticmethod
+    def of(seed: Event, stream: Stream, pairing: Pairing) -> "Plan":
+        time_s = round(seed.trigger.time_s - seed.centre_s, 4)
+        return Plan.lasting(seed.duration_s, stream, pairing, time_s)
+
+    @staticmethod
     @lru_cache(maxsize=256)
-    def lasting(duration_s: float, stream: Stream, pairing: Pairing) -> "Plan":
-        """For a seed of this duration. A scan replaces a long one that is just a default."""
+    def lasting(
+        duration_s: float, stream: Stream, pairing: Pairing, time_s: float | None = None
+    ) -> "Plan":
+        """For a seed of this duration. A scan replaces a long one that is just a default.
+
+        `time_s` is the seed's time from its centre, if that is not by its stream's rule.
+        """
         spare_s = max(duration_s - LONGEST_S, 0) / 2
         own = Sweep(min(duration_s, LONGEST_S), -spare_s, spare_s)
         if not pairing.scan_s:
             return Plan((own,), duration_s)
-        earliest_s, latest_s = (at_s - stream.to_centre * duration_s for at_s in pairing.scan_s)
+        replaced = bool(spare_s) and duration_s == stream.default_duration_s
+        if time_s is None or replaced:
+            time_s = -stream.to_centre * duration_s
+        earliest_s, latest_s = (time_s + offset_s for offset_s in pairing.scan_s)
         scan = tuple(Sweep(length_s, earliest_s, latest_s) for length_s in pairing.scan_durations_s)
-        if spare_s and duration_s == stream.default_duration_s:
+        if replaced:
             return Plan(scan, max(pairing.scan_durations_s))
         return Plan((own, *scan), duration_s)
 
