@@ -118,8 +118,8 @@ def test_a_fitted_model_has_its_diagnostics_and_says_that_it_is_simulated(tmp_pa
 def test_few_pairs_get_what_can_be_drawn_and_a_reason_for_the_rest(few):
     about, html = few
     assert figures(html) == ["p_joint map", "SNR plane", "Histograms", "Partner SNRs"]
-    assert "no contamination curve or kernel test: too few pairs" in html
-    assert "Too few points for the SNR plane: 0 on-time pairs with both SNRs, of 20" in html
+    assert "Contamination curve and kernel test: too few pairs" in html
+    assert "SNR plane: it needs 20 on-time pairs with both SNRs, and has 0." in html
     assert [chapter.name for chapter in about.chapters] == [
         "gbm:bat-rates",
         "gbm-subthreshold:svom-grm",
@@ -232,6 +232,17 @@ def test_alerts_on_one_burst_are_one_event(tmp_path):
     assert card.count("Shaded: searched") == 2
     assert "Sky, close up" in card
     assert "RA 12.000°, Dec +21.000°, within 3°" in card
+
+
+def test_a_crowded_event_says_which_triggers_its_figures_leave_out(tmp_path):
+    seeds = [rig.trigger(400 + n / 100, str(n), position=Position(10, 20, 9 - n)) for n in range(6)]
+    folder = state(tmp_path / "state", [rig.light_curve(800, [(400, 3, 120)]), *seeds])
+    with Results(folder) as results:
+        (card,) = subject.of_results(results, "").found.events
+    panels = {panel.title: panel for panel in card.panels}
+    assert "the first 4 of 6" in panels["Triggers"].caption
+    assert "the sharpest 4 of 6" in panels["Sky"].caption
+    assert [key.split()[1] for key in panels["Sky"].key] == ["4°", "5°", "6°", "7°"]
 
 
 def test_thousands_of_events_are_all_there_and_mostly_folded_away(few, tmp_path):

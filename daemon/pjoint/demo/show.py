@@ -24,9 +24,9 @@ from pjoint.views.report import page, subject
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import clock_s
 
-FRAMES = range(112)  # two hours: enough seeds for each of the monitor's figures
+FRAMES = range(85)  # an hour and a half: enough seeds for each of the monitor's figures
 # Frames. GBM has rates enough for a significant alert, within the 5 MB that the broker keeps.
-GBM_FROM, GBM_BURST = 37, 76
+GBM_FROM, GBM_BURST = 10, 48
 RANDOM_SEED = 2  # one whose promoted burst is plainly short of both thresholds
 _STALLED_S = 120.0
 
@@ -39,7 +39,7 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
         live = LiveSearch(simulation.origin_s, GBM_FROM, GBM_BURST)
         sources: list[Source] = [simulation, live]
         _say(
-            f"Sending {len(FRAMES) * FRAME_S / 3600:.0f} hours of SIMULATED data to a pjoint "
+            f"Sending {len(FRAMES) * FRAME_S / 3600:.1f} hours of SIMULATED data to a pjoint "
             f"daemon, through a Kafka broker at {running.broker.address}. For the paper's search "
             "there are Fermi/GBM triggers and Swift/BAT rates; for the live one, a trigger of "
             "SVOM/ECLAIRs and the rates of GBM's twelve detectors."

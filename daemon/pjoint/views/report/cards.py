@@ -108,13 +108,10 @@ class Cards:
             best, standing = event.strongest, "significant" if event.significant else "alert"
             p_joint, far_hz, is_limit = best.p_joint, best.event_far or best.far, best.far_is_limit
             if best.far and best.event_far and best.event_far != best.far:
-                own = f"{display.far(best.far, is_limit)} for its best pair, which thresholds judge"
-                facts.append(
-                    (
-                        "Accidents",
-                        f"{own}; {display.far(best.event_far, is_limit)} for all partners tried",
-                    )
-                )
+                own, whole = (display.far(hz, is_limit) for hz in (best.far, best.event_far))
+                judged = ", which the thresholds judge" * (best.far_method != "model")
+                text = f"{own} for its best pair{judged}; {whole} for all partners tried"
+                facts.append(("Accidents", text))
             instruments = [member.ref_instrument for a in event.alerts for member in a.members]
         else:
             score, pairing = findings[0].score, findings[0].pairing
@@ -163,9 +160,9 @@ class Cards:
         name = words.source(pairing.partner, self._rules)
         if pair.partner_serial is not None:
             name, other = "Coincidence", words.instrument(pairing.partner, self._rules)
-            parts.append(f"{other} is {pair.time_offset_s or 0:+.3f} s from the seed")
+            parts.append(f"{other} is centred {pair.time_offset_s or 0:+.3f} s from the seed")
             if pair.separation_deg is not None:
-                parts[0] += f" and {display.figure(pair.separation_deg)}° away"
+                parts[0] += f", and lies {display.figure(pair.separation_deg)}° away"
         else:
             if peak := pair.peak:
                 parts.append(display.search(peak.snr, peak.offset_s, peak.duration_s, ()))

@@ -1,6 +1,6 @@
 """The figures of one event: when, where, and how it stands against the background."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from pjoint_handlers.messages import Position
 from pjoint_models.contents import YEAR_S
 
 FEWEST_SHIFTS = 20  # for a curve
+MOST_TRIGGERS = 4  # in one figure
 
 ShiftedScores = Mapping[tuple[str, World, str | None], Floats]  # by pairing, world and model
 
@@ -75,9 +76,11 @@ class Panels:
         zero_s, rules = triggers[0].trigger.time_s, self.results.rules
         intervals = [
             (words.instrument(t.trigger.stream, rules), _span(t.centre_s - zero_s, t.duration_s))
-            for t in triggers
+            for t in triggers[:MOST_TRIGGERS]
         ]
-        caption = "The interval of each. A trigger carries no light curve."
+        caption = f"The interval of each{_of_many(triggers, 'first')}."
+        if not all(t.trigger.duration_s for t in triggers[:MOST_TRIGGERS]):
+            caption += " Where a trigger states no duration, its stream's usual one is drawn."
         return Panel("Triggers", caption, charts.timeline(intervals))
 
     def positions(self, triggers: Sequence[Event]) -> Iterator[Panel]:
@@ -86,9 +89,10 @@ class Panels:
             yield Panel("Sky", "No instrument gave a position.")
             return
         placed.sort(key=lambda each: each[0].error_deg or 360)
+        caption = f"Equatorial{_of_many(placed, 'sharpest')}. Dotted: the Galactic plane."
+        del placed[MOST_TRIGGERS:]
         positions, rules = [position for position, _ in placed], self.results.rules
         key = [f"{words.instrument(stream, rules)}, {_extent(at)}" for at, stream in placed]
-        caption = "Equatorial. Dotted: the Galactic plane."
         yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
         if near := sky.close_up(positions):
             yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
@@ -101,7 +105,7 @@ class Panels:
         if score.p_joint is not None and by_model:
             key = pairing.name, seed.world, score.model_version
             shifted = self.shifted_p_joint.get(key, np.empty(0))
-            caption = _reaching(score.p_joint, shifted, "shifted pairs of all seeds")
+            caption = _reaching(score.p_joint, shifted, "shifted pairs under its model")
             if len(shifted) >= FEWEST_SHIFTS:
                 chart = charts.against_shifts(score.p_joint, shifted, "p_joint", (0, 1))
                 return Panel(title, caption, chart)
@@ -129,6 +133,10 @@ class Panels:
 
 def _span(centre_s: float, duration_s: float) -> charts.Span:
     return centre_s - duration_s / 2, centre_s + duration_s / 2
+
+
+def _of_many(all_: Sized, which: str) -> str:
+    return f", for the {which} {MOST_TRIGGERS} of {len(all_):,}" * (len(all_) > MOST_TRIGGERS)
 
 
 def _reaching(score: float, shifted: Floats, whose: str) -> str:

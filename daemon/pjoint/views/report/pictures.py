@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pjoint.analysis.summary import counted
 from pjoint.views.report import curves, planes
 from pjoint.views.report.drawing import png_uri
 from pjoint.views.report.subject import Chapter
@@ -32,7 +31,7 @@ def pictures(chapter: Chapter) -> tuple[list[Picture], list[str]]:
 
     def has(count: int, fewest: int, what: str, which: str = "") -> bool:
         if count < fewest:
-            left_out.append(f"{what}: {counted(count, 'on-time pair')}{which}, of {fewest} needed")
+            left_out.append(f"{what}: it needs {fewest} on-time pairs{which}, and has {count}")
         return count >= fewest
 
     model, found, background = chapter.model, chapter.diagnostics, chapter.background
@@ -48,14 +47,14 @@ def pictures(chapter: Chapter) -> tuple[list[Picture], list[str]]:
         )
         add("p_joint map", caption, 4.8, planes.p_joint_map, chapter, model)
     on_time = int(np.count_nonzero(~sample.shifted)) if sample else 0
-    if background and has(on_time, FEWEST_PAIRS, "the SNR plane", " with both SNRs"):
+    if background and has(on_time, FEWEST_PAIRS, "SNR plane", " with both SNRs"):
         caption = (
             "Every pair of the background. Shifted pairs are accidents, so true counterparts show "
             "as on-time pairs where shifted ones are scarce."
         )
         add("SNR plane", caption, 4.8, planes.snr_plane, chapter, sample)
     in_grid = int(np.sum(binned.ontime)) if binned else 0
-    if binned and has(in_grid, FEWEST_BINNED, "the histograms", " within the grid"):
+    if binned and has(in_grid, FEWEST_BINNED, "Histograms", " within the grid"):
         caption = (
             "The pairs within the grid, binned as the paper's method does and smoothed over "
             f"{binned.kernel_bins:g} bins. The lowest row also holds all fainter partners. Shifted "
@@ -74,8 +73,10 @@ def pictures(chapter: Chapter) -> tuple[list[Picture], list[str]]:
             "too thin to place the contour."
         )
         add("Kernel test", caption, 4.2, planes.kernel_test, chapter, found.kernels, model)
+    elif chapter.why_no_diagnostics:
+        left_out.append(f"Contamination curve and kernel test: {chapter.why_no_diagnostics}")
     with_snr = sum(background.on_time_snrs) if background else 0
-    if background and has(with_snr, FEWEST_PAIRS, "the partner's SNRs"):
+    if background and has(with_snr, FEWEST_PAIRS, "Partner SNRs"):
         caption = "As the monitor counts them: seeds without an SNR of their own are included."
         add("Partner SNRs", caption, 4.2, curves.partner_snrs, chapter, background)
     return drawn, left_out

@@ -45,6 +45,7 @@ class Chapter:
     column: Column = "partner_snr"  # the partner's SNR in the model, the sample and the histograms
     histograms: Histograms | None = None
     diagnostics: Diagnostics | None = None
+    why_no_diagnostics: str | None = None
     sample: Sample | None = None
     background: Background | None = None
     statuses: Counter[Status] = field(default_factory=Counter)  # of the on-time follow-ups
@@ -182,7 +183,7 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
     if not (model or len(pairs.seed_snr)):
         pairs = results.sample(pairing.seed, pairing.partner, column := "partner_snr")
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
-    histograms = diagnostics = None
+    histograms = diagnostics = why_not = None
     notes = []
     if model and (amiss := blind_spot(model, results.rules.alerts.p_joint)):
         notes.append(amiss)
@@ -196,7 +197,7 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
             live_s = pairs.live_share * background.live_s
             diagnostics = diagnose(sample, model, live_s or None, options)
         except ModelError as error:
-            notes.append(f"There is no contamination curve or kernel test: {error}.")
+            why_not = str(error)
     sources = results.rules.streams | results.rules.rates
     return Chapter(
         name=pairing.name,
@@ -208,6 +209,7 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
         column=column,
         histograms=histograms,
         diagnostics=diagnostics,
+        why_no_diagnostics=why_not,
         sample=sample if sample.seeds else None,
         background=background,
         statuses=statuses,
