@@ -16,7 +16,7 @@ def tool():
         path = shutil.which(name, path=sysconfig.get_path("scripts")) or shutil.which(name)
         if not path:
             give_up = pytest.fail if os.environ.get("PJOINT_REQUIRE_TOOLS") else pytest.skip
-            give_up(f"{name} is not installed; see 'Checking these files' in docs/deploy.md")
+            give_up(f"{name} is not installed; `.ci/run` installs it")
         return path
 
     return find
