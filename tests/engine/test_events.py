@@ -125,6 +125,14 @@ def test_one_streams_triggers_that_only_rates_confirm_are_one_event_while_they_a
     assert groups(Rig().add(rates, *seeds)) == [["600", "602", "620"], ["800"]]
 
 
+def test_a_storm_is_acted_on_once_and_does_not_update_every_alert_for_every_burst():
+    storm = [make(600 + 20 * n, f"{n:02}") for n in range(25) for make in (subthreshold, grm)]
+    pairing = {"seed": "gbm-subthreshold", "partner": "svom-grm", "padding_s": 2}
+    records = one_by_one(storm, pairings=[pairing])
+    assert (len(groups(records)), actions(records)) == (1, 1)
+    assert len(records) == 25 + sum(range(10))
+
+
 def test_alerts_from_different_places_or_worlds_are_different_events():
     here = [onboard(600, position=HERE), eclairs(600, position=SHARP)]
     there = [onboard(605, "far", position=ELSEWHERE), eclairs(605, "f", position=ELSEWHERE)]

@@ -19,7 +19,7 @@ from pjoint.values.members import location_fields
 
 SAME_EVENT_S = 30.0  # two instruments have triggered 21 s apart on one burst
 REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
-MOST_ALIASES = 50  # besides an alert's own, so that a storm cannot swell its records
+MOST_ALIASES = 10  # besides an alert's own, or each burst of a storm would update all the others
 
 _NOWHERE = ("ra", "dec", "ra_dec_error", "containment_probability", "systematic_included")
 
@@ -75,7 +75,9 @@ class Group:
 
     @cached_property
     def _aliases(self) -> list[str]:
-        return sorted(alert_id(t, self.rules) for t in _triggers(self.alerts))[:MOST_ALIASES]
+        """The ids of its earliest alerts."""
+        timed = sorted((seed.trigger.time_s, alert_id(seed, self.rules)) for seed in self.seeds)
+        return [name for _, name in timed[:MOST_ALIASES]]
 
     @cached_property
     def _by_spread(self) -> list[Event]:
