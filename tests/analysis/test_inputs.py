@@ -9,10 +9,12 @@ from contextlib import closing
 from typing import NamedTuple
 
 import pytest
+from astropy.io import fits
 
 from pjoint import cli, settings
 from pjoint.analysis.inputs import Inputs
 from pjoint_handlers import wire
+from pjoint_handlers.errors import InputError
 from tests.support.notices import subthreshold
 from tests.support.rig import T0, light_curve
 
@@ -243,3 +245,24 @@ def test_rates_messages_come_in_time_order_without_being_held_in_memory(tmp_path
         tracemalloc.stop()
     assert starts_s == pytest.approx([T0 + 60 * n for n in minutes], abs=1e-3, rel=0)
     assert peak_bytes < 8e6
+
+
+def test_an_unknown_instruments_rates_are_skipped_only_in_a_folder_with_others(tmp_path):
+    def instruments(*paths):
+        inputs = Inputs(paths, settings.load().rules)
+        return [block.instrument for _, block in inputs.blocks()], inputs.summary()
+
+    for name, instrument in (("a.lc", "KONUS"), ("b.lc", "BAT")):
+        columns = [fits.Column(n, "D", array=[0.064, 0.128, 0.192]) for n in ("TIME", "COUNTS")]
+        table = fits.BinTableHDU.from_columns(columns, name="RATE")
+        table.data["COUNTS"] = 5
+        cards = {"TELESCOP": "SWIFT", "INSTRUME": instrument, "TIMEDEL": 0.064, "UTCFINIT": 0}
+        table.header.update(cards | {"MJDREFI": 51910, "MJDREFF": 7.428703e-4, "TIMESYS": "TT"})
+        table.writeto(tmp_path / name)
+    found, (said,) = instruments(tmp_path)
+    assert (found, "a.lc" in said and "KONUS" in said) == (["Swift-BAT"], True)
+    with pytest.raises(InputError, match="KONUS"):
+        instruments(tmp_path, tmp_path / "a.lc")
+    (tmp_path / "b.lc").unlink()
+    with pytest.raises(InputError, match="KONUS"):
+        instruments(tmp_path)

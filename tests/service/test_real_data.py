@@ -156,9 +156,9 @@ def test_a_seed_without_an_snr_alerts_by_its_false_alarm_rate(data, pjoint, tmp_
 
 
 def test_every_real_file_replays_at_once(data, pjoint, tmp_path):
-    folders = (data / name for name in ("rates", "catalogs", "notices"))
-    done = pjoint("replay", *folders, "--out", tmp_path)
+    done = pjoint("replay", data, "--out", tmp_path, "--shifts", 2)
     assert done.returncode == 0, done.stderr
     seeds = {alert["members"][0]["stream"] for alert in replayed_alerts(tmp_path)}
-    assert seeds == {"gbm", "gbm-onboard", "gbm-subthreshold"}
+    assert seeds == {"gbm", "gbm-onboard", "gbm-subthreshold", "lvk"}
+    assert "(grb230307a.fits): the settings have no rates of 'INTEGRAL-SPI-ACS'" in done.stderr
     assert "gbm-onboard" in {row["seed_stream"] for row in scored_rows(tmp_path / "pairs.csv")}

@@ -19,7 +19,7 @@ from pjoint.analysis.input_files import input_files
 from pjoint.analysis.maps import MapFiles
 from pjoint.analysis.remarks import Remarks
 from pjoint.analysis.sorting import by_start
-from pjoint.partners.rates.sources import conformed
+from pjoint.partners.rates.sources import UnknownInstrument, conformed, rate_source
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
@@ -157,14 +157,28 @@ class Inputs:
         rate_files = self._survey.rates
         next_starts_s = [file.start_s for file in rate_files[1:]] + [inf]
         read = progress(_read_ahead(rate_files), "Reading rates", len(rate_files))
+        foreign = 0
         for (path, blocks), next_start_s in zip(read, next_starts_s, strict=False):
-            if all(np.isnan(block.counts).all() for block in blocks):
+            if foreign < len(rate_files) - 1 and self._passes_over(path, blocks):
+                foreign, blocks = foreign + 1, []
+            elif all(np.isnan(block.counts).all() for block in blocks):
                 self.remarks.warn(path, "no bin is live")
             for block in blocks:
                 checked = self._checked(str(path), block)
                 heapq.heappush(waiting, (block.start_s, next(serials), str(path), checked))
             while waiting and waiting[0][0] < next_start_s:
                 yield heapq.heappop(waiting)[2:]
+
+    def _passes_over(self, path: Path, blocks: list[RateBlock]) -> bool:
+        """Another instrument's rates may lie in a folder, beside those that are meant."""
+        if blocks and not self._instrument and path.resolve() not in self._named:
+            try:
+                rate_source(blocks[0], self._rules)
+            except BadMessage as error:
+                if isinstance(error, UnknownInstrument):
+                    self.remarks.skip(path, str(error))
+                    return True
+        return False
 
     def _remark_on(self, path: Path, trigger: Trigger, advice: str) -> None:
         self._note(path, trigger)

@@ -84,8 +84,8 @@ class Intake:
 
     def _plan_partner(self, event: Event, now_s: float) -> None:
         for pairing, partner in self.partners.items():
-            if pairing.partner == event.trigger.stream:
-                longest_s = self.store.events.longest_s(pairing.seed)
+            is_wanted = pairing.partner == event.trigger.stream
+            if is_wanted and (longest_s := self.store.events.longest_s(pairing.seed)):
                 for shifted in (False, True):
                     reach_s = partner.reach_s(longest_s, self.rules.shifts * shifted)
                     for seed in self.store.events.ever_near(

@@ -8,6 +8,10 @@ from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock
 
 
+class UnknownInstrument(BadMessage):
+    """Rates of an instrument that the settings do not have."""
+
+
 def rate_source(block: RateBlock, rules: Rules) -> str:
     """The name of a block's source: by its instrument, or else its bin width and detector."""
     wanted = block.instrument.casefold()
@@ -20,7 +24,9 @@ def rate_source(block: RateBlock, rules: Rules) -> str:
         return names[0]
     known = ", ".join(source.instrument for source in rules.rates.values())
     if wanted:
-        raise BadMessage(f"the settings have no rates of {block.instrument!r}, only of {known}")
+        raise UnknownInstrument(
+            f"the settings have no rates of {block.instrument!r}, only of {known}"
+        )
     raise BadMessage(
         f"the rates name no instrument, and bins of {block.bin_width_s:g} s fit {len(names)} of "
         f"those in the settings ({known}): give --instrument"
