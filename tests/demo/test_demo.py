@@ -69,6 +69,7 @@ def shown(tmp_path_factory):
                 text += (line := demo.stdout.readline())
                 assert line, f"the demo ended after:\n{text}"
             children = psutil.Process(demo.pid).children()
+            until(lambda: all(child.cmdline() for child in children), "each child to start")
             commands = {child.cmdline()[4] for child in children}
             metrics = metrics_at(http)
         finally:
