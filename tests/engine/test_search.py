@@ -102,6 +102,11 @@ def test_a_plateau_is_vetoed_in_the_background_and_a_burst_above_it_is_seen():
     assert rig.shifts()["search_snr"].max() < 4
 
 
+@pytest.mark.parametrize("into_bin", [0.2, 0.5, 0.8])
+def test_a_plateau_is_vetoed_wherever_in_a_second_it_ends(into_bin):
+    assert pair_of(rates(600, flat(294 + into_bin, 12, 4000)), 300).search_snr < 4
+
+
 def test_a_p_joint_that_rests_on_a_plateau_alerts_but_is_not_significant():
     messages = rates(900, flat(450, 12, 4000)), trigger(450, duration_s=6.573, snr=9)
     (alert,), (as_the_paper,) = (

@@ -125,4 +125,4 @@ def _plateaus(rate_hz: Floats, step_s: float, shape: Plateaus) -> Iterator[tuple
         misfit = max(np.median(np.abs(part)) for part in (before, top - height, after))
         if end - last >= shortest and misfit < _MISFIT * height:
             last = end
-            yield end - 1 - length - beside // 2, end
+            yield end - 1 - length - beside // 2, end + 1  # it may end within that step
