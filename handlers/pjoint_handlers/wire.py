@@ -1,4 +1,8 @@
-"""pjoint's own trigger and rates messages, to and from JSON. Decoders raise only BadMessage."""
+"""pjoint's own trigger and rates messages, to and from JSON. Decoders raise only BadMessage.
+
+After a change to a field here or in `alert`, run `python -m tests.support.schemas`, and describe
+the field in its schema file.
+"""
 
 from itertools import chain
 from typing import Annotated, Literal
