@@ -23,6 +23,7 @@ _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table of trigger_time and "
     "duration_s, a GCN notice, a sky map, or pjoint's JSON messages"
 )
+_NAMING = "--column trigger_time=NAME --column duration_s=NAME"
 _ROUNDING_S = 1e-3
 
 
@@ -55,6 +56,10 @@ class Survey:
 class _OtherKind(Exception):
     """A file that is no input of pjoint's. The text says what it is instead."""
 
+    def __init__(self, kind: str, advice: str = "") -> None:
+        super().__init__(kind)
+        self.advice = advice  # for a user who named this file
+
 
 def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) -> Survey:
     """Sort files, and the files under folders, by kind, holding none of their rates.
@@ -75,7 +80,7 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
             _add(found, path, column_names)
         except _OtherKind as other:
             if real in named:
-                raise InputError(f"{path}: {other}; {_EXPECTED}") from None
+                raise InputError(f"{path}: {other}; {_EXPECTED}{other.advice}") from None
             found.skipped.append((path, str(other)))
     for table in (each for each in inputs if isinstance(each, Table)):
         if _holds_rates(named_table := replace(table, named=column_names or table.named)):
@@ -211,7 +216,10 @@ def _add_table(found: Survey, path: Path, named: Named) -> None:
         if not keys.isdisjoint(columns.PARTNER_SNR + columns.PARTNER_RHO2) and not time:
             raise _OtherKind("a table of pairs, which is for `pjoint score` and `pjoint fit`")
         if time + duration + snr < 2 and keys.isdisjoint(columns.TRIGGER_TIME):
-            raise _OtherKind("holds neither triggers nor rates, unless --column names its columns")
+            raise _OtherKind(
+                "holds neither triggers nor rates, unless --column names its columns",
+                f". Its columns are {table.listing}; name them as in {_NAMING}",
+            )
     TriggerColumns(table)  # refuses a table that lacks a column
     found.tables.append(table)
 

@@ -85,6 +85,13 @@ def test_a_trigger_table_that_lacks_a_column_is_not_skipped(tmp_path, header, la
         files.survey([tmp_path])
 
 
+def test_a_named_table_of_unknown_columns_is_told_how_to_name_them(tmp_path):
+    fill(tmp_path, {"t": "When,Length,snr\n58063.5,1,7\n"})
+    with pytest.raises(InputError, match=r"are When, Length, snr; .* --column trigger_time=NAME"):
+        files.survey([tmp_path / "t"])
+    assert files.survey([tmp_path / "t"], {"trigger_time": "When", "duration_s": "Length"}).tables
+
+
 def test_a_hidden_folder_is_entered_only_if_named(tmp_path):
     fill(tmp_path, {".old/t": TRIGGERS})
     assert files.survey([tmp_path]).skipped == [(tmp_path / ".old", "a hidden folder")]

@@ -43,7 +43,9 @@ def first_time_s(path: Path, named: columns.Named) -> float | None:
             if table.header.word("DATAMODE").startswith("RATES_MAX"):
                 raise PassedOver(path, "BAT's maximum rates, which are no light curve")
     if not has_known_columns:
-        raise PassedOver(path, "a FITS file without a light curve or triggers")
+        raise PassedOver(
+            path, "a FITS file without a light curve or triggers, unless --column names its columns"
+        )
     return None
 
 

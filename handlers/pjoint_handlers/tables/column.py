@@ -19,7 +19,7 @@ _INVISIBLE = " \0\u200b\u2060\ufeff"  # padding, which would keep a class from b
 _COUNT = re.compile(rf"(?<![a-z])({'|'.join(cells.TIME_COUNTS)})(?![a-z])")
 _UTC_UNITS = (
     *("", "utc", "ut", "gmt", "z", "iso", "isot", "iso8601", "date", "datetime", "datime"),
-    *("s", "sec", "seconds", "d", "day", "days", *cells.TIME_COUNTS),
+    *("h:m:s", "hh:mm:ss", "s", "sec", "seconds", "d", "day", "days", *cells.TIME_COUNTS),
 )
 
 

@@ -10,9 +10,11 @@ TIME = (
     *("time", "time_utc", "utc", "datetime", "timestamp", "start_time", "time_s"),
     *("mjd", "time_mjd", "jd", "gps", "time_gps", "gps_time", "unix", "time_unix", "unix_time"),
     *("trigger_utc", "trig_time_utc", "event_time", "t0", "t0_utc", "fermi_met", "swift_met"),
+    *("trig_mjd", "obs_time", "time_obs", "ut"),
 )
+DATE = ("date", "trigger_date", "obs_date", "date_obs")  # of a time that gives only the hour
 UTCF = ("utcf", "utcfinit")
-DURATION = ("duration_s", "duration", "rate_duration", "duration_ms", "trigger_timescale")
+DURATION = ("duration_s", "duration", "rate_duration", "duration_ms", "trigger_timescale", "dur")
 T90 = ("t90", "t90_s", "t_90", "bat_t90")
 T90_START = ("t90_start",)
 SNR = ("snr", "rate_snr", "s_n")
@@ -27,8 +29,11 @@ CONTAINMENT = ("containment_probability",)
 
 # Names that often mean these, but not always. Such a column is used only if all its cells fit.
 LIKELY_ID = ("name", "grb_name", "grb", "event_id", "event", "grbname")
-LIKELY_RA = ("raj2000", "ra_j2000", "ra_icrs", "radeg", "right_ascension")
-LIKELY_DEC = ("dej2000", "decj2000", "dec_j2000", "de_icrs", "dedeg", "de", "decl", "declination")
+LIKELY_RA = ("raj2000", "ra_j2000", "ra_icrs", "radeg", "right_ascension", "r_a", "ra_obj")
+LIKELY_DEC = (
+    *("dej2000", "decj2000", "dec_j2000", "de_icrs", "dedeg", "de", "decl", "declination"),
+    "dec_obj",
+)
 
 BIN_WIDTH = ("bin_width_s", "bin_width", "bin_width_ms", "timedel", "width_s", "width", "dt")
 COUNTS = ("total_counts", "counts", "count")
@@ -63,7 +68,7 @@ _ROLES = (
     (*RA, *LIKELY_RA),
     (*DEC, *LIKELY_DEC),
     (*CLASS, *OTHER_CLASS),
-    *(ERROR_RADIUS, CONTAINMENT, STREAM, T90_START, UTCF),
+    *(ERROR_RADIUS, CONTAINMENT, STREAM, T90_START, UTCF, DATE),
 )
 
 # For each of pjoint's names, perhaps with a unit, the user's column: {"duration (ms)": "Width"}.

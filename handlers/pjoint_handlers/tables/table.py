@@ -103,10 +103,14 @@ class Table:
                     guessed = guessed or column.text(row)[:40]
         return guessed and f"not UTF-8, so read as Windows-1252, as in {guessed!r}"
 
-    def lacks(self, what: str, advice: str = "") -> InputError:
+    @property
+    def listing(self) -> str:
+        """Its columns' names, for a message."""
         found = ", ".join(filter(None, self.columns))
-        found = found if len(found) <= 200 else found[:200] + "..."
-        return InputError(f"{self.path}: needs {what}, but its columns are {found}{advice}")
+        return found if len(found) <= 200 else found[:200] + "..."
+
+    def lacks(self, what: str, advice: str = "") -> InputError:
+        return InputError(f"{self.path}: needs {what}, but its columns are {self.listing}{advice}")
 
 
 def read_table(path: Path, named: Named | None = None) -> Table:

@@ -14,6 +14,7 @@ from pjoint_handlers.tables.column import Column
 from pjoint_handlers.tables.grid import Row
 from pjoint_handlers.tables.positions import PositionColumns
 from pjoint_handlers.tables.table import Table, read_table
+from pjoint_handlers.tables.times import TimeColumns
 from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, MIN_DURATION_S, id_from_time
 
 _ONBOARD_STREAM = "gbm-onboard"
@@ -43,8 +44,8 @@ class TriggerColumns:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._misfits: dict[str, str] = {}  # why a likely column is not used
-        self._time = table.require(*columns.TRIGGER_TIME, *columns.TIME)
-        self._clock = self._time.clock()
+        self._when = TimeColumns(table)
+        self._time = self._when.time
         self._is_swift = self._time.count == "swift_met"
         self._utcf = table.find(*columns.UTCF) if self._is_swift else None
         self._duration = table.require(*columns.DURATION, *columns.T90)
@@ -60,10 +61,16 @@ class TriggerColumns:
         self._sky = PositionColumns(table, is_onboard=self._is_onboard, misfits=self._misfits)
         # On the rows that `distinct` has read, and how many.
         self.warnings = Counter(dict.fromkeys(table.notes, 0))
+        is_guessed = not self._start and self._duration.index not in table.roles
+        if self._duration.key in columns.T90 and is_guessed:
+            self.warnings[
+                f"`{self._duration.name}` is taken to start at the trigger's time; if it is the "
+                f"width of a search's window, say --column 'duration={self._duration.name}'"
+            ] = 0
 
     def unused(self) -> tuple[str, ...]:
         own = (column for column in vars(self).values() if isinstance(column, Column))
-        names = self._table.others(*own, *self._sky.used)
+        names = self._table.others(*own, self._when.date, *self._sky.used)
         return tuple(name + self._misfits.get(name, "") for name in names)
 
     def distinct(self, stream: str | None = None) -> Iterator[Trigger]:
@@ -86,7 +93,7 @@ class TriggerColumns:
             self.warnings["the table has no rows"] = 0
 
     def _warn_of(self, row: Row, trigger: Trigger) -> None:
-        if (step_s := self._time.step_s(row)) > max(trigger.duration_s or 0, _FINE_STEP_S):
+        if (step_s := self._when.step_s(row)) > max(trigger.duration_s or 0, _FINE_STEP_S):
             self.warnings[
                 f"`{self._time.name}` is given only to {step_s:g} s, which is longer than the "
                 "trigger, so the follow-up may miss it"
@@ -137,7 +144,7 @@ class TriggerColumns:
         )
 
     def _time_s(self, row: Row) -> float:
-        time_s = self._clock(row)
+        time_s = self._when.time_s(row)
         if self._utcf and (utcf_s := self._utcf.within(row, -100, 100)) is not None:
             return mission_time.from_swift(self._time.number(row), utcf_s)
         return time_s

@@ -126,6 +126,53 @@ def test_sexagesimal_positions(tmp_path, ra, dec):
     assert (found.position.ra_deg, found.position.dec_deg) == pytest.approx(expected, abs=1e-8)
 
 
+def test_a_t90_without_a_start_is_said_to_begin_at_the_trigger(tmp_path):
+    assert not warned(tmp_path, f"time,T90,T90_start\n{NOON},8,0\n")[1]
+    said = warned(tmp_path, f"time,T90 [s]\n{NOON},8\n")[1]
+    assert said.endswith("--column 'duration=T90 [s]'")
+    for role, start_offset_s in ("duration", None), ("t90", 0):
+        reader = TriggerColumns(read_table(tmp_path / "t", {role: "T90 [s]"}))
+        assert [found.start_offset_s for found in reader.distinct()] == [start_offset_s]
+        assert not reader.warnings
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("Obs.date,Obs.time (h:m:s),RAJ2000,DEJ2000", "2017-11-06,12:00:00.000"),
+        ("DATE-OBS,TIME-OBS,RA_OBJ,DEC_OBJ", "2017-11-06T00:00:00.000,12:00:00.000"),
+        ("Date,UT,R.A. (J2000),Decl. (J2000)", "2017/11/06,12:00:00.000"),
+        ("TRIG_MJD,RA_OBJ,DEC_OBJ", "58063.50000000"),
+    ],
+)
+def test_the_times_and_positions_of_journals_and_fits_headers(tmp_path, names, cells):
+    [found], said = warned(tmp_path, f"Dur,{names}\n0.1,{cells},10,-20\n")
+    assert (found.time_s, found.duration_s, said) == (from_iso(NOON), 0.1, "")
+    assert (found.position.ra_deg, found.position.dec_deg) == (10, -20)
+    assert not TriggerColumns(read_table(tmp_path / "t")).unused()
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "cause"),
+    [
+        ("night", "2017-11-06", "--column date=NAME"),
+        ("date", "", "t:2: date '' is missing"),
+        ("date", "06/11/2017", "year first"),
+        ("date", "171106", "year first"),
+        ("date", "2017-11-06T03:00:00", "year first"),
+    ],
+)
+def test_a_time_of_day_needs_a_plain_date(tmp_path, name, day, cause):
+    with pytest.raises(InputError, match=cause):
+        triggers(tmp_path, f"time,{name},duration\n12:00:00,{day},1\n")
+
+
+def test_a_date_beside_a_whole_time_is_unused(tmp_path):
+    [found] = triggers(tmp_path, f"date,time,duration\n2020-01-01,{NOON},1\n")
+    assert found.time_s == from_iso(NOON)
+    assert TriggerColumns(read_table(tmp_path / "t")).unused() == ("date",)
+
+
 def test_fermis_mission_time(tmp_path):
     [found], said = warned(tmp_path, "fermi_met,duration\n524666471.475,2\n")
     assert (found.time_s, said) == (pytest.approx(from_iso("2017-08-17T12:41:06.475"), 1e-15), "")
