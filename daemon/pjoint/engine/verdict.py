@@ -113,6 +113,6 @@ class Verdicts:
             self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)
         for serial, partner_name, pair in self.store.pairs.with_loud_samples(burst):
             seed = self.store.events.get(serial)
-            if pair.measured_for == (seed.centre_s, seed.duration_s):
+            if serial != burst.serial and pair.measured_for == (seed.centre_s, seed.duration_s):
                 self.store.pairs.save(serial, partner_name, structs.replace(pair, score=None))
                 self.store.events.mark(serial, "judge")

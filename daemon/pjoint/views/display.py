@@ -126,7 +126,11 @@ def evidence(member: Member) -> str:
         parts[0] += f" in {member.rate_duration:g} s"
     if member.source_class:
         parts.append(member.source_class)
-    if member.time_offset_s is not None:
+    if member.search_snr is not None and abs(member.time_offset_s or 0) > 2 * (
+        member.bin_width_s or 0
+    ):
+        parts[0] += " at the seed"  # the offset is that of a scan, which has its own line
+    elif member.time_offset_s is not None:
         parts.append(f"{member.time_offset_s:+.3f} s from the seed")
     if member.separation_deg is not None:
         parts.append(f"{member.separation_deg:.2g}° away")

@@ -79,9 +79,8 @@ class RatesPartner:
         if chance.loud_at_s:
             span_s = seed.centre_s - SAMPLING_REACH_S, seed.centre_s + SAMPLING_REACH_S
             bursts = self.triggers.bursts(seed.world, *span_s)
-            chance = without(
-                chance, [(at_s - seed.centre_s, length_s) for at_s, length_s in bursts]
-            )
+            others = [(at_s - seed.centre_s, length_s) for at_s, length_s in bursts]
+            chance = without(chance, [burst for burst in others if burst[0]])  # not by its own
         return Ranking(
             structs.replace(pair, chance=chance),
             seeds_hz * chance.value,
