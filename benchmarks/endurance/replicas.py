@@ -9,22 +9,25 @@ import click
 import numpy as np
 from confluent_kafka import Producer
 
-from tests.support.daemon import TOPICS, Daemon
+from tests.support.daemon import Daemon
 from tests.support.kafka_nodes import ThreeNodes
 from tests.support.sky import Sky, outcome
 
 SEEDS_A_KILL, FEED_S, SLICES = 120, 8.0, 160
+ROLES = "alerts", "rates", "triggers"
 INCIDENTS = "delivery_failed", "not_ready", "reconnecting", "log_truncated", "offsets_lost"
 
 
 def new_daemon(folder, cluster):
     daemon = Daemon(folder, cluster, settle_s=600, shifts=4)
-    cluster.create_topics(*(daemon.topics[role] for role in TOPICS), partitions=3)
+    for number, role in enumerate(ROLES):  # led apart, so that alerts are made while theirs is dead
+        replicas = np.roll(list(cluster.nodes), -number).tolist()
+        cluster.create_topics(daemon.topics[role], replica_assignment=[replicas])
     return daemon
 
 
 def feed(sky, span_s, daemon, producer, victim):
-    """Steadily, with the kill a third of the way in. Gives the alerts made after it."""
+    """Steadily, with the kill a third of the way in. Gives the alerts made since, till the end."""
     edges_s = np.linspace(*span_s, SLICES + 1)
     for number in range(SLICES):
         if number == SLICES // 3:
@@ -32,7 +35,7 @@ def feed(sky, span_s, daemon, producer, victim):
             before = len(daemon.events("alert"))
         for role in sky.messages:
             for value in sky.values(role, edges_s[number], edges_s[number + 1]):
-                producer.produce(daemon.topics[role], value, partition=daemon.sent % 3)
+                producer.produce(daemon.topics[role], value)
                 daemon.sent += 1
         time.sleep(FEED_S / SLICES)
     assert producer.flush(300) == 0
@@ -50,14 +53,13 @@ def main(kills):
             expected = outcome(daemon)
         producer = Producer(cluster._client() | {"enable.idempotence": True})
         with new_daemon(Path(scratch, "disturbed"), cluster) as daemon:
-            for kill, role in zip(range(kills), cycle(["alerts", "rates", "triggers"])):
-                victim = cluster.leaders(daemon.topics[role])[kill // 3 % 3]
+            for kill, role in zip(range(kills), cycle(ROLES)):
+                cluster.revive()
+                victim = cluster.leader(daemon.topics[role])
                 made = feed(sky, edges_s[kill : kill + 2], daemon, producer, victim)
                 click.echo(
                     f"killed a leader of {role}, {victim.folder.name}; {made} alerts while down"
                 )
-                victim.launch()
-                cluster.wait_until_in_sync()
             found = outcome(daemon)
             click.echo({name: len(daemon.events(name)) for name in INCIDENTS})
     click.echo(f"{daemon.sent} messages; {len(found.alerts)} records of {len(expected.alerts)}")

@@ -2,10 +2,11 @@
 
 import json
 from collections import Counter
+from contextlib import nullcontext
 
 import pytest
 
-from tests.support.simulation.planted import BUGS
+from tests.support.simulation.planted import BUGS, FORGETS_RECEIPTS
 from tests.support.simulation.script import small_settings
 from tests.support.simulation.site import Site
 from tests.support.simulation.trial import breaches, first_breach, run, standing, undisturbed
@@ -81,3 +82,20 @@ def test_a_second_cut_is_noticed_though_nothing_was_read_since_the_first(site):
 
     site.run(story)
     assert heard(site) == ["a", "b"]
+
+
+@pytest.mark.parametrize("is_planted", [False, True])
+def test_a_receipt_outlives_a_full_disk(site, is_planted):
+    """Random runs do not show this bug, which any later restart mends."""
+
+    def story():
+        send(site, coincidence("a", 1))
+        site.world.wait(lambda: heard(site))
+        site.traps.set("full disk at a commit", passes=0)
+        site.world.sleep(10)
+
+    with FORGETS_RECEIPTS if is_planted else nullcontext():
+        site.run(story)
+    assert site.traps.struck == {"full disk at a commit": 1}
+    assert heard(site) == ["a"]
+    assert site.has_caught_up() is not is_planted

@@ -25,37 +25,41 @@ class ThreeNodes(Client):
                 listeners=f"CONTROLLER://{controllers[id]},PLAINTEXT://{brokers[id]}",
                 advertised_listeners=f"PLAINTEXT://{brokers[id]}",
                 default_replication_factor=len(_IDS),
+                offsets_topic_replication_factor=len(_IDS),
                 min_insync_replicas=2,
-                broker_session_timeout_ms=4000,
+                broker_heartbeat_interval_ms=1000,
+                broker_session_timeout_ms=5000,
             )
             self.nodes[id].bootstrap = brokers[id]
 
     def __enter__(self) -> Self:
-        for node in self.nodes.values():
-            node.launch()
         self._admin = AdminClient(self._client())
-        self.wait_until_in_sync()
+        self.revive()
         return self
 
     def __exit__(self, *_: object) -> None:
         for node in self.nodes.values():
             node.kill()
 
-    def leaders(self, topic: str) -> list[Broker]:
-        """By partition."""
-        partitions = self._topics()[topic].partitions
-        return [self.nodes[partitions[number].leader] for number in sorted(partitions)]
+    def leader(self, topic: str) -> Broker:
+        """Of its first partition."""
+        return self.nodes[self._topics()[topic].partitions[0].leader]
 
-    def wait_until_in_sync(self) -> None:
+    def revive(self) -> None:
+        """Start the nodes that are down, and wait for every replica to be in sync."""
+        for node in self.nodes.values():
+            if not node._server:
+                node.launch()
+
         def are_in_sync():
             found = self._admin.list_topics(timeout=2)
             partitions = [p for topic in found.topics.values() for p in topic.partitions.values()]
-            return all(
-                len(nodes) == len(_IDS) for nodes in [found.brokers, *(p.isrs for p in partitions)]
-            )
+            is_whole = len(found.brokers) == len(_IDS)
+            return is_whole and all(len(p.isrs) == len(p.replicas) for p in partitions)
 
         self._wait_until(are_in_sync, "bring every replica in sync")
 
     def _require_life(self) -> None:
         for node in self.nodes.values():
-            node._require_life()
+            if node._server:
+                node._require_life()

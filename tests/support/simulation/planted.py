@@ -33,10 +33,10 @@ def _acknowledge_early(outbox):
     )
 
 
+FORGETS_RECEIPTS = _before(Outbox, "record", lambda outbox: outbox._unrecorded.clear())
 BUGS = {
     "sends before it commits": _before(Daemon, "_commit", _send_early),
     "forgets an alert before its receipt": _before(Outbox, "record", _acknowledge_early),
-    "forgets receipts at a rollback": _before(Outbox, "record", lambda o: o._unrecorded.clear()),
     "commits offsets without the rates": _skipped(Engine, "flush"),
     "does not read the output back": _skipped(readback.Readback, "read"),
     "trusts its mark in an output that was cut": patch.object(readback, "MOST_IN_FLIGHT", 0),
