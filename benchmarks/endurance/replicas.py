@@ -20,26 +20,24 @@ INCIDENTS = "delivery_failed", "not_ready", "reconnecting", "log_truncated", "of
 
 def new_daemon(folder, cluster):
     daemon = Daemon(folder, cluster, settle_s=600, shifts=4)
-    for number, role in enumerate(ROLES):  # led apart, so that alerts are made while theirs is dead
+    for number, role in enumerate(ROLES):  # led apart, so that each node has its turn to die
         replicas = np.roll(list(cluster.nodes), -number).tolist()
         cluster.create_topics(daemon.topics[role], replica_assignment=[replicas])
     return daemon
 
 
 def feed(sky, span_s, daemon, producer, victim):
-    """Steadily, with the kill a third of the way in. Gives the alerts made since, till the end."""
+    """Steadily, with the kill a third of the way in."""
     edges_s = np.linspace(*span_s, SLICES + 1)
     for number in range(SLICES):
         if number == SLICES // 3:
             victim.kill()
-            before = len(daemon.events("alert"))
         for role in sky.messages:
             for value in sky.values(role, edges_s[number], edges_s[number + 1]):
                 producer.produce(daemon.topics[role], value)
                 daemon.sent += 1
         time.sleep(FEED_S / SLICES)
     assert producer.flush(300) == 0
-    return len(daemon.events("alert")) - before
 
 
 @click.command(help=__doc__)
@@ -56,10 +54,8 @@ def main(kills):
             for kill, role in zip(range(kills), cycle(ROLES)):
                 cluster.revive()
                 victim = cluster.leader(daemon.topics[role])
-                made = feed(sky, edges_s[kill : kill + 2], daemon, producer, victim)
-                click.echo(
-                    f"killed a leader of {role}, {victim.folder.name}; {made} alerts while down"
-                )
+                feed(sky, edges_s[kill : kill + 2], daemon, producer, victim)
+                click.echo(f"killed a leader of {role}, {victim.folder.name}")
             found = outcome(daemon)
             click.echo({name: len(daemon.events(name)) for name in INCIDENTS})
     click.echo(f"{daemon.sent} messages; {len(found.alerts)} records of {len(expected.alerts)}")
