@@ -23,6 +23,12 @@ settings.load_profile("pjoint")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """The folders with long tests go first, so that the short ones fill the gaps at the end."""
+    long = ("service", "demo", "statistics", "archive", "deploy")
+    items.sort(key=lambda item: item.path.parent.name not in long)
+
+
 @pytest.fixture(scope="session")
 def data() -> Path:
     """The folder of real GBM catalogs and BAT rates, which the repository does not hold."""

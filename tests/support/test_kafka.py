@@ -36,7 +36,7 @@ def test_a_denial_stops_one_user_of_the_secure_listener(tmp_path):
 
     with Broker(tmp_path, secure=True) as broker:
         broker.produce("bursts", [b"private"])
-        broker.deny_read("bob", "bursts")
+        broker.deny("bob", "READ", "bursts")
         assert first_message("alice").value() == b"private"
         assert first_message("bob").error().code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
 

@@ -42,6 +42,7 @@ def pjoint() -> None:
 def main() -> int:
     """Run a command, and turn what it raises into one line and an exit status."""
     _allow_any_text()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small: threads only spin
     try:
         return int(pjoint.main(prog_name="pjoint", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
