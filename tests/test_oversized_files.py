@@ -46,7 +46,7 @@ CASES = {
         ),
         "too large for a model",
     ),
-    "gzipped table": (REPLAY, empty_lines_after(b"trigger_time,duration_s\n"), "expands to over"),
+    "gzipped table": (REPLAY, empty_lines_after(b"trigger_time,duration_s\n"), "empty lines"),
     "gzipped messages": (
         REPLAY,
         empty_lines_after(b'{"id": "a", "alert_type": "retraction"}\n'),

@@ -13,6 +13,7 @@ from confluent_kafka import KafkaError
 from pjoint.logs import log, redact
 
 _REFUSED = "the credentials were refused, or lack a permission"
+_EXPIRED = "the token is no longer accepted, and the token server has given no new one yet"
 _REFUSALS = (
     KafkaError._AUTHENTICATION,
     KafkaError.SASL_AUTHENTICATION_FAILED,
@@ -32,7 +33,7 @@ class Complaints:
     def __init__(self) -> None:
         self.is_fatal = False  # the client is of no more use
         self.uses_tokens = self.is_verbose = False
-        self._has_worked = False
+        self.has_worked = False
         self._latest: KafkaError | None = None
         self._of_token, self._of_token_at = "", -inf
 
@@ -45,13 +46,17 @@ class Complaints:
     def cause(self) -> str | None:
         if self.of_token or self._latest is None:
             return self.of_token
-        if self.uses_tokens and self._has_worked and _is_of_login(self._latest):
-            return "the token is no longer accepted, and the token server has given no new one yet"
-        return describe(self._latest)
+        return self.explain(self._latest)
+
+    def explain(self, error: KafkaError) -> str:
+        """A login that used to work and fails now is the fault of its token, not of the secret."""
+        if self.uses_tokens and self.has_worked and _is_of_login(error):
+            return self.of_token or _EXPIRED
+        return describe(error)
 
     def worked(self) -> None:
         """The client has just been served, so what it said before is past."""
-        self._has_worked, self._latest, self._of_token_at = True, None, -inf
+        self.has_worked, self._latest, self._of_token_at = True, None, -inf
 
     def on_error(self, error: KafkaError) -> None:
         self.is_fatal |= error.fatal()

@@ -12,7 +12,7 @@ from typing import Protocol
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message, TopicPartition
 
-from pjoint.kafka.complaints import Complaints, describe
+from pjoint.kafka.complaints import Complaints
 from pjoint.kafka.connection import dispose
 from pjoint.kafka.cursor import Cursor
 from pjoint.kafka.probe import Probe
@@ -209,15 +209,16 @@ class Reader:
     def _on_event(self, error: KafkaError, event: Message) -> None:
         at, code = _partition_of(event), error.code()
         if code == KafkaError._PARTITION_EOF and at in self._assigned:
+            self._complaints.has_worked = True
             self._cursors[at].advance(int(event.offset() or 0))  # not every offset holds a message
         elif code == KafkaError._AUTO_OFFSET_RESET and at in self._assigned:
             self._go_back(at, error.str())
         elif code == KafkaError.TOPIC_AUTHORIZATION_FAILED and at in self._cursors:
             self._cursors[at].refusal = FORBIDDEN
         elif error.fatal():
-            self._error = describe(error)
+            self._error = self._complaints.explain(error)
         elif code != KafkaError.GROUP_AUTHORIZATION_FAILED:  # we use no group
-            self._incidents.consumer_error(self.name, describe(error))
+            self._incidents.consumer_error(self.name, self._complaints.explain(error))
 
     def _go_back(self, at: Partition, reason: str) -> None:
         """Our place is gone: cut from the log's end, or dropped from its start."""
