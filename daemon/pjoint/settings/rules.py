@@ -19,6 +19,10 @@ Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
 Offset = Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)]
 
+MAX_SEARCH_CHANNELS = 128  # their covariance comes from no more than twice as many samples
+Share = Annotated[float, Meta(ge=0, le=1e12)]
+Spectrum = Annotated[tuple[Share, ...], Meta(max_length=MAX_SEARCH_CHANNELS)]
+
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A table of the settings file."""
@@ -60,7 +64,7 @@ class RateSource(Section, frozen=True, kw_only=True):
     detectors: Annotated[tuple[Name, ...], Meta(max_length=64)] = ()
     channel_edges_kev: tuple[Positive, ...] = ()
     # Each channel's share of a burst's counts, for the softest and the hardest that are looked for.
-    burst_spectra: tuple[tuple[Annotated[float, Meta(ge=0, le=1e12)], ...], ...] = ()
+    burst_spectra: tuple[Spectrum, ...] = ()
     baseline_s: Annotated[float, Meta(gt=0, le=30)] = 1.0  # the least, on each side of a boxcar
     level_scale: Annotated[float, Meta(ge=1, le=100)] = 3.5  # divides the search's second rung
     plateaus: Plateaus | Literal[False] = False

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pjoint.partners.rates.page import Counts
-from pjoint.partners.rates.search.sums import channel_sum
 from pjoint.partners.rates.window import Window
 from pjoint.settings.rules import Plateaus, RateSource
-from pjoint.values.arrays import Floats, Indices, Mask
+from pjoint.values.arrays import Floats, Indices, Mask, channel_sum
 
 SPIKE_SIGMA = 6.0
 SPIKE_CONTRAST = 4.0  # over the next channel of its detector, and over the bins beside it

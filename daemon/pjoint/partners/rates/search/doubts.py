@@ -4,8 +4,7 @@ import numpy as np
 
 from pjoint.partners.rates.search.artefacts import Cleaned
 from pjoint.partners.rates.search.peaks import Peaks
-from pjoint.partners.rates.search.sums import Sums, channel_sum, enough
-from pjoint.values.arrays import Floats
+from pjoint.values.arrays import Floats, channel_sum
 from pjoint_handlers.alert import Flag
 
 CLEAR_SNR = 5.0  # below this a peak has no shape to speak of
@@ -35,11 +34,7 @@ def doubts(curve: Cleaned, peak: Peaks, width_s: float, seed_bins: float) -> set
     baseline = _median(around)
     excess = np.nanmean(boxcar) - baseline if not np.isnan(boxcar).all() else np.nan
 
-    chunk = max(round(_CHUNK_S / width_s), 2)
-    counts, live, _ = Sums(totals[:, None, None]).between(
-        tuple(range(-3 * chunk, 4 * chunk, chunk)), np.array([first + bins // 2])
-    )
-    rate = counts.ravel() / enough(live.ravel(), chunk / 4)
+    rate = _chunk_means(totals, first + bins // 2, max(round(_CHUNK_S / width_s), 2))
     rises = np.diff(rate)
     known = ~np.isnan(rises)
     steep = np.abs(rises[known]) > np.maximum(_RAMP * rate[:-1][known], excess / 2)
@@ -60,6 +55,18 @@ def doubts(curve: Cleaned, peak: Peaks, width_s: float, seed_bins: float) -> set
         and 2 * live_detectors > len(curve.source.detectors) > 2,
     }
     return {flag for flag, raised in found.items() if raised}
+
+
+def _chunk_means(counts: Floats, middle: int, chunk: int) -> Floats:
+    """Of three chunks on each side of a bin; NaN where less than a quarter is live."""
+    edges = (middle + chunk * np.arange(-3, 4)).clip(0, len(counts))
+    live = ~np.isnan(counts)
+    totals, bins = (
+        np.diff(np.append(0, values.cumsum())[edges])
+        for values in (np.where(live, counts, 0), live)
+    )
+    means: Floats = totals / np.where(bins >= chunk / 4, bins, np.nan)
+    return means
 
 
 def _stands_alone(counts: Floats, baseline: float) -> bool:

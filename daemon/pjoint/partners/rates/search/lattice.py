@@ -1,22 +1,38 @@
-"""The times at which the noise around a boxcar is sampled.
+"""Where the noise around a boxcar is measured: its baseline, and the times of its samples.
 
-They lie on a lattice of absolute time, cut into tiles, and all boxcars in a tile share their
+Those lie on a lattice of absolute time, cut into tiles, and all boxcars in a tile share their
 samples. So a boxcar has one value, whether it is met on time, at a shift or in the background.
 """
 
-from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from pjoint.partners.rates.window import Window
-from pjoint.values.arrays import Floats, Indices
+from pjoint.values.arrays import Indices
 
-FEWEST = 16  # live samples
+_SIDE_BOXCARS, _LONGEST_SIDE_S = 8, 45.0
+_LONGEST_WITH_WITNESS = 4  # bins
 
 _NEAR_S = 52.0  # so that a short seed waits no longer than for the paper's statistic
 _NEAR_BOXCARS = 10
 _FEWEST_NEAR = 32
+
+
+class Shape(NamedTuple):
+    """A boxcar and its baseline, in bins. kernel/excess.h has the sketch."""
+
+    bins: int
+    flank: int
+    quarter: int
+    witness: bool
+
+    @classmethod
+    def of(cls, bins: int, width_s: float, shortest_side_s: float) -> "Shape":
+        side_s = max(shortest_side_s, min(_SIDE_BOXCARS * bins * width_s, _LONGEST_SIDE_S))
+        witness = bins <= _LONGEST_WITH_WITNESS
+        return cls(bins, 1 if witness else bins, max(round(side_s / 2 / width_s), bins, 2), witness)
 
 
 class Spacing(NamedTuple):
@@ -37,48 +53,34 @@ class Spacing(NamedTuple):
         return (2 * self.near + self.half_tile) * self.step_s
 
 
-@dataclass(frozen=True, slots=True)
-class Lattice:
-    window: Window
-    bins: int
-    width_s: float
-    spacing: Spacing
-    middles: Indices  # of the tiles that have boxcars, in steps
-    tile_of: Indices  # for each boxcar, its place in `middles`
+class Lattice(NamedTuple):
+    """Consecutive tiles, and every step from the first one's earliest sample to the last's latest."""
+
+    starts: Indices  # of each tile, the first bin of its first boxcar
+    points: Indices  # at each step, the first bin of its sample boxcar
+    near: int
+    half_tile: int
+    clear: int  # the steps from a tile's middle at which no sample touches its boxcars
+    overlap: float  # how many samples hold as much as one that is independent
 
     @classmethod
     def under(
-        cls, window: Window, firsts: Indices, bins: int, width_s: float, *, dense: bool
+        cls, window: Window, firsts: tuple[int, int], bins: int, width_s: float, *, dense: bool
     ) -> "Lattice":
-        """For the boxcars of this length that start at `firsts`."""
-        step_s, _, half_tile = spacing = Spacing.of(bins, width_s, dense=dense)
-        tiles = (window.time_at(firsts + np.float64(bins / 2)) // (2 * half_tile * step_s)).astype(
-            np.intp
+        """For the boxcars of this length, from the earliest of their first bins to the latest."""
+        step_s, near, half_tile = Spacing.of(bins, width_s, dense=dense)
+        tile_s = 2 * half_tile * step_s
+        earliest, latest = (window.time_at(np.add(firsts, bins / 2)) // tile_s).astype(int).tolist()
+        tiles = np.arange(earliest, latest + 1)
+        starts = np.ceil(window.bin_at(tiles * tile_s) - bins / 2)
+        starts += window.time_at(starts + bins / 2) // tile_s < tiles  # a middle on the very edge
+        first, last = ((2 * tile + 1) * half_tile for tile in (earliest, latest))
+        times_s = np.arange(first - 2 * near, last + 2 * near + 1) * step_s
+        return cls(
+            starts.astype(np.intp),
+            window.first_bin_from(times_s) - bins // 2,
+            near,
+            half_tile,
+            clear=ceil(half_tile + bins * width_s / step_s),
+            overlap=max(1.0, 2 / 3 * bins * width_s / step_s),
         )
-        tiles, tile_of = np.unique(tiles, return_inverse=True)
-        return cls(window, bins, width_s, spacing, (2 * tiles + 1) * half_tile, tile_of)
-
-    @property
-    def overlap(self) -> float:
-        """How many samples hold as much as one that is independent."""
-        return max(1.0, 2 / 3 * self.bins * self.width_s / self.spacing.step_s)
-
-    def near(self) -> tuple[Indices, Indices]:
-        """The first bins of sample boxcars, and which of them each tile has: none on its own."""
-        step_s, near, half_tile = self.spacing
-        steps = np.arange(-near, near + 1)
-        return self._at(steps[np.abs(steps) >= half_tile + self.bins * self.width_s / step_s])
-
-    def sides(self) -> tuple[Indices, Indices]:
-        """As `near`, but twice as far, and with an axis for before and after."""
-        after = np.arange(2, 2 * self.spacing.near + 1, 2)
-        return self._at(np.stack([-after, after]))
-
-    def _at(self, steps: Indices) -> tuple[Indices, Indices]:
-        lowest = self.middles[0] + steps.min()
-        wanted = np.add.outer(self.middles - lowest, steps)
-        is_wanted = np.zeros(wanted.max() + 1, bool)
-        is_wanted[wanted] = True
-        times_s: Floats = (lowest + np.flatnonzero(is_wanted)) * self.spacing.step_s
-        firsts = self.window.first_bin_from(times_s) - self.bins // 2
-        return firsts, (is_wanted.cumsum() - 1)[wanted]

@@ -4,15 +4,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pjoint.partners.rates.search.artefacts import Cleaned
-from pjoint.partners.rates.search.excess import edges_of
-from pjoint.partners.rates.search.lattice import Lattice, Spacing
-from pjoint.partners.rates.search.level import levels
+from pjoint.partners.rates.search.kernel import Search
+from pjoint.partners.rates.search.lattice import Lattice, Shape, Spacing
 from pjoint.partners.rates.search.plan import Boxcars
-from pjoint.partners.rates.search.pulse import pulses
-from pjoint.partners.rates.search.sums import MIN_LIVE_BOXCAR, Sums
 from pjoint.settings.rules import RateSource
 from pjoint.values.arrays import Floats, Indices, Mask
 
@@ -31,7 +27,8 @@ class Peaks:
     def detectors(self, row: int) -> Indices:
         """Those that make up its SNR, the loudest first."""
         order = np.argsort(-self.by_detector[row], kind="stable")
-        return order[: np.nanargmax(_of_the_best(self.by_detector[row])) + 1]
+        together = self.by_detector[row, order].cumsum() / np.sqrt(np.arange(len(order)) + 1)
+        return order[: np.nanargmax(together) + 1]
 
 
 @lru_cache(maxsize=256)
@@ -48,48 +45,19 @@ def reach_s(boxcars: Boxcars, source: RateSource) -> tuple[float, float]:
 
 
 def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
-    window, rows = curve.window, np.arange(len(times_s))
-    sums, native = Sums(curve.counts), np.append(0, window.native.cumsum())
-    centres, dense = window.bin_at(times_s), _is_dense(boxcars, curve.source)
-    best, vetoed = np.full(len(rows), -np.inf), np.zeros(len(rows))
-    first, length = np.zeros((2, len(rows)), np.intp)
-    by_detector = np.full((len(rows), len(window.detectors)), np.nan)
-    live, tried = np.zeros(len(rows)), 0
+    window, source, width_s = curve.window, curve.source, boxcars.width_s
+    search = Search(curve.counts, window.native, curve.spectra, source.level_scale, len(times_s))
+    centres, dense, tried = window.bin_at(times_s), _is_dense(boxcars, source), 0
     for bins, moves in boxcars.moves:
-        firsts = np.add.outer(np.ceil(centres - (bins + 1) / 2).astype(np.intp), moves).ravel()
-        under = Lattice.under(window, firsts, bins, boxcars.width_s, dense=dense)
-        edges = edges_of(bins, boxcars.width_s, curve.source.baseline_s)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            level = levels(sums, under, firsts)
-            pulse = pulses(sums, under, edges, firsts, curve.spectra, level)
-        # Bins shared out from coarser ones may serve as a baseline, but cannot show a burst.
-        own = native.take(firsts + bins, mode="clip") - native.take(firsts, mode="clip")
-        for rung in (pulse.snr, level.snr / curve.source.level_scale):
-            rung[own < MIN_LIVE_BOXCAR * bins] = np.nan
-            snr = _combined(rung).reshape(len(rows), -1)
-            at = rows * len(moves) + snr.argmax(axis=1)
-            louder = snr.ravel()[at] > best
-            at = at[louder]
-            best[louder], by_detector[louder] = snr.ravel()[at], rung[at]
-            first[louder], length[louder] = firsts[at], bins
-        vetoed = np.maximum(vetoed, pulse.vetoed.reshape(len(rows), -1).max(axis=1))
-        live += np.count_nonzero(~np.isnan(pulse.snr.reshape(len(rows), -1)), axis=1)
-        tried += len(moves) * (len(curve.source.detectors) or 1)
-    snr = np.where(np.isfinite(best), best, np.nan).round(3)
-    return Peaks(snr, first, length, by_detector, live / tried, vetoed > snr)
+        firsts = np.ceil(centres - (bins + 1) / 2).astype(np.intp)
+        ends = firsts.min() + moves[0], firsts.max() + moves[-1]
+        under = Lattice.under(window, ends, bins, width_s, dense=dense)
+        search.sweep(firsts, moves, Shape.of(bins, width_s, source.baseline_s), under)
+        tried += len(moves) * (len(source.detectors) or 1)
+    best = search.loudest
+    snr = np.where(np.isfinite(best.snr), best.snr, np.nan).round(3)
+    return Peaks(snr, best.first, best.bins, best.by_detector, best.live / tried, best.vetoed > snr)
 
 
 def _is_dense(boxcars: Boxcars, source: RateSource) -> bool:
     return len(boxcars.moves) == 1 and len(source.detectors) <= 1
-
-
-def _combined(snrs: Floats) -> Floats:
-    """Over the last axis, of detectors; −∞ if none is live."""
-    best = snrs[:, 0] if snrs.shape[1] == 1 else np.fmax.reduce(_of_the_best(snrs), axis=1)
-    return np.where(np.isnan(best), -np.inf, best)
-
-
-def _of_the_best(snrs: Floats) -> NDArray[np.float64]:
-    """The SNR of the loudest detector, of the loudest two together, and so on."""
-    together: Floats = -np.sort(-snrs).cumsum(axis=-1) / np.sqrt(np.arange(snrs.shape[-1]) + 1)
-    return together

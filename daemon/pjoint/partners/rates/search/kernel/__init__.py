@@ -1,0 +1,91 @@
+"""The search's inner loops, in C. peaks.c is their way in, and has these structures too."""
+
+from ctypes import CDLL, POINTER, Structure, c_bool, c_double, c_int64, c_void_p
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pjoint.partners.rates.search.kernel.build import library
+from pjoint.partners.rates.search.lattice import Lattice, Shape
+from pjoint.settings.rules import MAX_SEARCH_CHANNELS
+from pjoint.values.arrays import Floats, Indices, Mask
+
+_OTHER_COLUMNS = 3  # of a row of sums, beside its channels
+
+
+def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[Structure]:
+    fields = [(name, c_void_p) for name in pointers.split()]
+    fields += [(name, c_int64) for name in integers.split()]
+    return type("Structure", (Structure,), {"_fields_": [*fields, *others.items()]})
+
+
+_Spectra = _structure("shares", "count")
+_Curve = _structure("sums native", "size detectors channels", spectra=_Spectra, scale=c_double)
+_Shape = _structure("", "bins flank quarter witness")
+_Lattice = _structure("starts points", "tiles steps near half_tile clear", overlap=c_double)
+_Sweep = _structure("firsts moves", "times tried", shape=_Shape, lattice=_Lattice)
+_Peaks = _structure("snr by_detector vetoed first bins live")
+
+_library = CDLL(library())
+_library.pjoint_accumulate.argtypes = c_void_p, c_int64, c_int64, c_int64, c_void_p
+_library.pjoint_accumulate.restype = None
+_library.pjoint_sweep.argtypes = POINTER(_Curve), POINTER(_Sweep), POINTER(_Peaks)
+_library.pjoint_sweep.restype = c_bool
+
+
+class Loudest(NamedTuple):
+    """Of the boxcars swept so far, a row for each time."""
+
+    snr: Floats  # −∞ while none was live
+    by_detector: Floats
+    vetoed: Floats  # the highest SNR that a step would have had
+    first: Indices
+    bins: Indices
+    live: Indices  # how many boxcars were, in all detectors together
+
+
+class Search:
+    """Of one light curve at some times. Other threads run while it works."""
+
+    def __init__(
+        self, counts: NDArray[Any], native: Mask, spectra: Floats, level_scale: float, times: int
+    ) -> None:
+        """`counts` are [bin, detector, channel], and NaN where a detector is not live."""
+        size, detectors, channels = counts.shape
+        if len(native) != size or not spectra.shape[1] == channels <= MAX_SEARCH_CHANNELS:
+            raise ValueError("the counts do not match their bins or their spectra")
+        counts = np.ascontiguousarray(counts, np.float32)
+        sums = np.empty((size + 1, detectors, _OTHER_COLUMNS + channels))
+        _library.pjoint_accumulate(_address(counts), size, detectors, channels, _address(sums))
+        running = np.zeros(size + 1, np.int64)
+        np.cumsum(native, out=running[1:])
+        spectra = np.ascontiguousarray(spectra, np.float64)
+        self._held = sums, running, spectra  # for as long as C has their addresses
+        self._curve = _Curve(
+            _address(sums),
+            _address(running),
+            *counts.shape,
+            (_address(spectra), len(spectra)),
+            level_scale,
+        )
+        self.loudest = Loudest(
+            np.full(times, -np.inf),
+            np.full((times, detectors), np.nan),
+            np.zeros(times),
+            *np.zeros((3, times), np.int64),
+        )
+        self._peaks = _Peaks(*map(_address, self.loudest))
+
+    def sweep(self, firsts: Indices, moves: tuple[int, ...], shape: Shape, under: Lattice) -> None:
+        """Try the boxcars that start at each time's first bin, moved by each of `moves`."""
+        arrays = [np.ascontiguousarray(a, np.int64) for a in (firsts, moves, *under[:2])]
+        at_firsts, at_moves, at_starts, at_points = map(_address, arrays)
+        lattice = at_starts, at_points, len(under.starts), len(under.points), *under[2:]
+        sweep = _Sweep(at_firsts, at_moves, len(self.loudest.snr), len(moves), shape, lattice)
+        if not _library.pjoint_sweep(self._curve, sweep, self._peaks):
+            raise MemoryError("the search has no room for its samples")
+
+
+def _address(array: NDArray[Any]) -> int:
+    return array.ctypes.data

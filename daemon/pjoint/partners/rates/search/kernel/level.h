@@ -1,0 +1,71 @@
+/* The second rung: the excess over the quiet level of the minutes before and of those after.
+ *
+ * It sees what fills its own near baseline: a long burst, or one among many. Since it must exceed
+ * both levels, a step or a ramp gives nothing.
+ */
+#pragma once
+
+#include "order.h"
+
+#define FEWEST 16 /* live samples, for either rung */
+#define MOST_SKEW 3.0
+#define CEILING_SIGMA 4.0
+
+typedef struct {
+    double share, sigmas;
+} Quantile;
+
+/* The lower two hold even if a burst fills half a side. */
+static const Quantile LOW = {0.1, -1.2815515655446004}, MIDDLE = {0.4, -0.2533471031357997},
+                      HIGH = {0.9, 1.2815515655446004};
+
+typedef struct {
+    double mean, sigma;
+} Normal;
+
+/* In counts a bin. All NaN unless both sides are live. */
+typedef struct {
+    Normal sides[2];
+    double ceiling; /* above which the rates hold a burst */
+} Level;
+
+/* The normal distribution that two quantiles of the live samples imply. */
+static Normal normal_through(const double *samples, int64_t count, Quantile low, Quantile high,
+                             int64_t fewest) {
+    double live[count + 1];
+    int64_t n = 0;
+    for (int64_t i = 0; i < count; i++) {
+        live[n] = samples[i];
+        n += !isnan(samples[i]);
+    }
+    if (n < fewest) return (Normal){NAN, NAN};
+    int64_t upper_rank = (int64_t)(n * high.share);
+    double upper = select_rank(live, n, upper_rank);
+    double lower = select_rank(live, upper_rank, (int64_t)(n * low.share));
+    double sigma = (upper - lower) / (high.sigmas - low.sigmas);
+    return (Normal){upper - high.sigmas * sigma, sigma};
+}
+
+/* From the means of sample boxcars on each side, `count` of them from the nearest outward. */
+static Level level_of(const double *sides[2], int64_t count, int64_t bins) {
+    Level level = {.ceiling = -INFINITY};
+    /* A pulsar's peaks stand higher than its troughs lie low, and do so far out on both sides. */
+    double above = INFINITY;
+    for (int side = 0; side < 2; side++) {
+        level.sides[side] = normal_through(sides[side], count, LOW, MIDDLE, FEWEST);
+        if (isnan(level.sides[side].mean)) return (Level){{{NAN, NAN}, {NAN, NAN}}, NAN};
+        const double *far = sides[side] + count / 2;
+        above = fmin(above, normal_through(far, count - count / 2, MIDDLE, HIGH, FEWEST / 2).sigma);
+    }
+    for (Normal *side = level.sides; side < level.sides + 2; side++) {
+        double below = larger(side->sigma, sqrt(larger(side->mean * bins, 1)) / bins);
+        side->sigma = smaller(larger(above, below), MOST_SKEW * below);
+        level.ceiling = larger(level.ceiling, side->mean + CEILING_SIGMA * side->sigma);
+    }
+    return level;
+}
+
+static inline double level_snr(const Level *level, double mean) {
+    const Normal *sides = level->sides;
+    return smaller((mean - sides[0].mean) / sides[0].sigma, (mean - sides[1].mean) / sides[1].sigma);
+}
