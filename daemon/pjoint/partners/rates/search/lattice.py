@@ -54,7 +54,7 @@ class Spacing(NamedTuple):
 
 
 class Lattice(NamedTuple):
-    """Consecutive tiles, and every step from the first one's earliest sample to the last's latest."""
+    """Consecutive tiles, and every step from their earliest sample to their latest."""
 
     starts: Indices  # of each tile, the first bin of its first boxcar
     points: Indices  # at each step, the first bin of its sample boxcar

@@ -15,7 +15,7 @@ _OTHER_COLUMNS = 3  # of a row of sums, beside its channels
 
 
 def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[Structure]:
-    fields = [(name, c_void_p) for name in pointers.split()]
+    fields: list[tuple[str, Any]] = [(name, c_void_p) for name in pointers.split()]
     fields += [(name, c_int64) for name in integers.split()]
     return type("Structure", (Structure,), {"_fields_": [*fields, *others.items()]})
 
@@ -27,7 +27,7 @@ _Lattice = _structure("starts points", "tiles steps near half_tile clear", overl
 _Sweep = _structure("firsts moves", "times tried", shape=_Shape, lattice=_Lattice)
 _Peaks = _structure("snr by_detector vetoed first bins live")
 
-_library = CDLL(library())
+_library = CDLL(str(library()))
 _library.pjoint_accumulate.argtypes = c_void_p, c_int64, c_int64, c_int64, c_void_p
 _library.pjoint_accumulate.restype = None
 _library.pjoint_sweep.argtypes = POINTER(_Curve), POINTER(_Sweep), POINTER(_Peaks)
