@@ -2,9 +2,11 @@ import csv
 
 import pytest
 
-from pjoint.analysis.crossmatch import Candidate, recover
+from pjoint.analysis.crossmatch import Candidate, read_candidates, recover
 from pjoint_handlers.messages import Position
 from pjoint_handlers.tables.bursts import Burst, read_bursts
+from pjoint_handlers.tables.table import read_table
+from pjoint_models import store
 
 BURST = Burst("GRB1", time_s=1e9, t90_s=10, ra_deg=350, dec_deg=0)
 CATALOG = """\
@@ -52,6 +54,19 @@ def test_a_replays_on_time_pairs_are_matched_by_time(tmp_path, pjoint):
 
     swapped = pjoint("crossmatch", "catalog", "pairs", cwd=tmp_path)
     assert (swapped.returncode, "needs a column grbname" in swapped.stderr) == (2, True)
+
+
+def test_a_seed_counts_once_and_only_the_models_own_pairing_scores_it(tmp_path):
+    (tmp_path / "pairs.csv").write_text(
+        "seed_id,seed_time,seed_snr,seed_stream,partner,shift_s,status,partner_snr\n"
+        "a,2017-11-06T12:00:02Z,12,gbm,bat-rates,0,scored,0\n"
+        "a,2017-11-06T12:00:02Z,12,gbm,svom-grm,0,scored,30\n"
+        "b,2017-11-06T13:00:02Z,12,gbm-onboard,bat-rates,0,scored,30\n"
+        "c,2017-11-06T14:00:02Z,12,gbm,bat-rates,0,follow_up,30\n"
+    )
+    found = read_candidates(read_table(tmp_path / "pairs.csv"), model := store.shipped())
+    scores = [(candidate.id, candidate.p_joint) for candidate in found]
+    assert scores == [("a", model.p_joint(12, 0)), ("b", None), ("c", None)]
 
 
 def test_the_authors_catalog_recovers_the_papers_bursts(tmp_path, pjoint, data):

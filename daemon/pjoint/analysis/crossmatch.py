@@ -5,30 +5,29 @@ The rule is that of the notes to the paper's table of recovered bursts.
 
 import csv
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TextIO
 
-import erfa
 import numpy as np
-from numpy.typing import NDArray
 
-from pjoint.partners.snrs import Column
+from pjoint.analysis.table_scores import p_joints
+from pjoint.partners.snrs import column_of
+from pjoint.partners.triggers.sky import separation_deg
 from pjoint.values.rounding import probability_text
 from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.bursts import Burst
-from pjoint_handlers.tables.pairs import read_pairs
+from pjoint_handlers.tables.pairs import PairTable, read_pairs
 from pjoint_handlers.tables.table import Table, spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
+from pjoint_models.model import Model
 
 PADDING_S = 1.0
 MAX_OFFSET_DEG = 30.0
 CHANCE_SHIFTS_S = (-10_000.0, -2000.0, -1000.0, 1000.0, 2000.0, 10_000.0)
 CONFIDENT_P = 0.9
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,27 +51,18 @@ class Recovery:
     chance_matches: float  # the mean number with the catalog shifted in time
 
 
-def read_candidates(
-    table: Table, score: Callable[[Floats, Floats], Floats], column: Column = "partner_snr"
-) -> list[Candidate]:
-    """The triggers of a table, or the on-time rows of pairs.csv, scored where both SNRs exist."""
-    is_replay = table.find("seed_time") is not None
-    if not is_replay and not table.find(column, *columns.PARTNER_SNR, *columns.PARTNER_RHO2):
-        return [Candidate(t.id, t.time_s, t.position) for t in read_triggers(table)]
-
-    pairs = read_pairs(table, column)
-    scores = np.full(len(pairs.seed_snr), np.nan)
-    scored = ~np.isnan(pairs.seed_snr + pairs.partner_snr)
-    scores[scored] = score(pairs.seed_snr[scored], pairs.partner_snr[scored])
-    p_joints = [None if math.isnan(p) else p for p in scores.tolist()]
-    if not is_replay:
-        triggers = zip(read_triggers(table), p_joints, strict=True)
-        return [Candidate(t.id, t.time_s, t.position, p) for t, p in triggers]
-    if pairs.seed_id is None or pairs.time_s is None or pairs.shift_s is None:
-        raise table.lacks("seed_id, seed_time and shift_s")
+def read_candidates(table: Table, model: Model) -> list[Candidate]:
+    """The triggers of a table, or the seeds of pairs.csv, scored where the model can."""
+    column = column_of(model.statistic)
+    if table.find("seed_time"):
+        return _seeds(read_pairs(table, column), model)
+    triggers = list(read_triggers(table))
+    scores = np.full(len(triggers), np.nan)
+    if table.find(column, *columns.PARTNER_SNR, *columns.PARTNER_RHO2):
+        scores = p_joints(read_pairs(table, column), model)
     return [
-        Candidate(pairs.seed_id[row], float(pairs.time_s[row]), None, p_joints[row])
-        for row in np.flatnonzero((pairs.shift_s == 0) & ~np.isnan(pairs.time_s))
+        Candidate(trigger.id, trigger.time_s, trigger.position, None if math.isnan(p) else p)
+        for trigger, p in zip(triggers, scores.tolist(), strict=True)
     ]
 
 
@@ -127,6 +117,20 @@ def write_matches(matches: Sequence[Match], file: TextIO) -> None:
         )
 
 
+def _seeds(pairs: PairTable, model: Model) -> list[Candidate]:
+    """A seed has an on-time row for each partner, of which at most one is the model's to score."""
+    if pairs.seed_id is None or pairs.time_s is None or pairs.shift_s is None:
+        raise pairs.table.lacks("seed_id, seed_time and shift_s")
+    scores = p_joints(pairs, model)
+    seeds: dict[tuple[str, float], float | None] = {}
+    for row in np.flatnonzero((pairs.shift_s == 0) & ~np.isnan(pairs.time_s)):
+        seeds.setdefault(seed := (pairs.seed_id[row], float(pairs.time_s[row])), None)
+        is_evidence = pairs.status is None or pairs.status[row] == "scored"
+        if is_evidence and not math.isnan(scores[row]):
+            seeds[seed] = float(scores[row])
+    return [Candidate(*seed, None, p_joint) for seed, p_joint in seeds.items()]
+
+
 def _best(burst: Burst, in_time: Sequence[Candidate]) -> Match | None:
     """Of the candidates that agree on the sky, the one with the highest p_joint, or the first."""
     matches = (Match(burst, c, _offset_deg(burst, c.position)) for c in in_time)
@@ -138,7 +142,4 @@ def _best(burst: Burst, in_time: Sequence[Candidate]) -> Match | None:
 
 
 def _offset_deg(burst: Burst, position: Position | None) -> float | None:
-    if position is None:
-        return None
-    angles = np.radians([burst.ra_deg, burst.dec_deg, position.ra_deg, position.dec_deg])
-    return math.degrees(erfa.seps(*angles))
+    return separation_deg(Position(burst.ra_deg, burst.dec_deg), position) if position else None

@@ -24,7 +24,6 @@ def command(
     """
     from pjoint.analysis import crossmatch
     from pjoint.errors import UsageError
-    from pjoint.partners.snrs import column_of
     from pjoint.terminal import printable
     from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_handlers.tables.table import read_named
@@ -41,7 +40,7 @@ def command(
     triggers = read_named(table, columns)
     for note in triggers.notes:
         click.echo(printable(f"{table}: {note}"), err=True)
-    candidates = crossmatch.read_candidates(triggers, scorer.p_joint, column_of(scorer.statistic))
+    candidates = crossmatch.read_candidates(triggers, scorer)
     recovery = crossmatch.recover(candidates, bursts)
     if out:
         with out.open("w", encoding="utf-8", newline="") as file:
