@@ -11,7 +11,10 @@ from pathlib import Path
 from threading import Thread
 
 import numpy as np
+from confluent_kafka import Producer
 
+from pjoint.settings.rules import Rules
+from tests.support.daemon import Daemon
 from tests.support.kafka import Broker
 
 DATA = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[3] / "shared" / "data")
@@ -21,6 +24,7 @@ DATA = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[3] / "shared
 class Bench:
     folder: Path
     rounds: int
+    scale: float
     stack: ExitStack
     _serials: count = field(default_factory=count)
 
@@ -30,6 +34,20 @@ class Bench:
 
     def scratch(self):
         return self.folder / str(next(self._serials))
+
+    def scaled(self, size):
+        return max(1, round(size * self.scale))
+
+    def producer(self):
+        return Producer({"bootstrap.servers": self.broker.bootstrap, "linger.ms": 1, "acks": "all"})
+
+    def daemon(self, **settings):
+        """With the default settings and its topics made, but not yet started."""
+        daemon = Daemon(self.scratch(), self.broker, settle_s=Rules().settle_s, **settings)
+        given = settings.get("topics", {})
+        own = (topic for role, topic in daemon.topics.items() if topic and role not in given)
+        self.broker.create_topics(*own)
+        return daemon
 
     def in_turns(self, *sides):
         """Each side's median, figure by figure."""
@@ -47,6 +65,12 @@ def peak_mb(pid):
     """The most memory that a running process has had resident. Linux only."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def cpu_s(pid):
+    """The CPU time that a running process has used. Linux only."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def whole_process(*command):

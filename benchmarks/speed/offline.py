@@ -41,7 +41,7 @@ def replay(bench):
     command = replay_command(bench, RATES)
     (ours, _), (theirs, _) = bench.in_turns(
         lambda: whole_process(*command),
-        lambda: whole_process(sys.executable, baselines.__file__, "read_with_astropy", RATES),
+        lambda: whole_process(*baselines.COMMAND, "read_with_astropy", RATES),
     )
     return f"{ours:.2f} s; reading with astropy {theirs:.2f} s; ratio {ours / theirs:.2f}"
 

@@ -6,12 +6,11 @@ from itertools import chain
 import numpy as np
 
 from benchmarks.speed.bench import peak_mb, timed
-from benchmarks.speed.streaming import T0, producer
+from benchmarks.speed.stream import T0
 from pjoint import settings
 from pjoint.state.journal import Journal
 from pjoint_handlers import wire
 from pjoint_handlers.messages import RateBlock, Trigger
-from tests.support.daemon import Daemon
 
 DAY_S = 86400
 BAT_DAYS, SEEDS_A_DAY = 3, 24
@@ -57,9 +56,7 @@ def gbm(rng):
 
 
 def two_instruments(bench):
-    rng, out = np.random.default_rng(0), producer(bench)
-    daemon = Daemon(bench.scratch(), bench.broker, settle_s=10)
-    bench.broker.create_topics(*(topic for topic in daemon.topics.values() if topic))
+    rng, out, daemon = np.random.default_rng(0), bench.producer(), bench.daemon()
     triggers = [*seeds("gbm", T0, BAT_DAYS), *seeds("svom-grm", T0 + DAY_S, 1)]
     triggers += list(seeds("ep-wxt", T0 + DAY_S, 1, None))[4::8]  # these need the widest windows
     inputs = {

@@ -1,0 +1,114 @@
+"""The cases in which the daemon catches up, with its default settings: journal on, 100 shifts."""
+
+import subprocess
+import time
+from contextlib import closing
+from dataclasses import dataclass
+
+from benchmarks.speed.baselines import COMMAND
+from benchmarks.speed.bench import Bench, cpu_s, peak_mb
+from benchmarks.speed.stream import EVERY, stretches
+from pjoint.state.journal import Journal
+from pjoint_handlers.timescale import from_iso, from_unix
+
+SEEDS = 300  # in 85 h, which is more than the ring holds
+AT_THE_ENDS = 2  # seeds whose shifts reach beyond the backlog, and so wait for more
+
+_WORK_LEFT = """
+    SELECT 1 FROM watches WHERE due UNION ALL SELECT 1 FROM events WHERE todo IS NOT NULL
+    UNION ALL SELECT 1 FROM pairs WHERE stale UNION ALL SELECT 1 FROM outbox
+"""
+
+
+@dataclass
+class Backlog:
+    """Two topics full of messages."""
+
+    bench: Bench
+    times: int = 1  # the usual size
+
+    def __post_init__(self):
+        name, self.seeds = self.bench.scratch().name, self.times * self.bench.scaled(SEEDS)
+        self.total = self.seeds * (EVERY + 1)
+        self.topics = {"triggers": f"{name}.triggers", "rates": f"{name}.rates"}
+        self.bench.broker.create_topics(*self.topics.values())
+        out = self.bench.producer()
+        for trigger, rates in stretches(self.seeds):
+            out.produce(self.topics["triggers"], trigger, "one key")
+            for value in rates:
+                out.produce(self.topics["rates"], value, "one key")
+            out.flush()
+        self.arguments = self.bench.broker.bootstrap, *self.topics.values(), str(self.total)
+
+    def daemon(self):
+        return self.bench.daemon(topics=self.topics)
+
+    def drained(self, daemon):
+        """Seconds from the daemon's first log line until all is scored, delivered and committed."""
+        daemon.start(ready=False)
+        (started,) = daemon.until(lambda: daemon.events("started"))
+
+        with closing(Journal.read(daemon.state)) as journal:
+
+            def is_done():
+                offsets = journal.offsets.all().items()
+                read = sum(at.next for (topic, _), at in offsets if topic in self.topics.values())
+                done = read == self.total and not journal.db.execute(_WORK_LEFT).fetchone()
+                journal.rollback()  # a snapshot that is held would stall the daemon's checkpoints
+                return done
+
+            daemon.until(is_done, timeout_s=600)
+            seconds = from_unix(time.time()) - from_iso(started["timestamp"])
+            assert journal.store().seeds_done() >= self.seeds - AT_THE_ENDS
+        return seconds
+
+    def by_pjoint(self):
+        """Messages a second, peak MB, and CPU seconds with its start."""
+        daemon = self.daemon()
+        try:
+            rate, pid = self.total / self.drained(daemon), daemon.process.pid
+            figures = rate, peak_mb(pid), cpu_s(pid)
+            assert len({alert["id"] for alert in daemon.read()}) == self.seeds
+            return figures
+        finally:
+            daemon.kill()
+
+    def by_bare_loop(self):
+        return self.total / float(subprocess.check_output([*COMMAND, "bare_loop", *self.arguments]))
+
+
+def drain(bench):
+    backlog = Backlog(bench)
+    (ours, *_), bare = bench.in_turns(backlog.by_pjoint, backlog.by_bare_loop)
+    return f"{ours:,.0f} messages/s; bare loop {bare:,.0f}; ratio {ours / bare:.2f}"
+
+
+def drain_alone(bench):
+    ((rate, peak, used_s),) = bench.in_turns(Backlog(bench).by_pjoint)
+    return f"{rate:,.0f} messages/s; {used_s:.2f} s of CPU with its start; {peak:.0f} MB"
+
+
+def footprint(bench):
+    backlog = Backlog(bench)
+
+    def once():
+        daemon = backlog.daemon()
+        try:
+            backlog.drained(daemon)
+            peak = peak_mb(daemon.process.pid)
+            daemon.kill()
+            start = time.perf_counter()
+            daemon.start()
+            return peak, time.perf_counter() - start
+        finally:
+            daemon.kill()
+
+    ((peak, ready_s),) = bench.in_turns(once)
+    return f"{peak:.0f} MB at most with a full ring; ready {ready_s:.1f} s after a SIGKILL"
+
+
+def tenfold(bench):
+    usual, large = bench.in_turns(Backlog(bench).by_pjoint, Backlog(bench, times=10).by_pjoint)
+    return (
+        f"{10 * usual[0] / large[0]:.1f} times the time; {large[1]:.0f} MB against {usual[1]:.0f}"
+    )
