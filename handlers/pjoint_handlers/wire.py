@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pjoint_handlers import sky_maps
 from pjoint_handlers.decoding import MAX_BYTES, decode_fields, decode_json, json_fields, read_time
 from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.formats import json_counts
 from pjoint_handlers.messages import (
     MAX_COUNTS,
     MAX_DURATION_S,
@@ -183,17 +184,15 @@ def decode_rates(value: bytes | None) -> RateBlock:
 
 def encode_rates(block: RateBlock) -> bytes:
     """Write a block of at most MAX_BINS bins. A dead bin is null."""
-    dead, spectra = np.isnan(block.counts), block.spectra
-    values = np.array(block.counts if spectra is None else spectra, np.float64)
-    values[dead] = 0
-    counts = (values if (values % 1).any() else values.astype(np.int64)).tolist()
-    for at in np.flatnonzero(dead).tolist():
-        counts[at] = None
+    spectra = block.spectra
+    counts = json_counts.to_json(
+        block.counts if spectra is None else spectra, np.isnan(block.counts)
+    )
     message = RatesMessage(
         block.instrument,
         to_iso(block.start_s),
         block.bin_width_s,
-        counts,
+        msgspec.Raw(counts),  # type: ignore[arg-type]
         block.tense,
         block.detector or None,
     )
