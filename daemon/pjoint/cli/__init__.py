@@ -9,6 +9,8 @@ from importlib import import_module
 import click
 
 from pjoint.errors import Failure, UsageError
+from pjoint.state.table import StorageError
+from pjoint.terminal import printable
 from pjoint_handlers.errors import InputError
 from pjoint_models.errors import ModelError
 
@@ -59,6 +61,8 @@ def main() -> int:
         return 1
     except (Failure, OSError) as error:
         return _fail(str(error), 1)
+    except StorageError as error:  # damage that shows only in the middle of reading
+        return _fail(f"the journal: {error}", 1)
 
 
 def _allow_any_text() -> None:
@@ -70,7 +74,5 @@ def _allow_any_text() -> None:
 
 
 def _fail(cause: str, status: int) -> int:
-    from pjoint.terminal import printable
-
     click.echo(f"pjoint: {printable(cause)}", err=True)
     return status

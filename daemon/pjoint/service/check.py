@@ -48,7 +48,7 @@ def check_state(state: Path) -> Iterator[Finding]:
     journal.require_sqlite()
     if (state / journal.FILE).exists():
         with closing(Journal.read(state)) as found:
-            if found.fact("owner") != "daemon":
+            if found.fact("owner") == "replay":
                 yield Finding("MEND", f"{state} holds a replay's results; choose another --state")
                 return
     nearest = next(folder for folder in (state, *state.resolve().parents) if folder.exists())

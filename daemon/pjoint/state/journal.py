@@ -49,16 +49,12 @@ class Journal:
         """A snapshot, which a running daemon neither disturbs nor notices."""
         if not (folder / FILE).is_file():
             raise UsageError(f"{folder} is neither a state folder nor a replay's: it has no {FILE}")
-        db = _connect(folder / FILE, "ro")
-        found = format_of(db)
-        if 0 < found < FORMAT or (found == FORMAT and Events(db).alerted_without_event()):
-            # A temporary copy is brought up to date, and the file left alone.
-            with closing(db) as earlier:
-                earlier.backup(db := sqlite3.connect("", isolation_level=None))
-            migrate(db)
-        journal = cls(db)
-        journal.db.execute("BEGIN")
-        return journal
+        try:
+            db = _up_to_date(_connect(folder / FILE, "ro"))
+            db.execute("BEGIN")
+        except sqlite3.Error as error:
+            raise Failure(f"{folder / FILE}: {error}") from error
+        return cls(db)
 
     def store(self) -> Store:
         return Store(self.db)
@@ -168,6 +164,20 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
         return sqlite3.connect(uri + mode, uri=True, isolation_level=None, cached_statements=256)
     except sqlite3.Error as error:
         raise Failure(f"{path}: {error}") from error
+
+
+def _up_to_date(db: sqlite3.Connection) -> sqlite3.Connection:
+    """For reading: an earlier or empty journal is left alone, and a temporary copy is completed."""
+    found = format_of(db)
+    if found == FORMAT and not Events(db).alerted_without_event():
+        return db
+    with closing(db):
+        db.backup(copy := sqlite3.connect("", isolation_level=None))
+    if found:
+        migrate(copy)
+    else:
+        copy.executescript(SCHEMA)
+    return copy
 
 
 def _require_format(path: Path, found: int) -> None:
