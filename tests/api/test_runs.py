@@ -3,6 +3,7 @@
 import csv
 import json
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -126,6 +127,27 @@ def test_a_released_daemons_folder_is_read(tmp_path):
 def test_what_is_wrong_is_an_exception_that_names_it(files, call, error, cause):
     with pytest.raises(error, match=cause):
         call(files)
+
+
+@pytest.mark.parametrize(
+    ("header", "keywords", "advice"),
+    [
+        ("trigger_time,snr", {}, "name it with columns={'duration_s': 'NAME'}"),
+        ("when,width", {}, "as in columns={'trigger_time': 'NAME', 'duration_s': 'NAME'}"),
+        ("time,duration", {"snr": "my sigma"}, "columns={'snr': 'my sigma'}: no table has"),
+        ("time,duration", {"snr": "a", "rate_snr": "b"}, "`columns` names one thing twice: snr=a"),
+    ],
+)
+def test_an_error_advises_keywords_and_not_flags(tmp_path, header, keywords, advice):
+    (table := tmp_path / "t.csv").write_text(f"{header}\n2020-03-01T00:00:00,1\n")
+    with pytest.raises(ValueError, match=re.escape(advice)) as raised:
+        pjoint.replay(table, columns=keywords)
+    assert " --" not in str(raised.value)
+
+
+def test_a_warning_advises_keywords_and_not_flags():
+    with pytest.warns(UserWarning, match="say columns={'duration': 't90'}$"):
+        pjoint.replay(QTable({"time": ["2020-03-01T00:00:00"], "t90": [2], "snr": [7]}), shifts=0)
 
 
 @pytest.mark.parametrize("code", ["dir(pjoint)", "import pjoint.cli; pjoint.cli.main()"])

@@ -105,5 +105,5 @@ def _warnings(
         yield (
             f"{pairing.name}: {model.version} turns down {counted(len(uncounted), 'loud pair')} "
             f"(seed {uncounted[0]!r}{', ...' * (len(uncounted) > 1)}) that may yet pass by a rate "
-            "counted in the rates; `replay --model` counts it"
+            "counted in the rates; a replay with this model counts it"
         )

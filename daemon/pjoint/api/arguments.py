@@ -1,8 +1,7 @@
 """From what a Python caller gives to what the commands work with."""
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TypeAlias, get_args
@@ -73,12 +72,6 @@ def seconds_of(duration: float | units.Quantity | TimeDelta) -> float:
     if not MIN_DURATION_S <= duration_s <= MAX_DURATION_S:
         raise UsageError(f"duration_s must be above 0 and at most {MAX_DURATION_S:g} s")
     return duration_s
-
-
-def warn(remarks: Iterable[str]) -> None:
-    """On the line that called our caller."""
-    for remark in remarks:
-        warnings.warn(remark, UserWarning, stacklevel=3)
 
 
 def _existing(given: PathLike) -> Path:

@@ -10,7 +10,8 @@ from astropy.time import Time, TimeDelta
 
 from pjoint.analysis import one_time
 from pjoint.analysis.tables import utc
-from pjoint.api.arguments import PathLike, inputs_of, instant_s, rules_of, seconds_of, warn
+from pjoint.api.arguments import PathLike, inputs_of, instant_s, rules_of, seconds_of
+from pjoint.api.remarks import errors_with_keywords, warn
 from pjoint_handlers.timescale import to_iso
 
 if TYPE_CHECKING:
@@ -49,11 +50,12 @@ def follow_up(
     If the rates do not cover it, the ValueError says why.
     """
     interval, rules = (instant_s(time), seconds_of(duration_s)), rules_of(config)
-    inputs = inputs_of(paths, rules, instrument=instrument)
-    try:
-        found = one_time.follow_up(*interval, inputs, rules)
-    finally:
-        warn(inputs.summary())
+    with errors_with_keywords():
+        inputs = inputs_of(paths, rules, instrument=instrument)
+        try:
+            found = one_time.follow_up(*interval, inputs, rules)
+        finally:
+            warn(inputs.summary())
     pair, peak = found.pair, found.pair.peak
     return FollowUp(
         partner_snr=pair.partner_snr,

@@ -16,7 +16,8 @@ from pjoint.analysis.rescore import rescore, with_model
 from pjoint.analysis.results import Results as Snapshot
 from pjoint.analysis.summary import counted, summary
 from pjoint.analysis.tables import events_table, pairs_table
-from pjoint.api.arguments import PathLike, inputs_of, path_of, rules_of, warn
+from pjoint.api.arguments import PathLike, inputs_of, path_of, rules_of
+from pjoint.api.remarks import errors_with_keywords, warn
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.messages import Tense
 
@@ -65,8 +66,8 @@ def replay(
     rules = rules_of(config, shifts)
     if model is not None:
         rules = with_model(rules, str(path_of(model)))
-    inputs = inputs_of(paths, rules, stream, instrument, tense, columns)
-    with _folder(out) as folder:
+    with errors_with_keywords(), _folder(out) as folder:
+        inputs = inputs_of(paths, rules, stream, instrument, tense, columns)
         replaying.replay(inputs, rules, folder, skip_empty_shifts=skip_empty_shifts)
         with Snapshot(folder) as snapshot:
             results, said = Results(snapshot), summary(snapshot)
