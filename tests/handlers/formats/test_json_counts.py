@@ -14,6 +14,10 @@ def block_of(channels):
     return RateBlock(instrument="x", start_s=1e9, bin_width_s=1, counts=counts, channels=channels)
 
 
+def sums_in_the_first_release(rows):
+    return np.float32([math.fsum(row) for row in rows]).tobytes()
+
+
 def scaled_photons():
     rng = np.random.default_rng(0)
     photons = rng.poisson([78, 52, 42, 44, 10, 1], (20_000, 6))
@@ -40,8 +44,8 @@ def test_channels_and_their_sums_are_decoded_to_the_same_bits(make):
     again = wire.decode_rates(message := wire.encode_rates(block))
     assert again.channels.tobytes() == block.channels.tobytes()
     assert again.counts.tobytes() == block.counts.tobytes()
-    as_first_released = np.float32([math.fsum(row) for row in json.loads(message)["counts"]])
-    assert as_first_released.tobytes() == block.counts.tobytes()
+    written, in_full = json.loads(message)["counts"], block.channels.tolist()
+    assert sums_in_the_first_release(written) == sums_in_the_first_release(in_full)
 
 
 def test_a_scaled_count_takes_far_fewer_digits_than_a_double():
