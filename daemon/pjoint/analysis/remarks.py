@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from pjoint.terminal import printable
+from pjoint.terminal import counted, printable
 
 
 class Remarks:
@@ -27,13 +27,9 @@ class Remarks:
         lines = []
         for (noun, reason), paths in self._skipped.items():
             names = next(iter(paths)).name + ", ..." * (len(paths) > 1)
-            lines.append(f"Skipped {_counted(paths.total(), noun)} ({names}): {reason}")
+            lines.append(f"Skipped {counted(paths.total(), noun)} ({names}): {reason}")
         for text, paths in self._warnings.items():
-            others = f" and {_counted(len(paths) - 1, 'other file')}" * (len(paths) > 1)
-            count = f" ({_counted(paths.total(), 'trigger')})" * (paths.total() > 0)
+            others = f" and {counted(len(paths) - 1, 'other file')}" * (len(paths) > 1)
+            count = f" ({counted(paths.total(), 'trigger')})" * (paths.total() > 0)
             lines.append(f"{next(iter(paths))}{others}: {text}{count}")
         return list(map(printable, lines))
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

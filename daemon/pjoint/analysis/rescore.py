@@ -9,7 +9,6 @@ from msgspec import structs
 
 from pjoint.analysis.replay import new_results
 from pjoint.analysis.results import Results
-from pjoint.analysis.summary import counted
 from pjoint.engine.core import Engine
 from pjoint.engine.models import model_of
 from pjoint.errors import UsageError
@@ -17,6 +16,7 @@ from pjoint.partners.snrs import column_of, on_time_snr
 from pjoint.settings import PAPER
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
+from pjoint.terminal import counted
 from pjoint.values.events import Event
 from pjoint.values.pairs import Chance, Pair, Score
 from pjoint.values.provenance import Provenance

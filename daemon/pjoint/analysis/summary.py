@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pjoint.analysis.coverage import Cause, Coverage, span_text
 from pjoint.analysis.results import Results
+from pjoint.terminal import counted
 from pjoint.values.events import World
 
 
@@ -42,7 +43,3 @@ def _below_model(results: Results, pairing: str, seeds: int) -> str:
         f"{pairing}: p_joint says little for {counted(seeds, 'seed')} below the faintest that "
         f"the model knows{floor}, flagged seed_below_model; fit a model to these triggers"
     )
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -14,10 +14,11 @@ from pjoint.analysis import replay as replaying
 from pjoint.analysis.pair_rows import pair_rows
 from pjoint.analysis.rescore import rescore, with_model
 from pjoint.analysis.results import Results as Snapshot
-from pjoint.analysis.summary import counted, summary
+from pjoint.analysis.summary import summary
 from pjoint.analysis.tables import events_table, pairs_table
 from pjoint.api.arguments import PathLike, inputs_of, path_of, rules_of
 from pjoint.api.remarks import errors_with_keywords, warn
+from pjoint.terminal import counted
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.messages import Tense
 

@@ -24,8 +24,8 @@ def command(folder: Path, out: Path) -> None:
     """
     from pjoint.analysis.catalog import write_catalog
     from pjoint.analysis.results import Results
-    from pjoint.analysis.summary import counted
     from pjoint.analysis.tables import events_table
+    from pjoint.terminal import counted
 
     if out.resolve() == (folder / "pairs.csv").resolve():
         raise UsageError(f"--out would overwrite {out}, which is one of the results")

@@ -19,7 +19,7 @@ def command(config: Path | None, bootstrap: str | None, state: Path, offline: bo
     from pjoint import logs, settings
     from pjoint.kafka.clusters import clusters
     from pjoint.service import check
-    from pjoint.terminal import printable
+    from pjoint.terminal import counted, printable
 
     logs.configure()
     chosen = settings.load(config)
@@ -31,4 +31,4 @@ def command(config: Path | None, bootstrap: str | None, state: Path, offline: bo
         faults += finding.level == "MEND"
     if faults:
         kind = UsageError if any(finding.level == "MEND" for finding in local) else Failure
-        raise kind(f"{faults} thing{'s' * (faults > 1)} to mend")
+        raise kind(f"{counted(faults, 'thing')} to mend")

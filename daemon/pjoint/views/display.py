@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from pjoint.engine.background import Background, Estimate
-from pjoint.terminal import printable
-from pjoint.values.events import Outcome
+from pjoint.terminal import counted, printable
+from pjoint.values.events import Outcome, World
 from pjoint.values.rounding import down, probability_text, up
 from pjoint_handlers.alert import Alert, FarMethod, Flag, LightCurve, Member
+from pjoint_handlers.messages import Tense
 from pjoint_models.contents import YEAR_S
 
 FAR_METHODS: dict[FarMethod, str] = {
@@ -27,8 +28,13 @@ _FLAGS: dict[Flag, str] = {
     "plateau": "a flat-topped artefact was vetoed there, and may have hidden a burst",
     "one_detector": "of many live detectors, only one saw it",
 }
-_TENSES = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
+_LABELS = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
 _BARS = "▁▂▃▄▅▆▇█"
+
+
+def label(kind: Tense | World) -> str:
+    """What goes before the name of anything but current, real data."""
+    return _LABELS.get(kind, "")
 
 
 def far(far_hz: float, is_limit: bool | None = False) -> str:
@@ -40,9 +46,7 @@ def far(far_hz: float, is_limit: bool | None = False) -> str:
 
 def alert(alert: Alert) -> str:
     kind = {"initial": "ALERT", "update": "UPDATE", "retraction": "RETRACTION"}[alert.alert_type]
-    lines = [
-        f"{_TENSES.get(alert.alert_tense, '')}{kind} {alert.id}  (record {alert.record_number})"
-    ]
+    lines = [f"{label(alert.alert_tense)}{kind} {alert.id}  (record {alert.record_number})"]
     lines.append(f"  time       {alert.trigger_time}")
     if alert.event_id:
         lines.append(f"  event      {alert.event_id}{_other_triggers(alert)}")
@@ -80,7 +84,7 @@ def alert(alert: Alert) -> str:
 def _other_triggers(alert: Alert) -> str:
     own = tuple(f":{member.stream}:{member.ref_ID}" for member in alert.members)
     count = sum(not alias.endswith(own) for alias in alert.event_aliases or ())
-    return f"  (with {count} more trigger{'s' * (count > 1)})" if count else ""
+    return f"  (with {counted(count, 'more trigger')})" if count else ""
 
 
 def sparkline(curve: LightCurve) -> str:
@@ -92,8 +96,7 @@ def sparkline(curve: LightCurve) -> str:
 
 def outcomes(counts: Mapping[Outcome, int]) -> str:
     parts = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
-    total = sum(counts.values())
-    return f"{total:,} seed{'s' * (total != 1)}" + (f": {parts}" if parts else "")
+    return counted(sum(counts.values()), "seed") + (f": {parts}" if parts else "")
 
 
 def background(background: Background) -> str:
@@ -165,6 +168,12 @@ def estimate(estimate: Estimate | None) -> str:
     if estimate.is_limit:
         return f"< {high}"
     return f"{value} ({figure(estimate.low, rounded=down)} to {high})"
+
+
+def duration(span_s: float) -> str:
+    units = (("years", YEAR_S), ("days", 86400))
+    name, unit_s = next((unit for unit in units if span_s >= 2 * unit[1]), ("hours", 3600))
+    return f"{figure(span_s / unit_s, 3)} {name}"
 
 
 def figure(

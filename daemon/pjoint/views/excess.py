@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pjoint.analysis.one_time import Found
+from pjoint.views import display
+from pjoint.views.report.charts import span_around
 from pjoint.views.report.drawing import INK, ON_TIME, SHIFTED
 from pjoint_handlers.alert import LightCurve
 from pjoint_handlers.timescale import from_iso, to_iso
-
-Interval = tuple[float, float]  # its centre from the plot's zero, and its length, in seconds
 
 
 class ShownFigure(Figure):
@@ -23,17 +23,27 @@ class ShownFigure(Figure):
         return png.getvalue()
 
 
-def draw(
-    axes: Axes, curve: LightCurve, zero_s: float, searched: Interval, loudest: Interval | None
-) -> None:
-    """Time runs from the instant `zero_s`. Dead time is left blank."""
+def figure_of(found: Found) -> Figure:
+    figure = ShownFigure((7, 3.5), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    if curve := found.pair.light_curve:
+        _draw(axes, curve, found)
+    axes.set_title(", ".join(_title(found)), loc="left", size=10, parse_math=False, wrap=True)
+    return figure
+
+
+def _draw(axes: Axes, curve: LightCurve, found: Found) -> None:
+    """Time runs from the interval's centre. Dead time is left blank."""
     rates_hz = np.array(curve.counts, float) / curve.bin_width_s
-    edges_s = from_iso(curve.start_time) - zero_s + curve.bin_width_s * np.arange(len(rates_hz) + 1)
+    start_s = from_iso(curve.start_time) - found.time_s
+    edges_s = start_s + curve.bin_width_s * np.arange(len(rates_hz) + 1)
     axes.stairs(rates_hz, edges_s, baseline=None, color=INK)
-    axes.axvspan(*_ends_s(searched), color=ON_TIME, alpha=0.15, lw=0, label="searched")
-    if loudest:
-        axes.axvspan(*_ends_s(loudest), ymax=0.025, color=SHIFTED, lw=0, label="loudest")
-    axes.set_xlabel(f"seconds from {to_iso(zero_s)[:-4]} UTC")
+    searched = span_around(0, found.duration_s)
+    axes.axvspan(*searched, color=ON_TIME, alpha=0.15, lw=0, label="searched")
+    if peak := found.pair.peak:
+        loudest = span_around(peak.offset_s, peak.duration_s)
+        axes.axvspan(*loudest, ymax=0.025, color=SHIFTED, lw=0, label="loudest")
+    axes.set_xlabel(f"seconds from {to_iso(found.time_s)[:-4]} UTC")
     axes.set_ylabel(f"counts/s, in bins of {curve.bin_width_s:g} s")
     axes.margins(x=0, y=0.08)
     axes.ticklabel_format(useOffset=False)
@@ -41,29 +51,12 @@ def draw(
     axes.legend(frameon=False, loc="upper right")
 
 
-def figure_of(found: Found) -> Figure:
-    pair, peak = found.pair, found.pair.peak
-    figure = ShownFigure((7, 3.5), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    if pair.light_curve:
-        loudest = (peak.offset_s, peak.duration_s) if peak else None
-        draw(axes, pair.light_curve, found.time_s, (0, found.duration_s), loudest)
-    axes.set_title(", ".join(_title(found)), loc="left", size=10, parse_math=False, wrap=True)
-    return figure
-
-
 def _title(found: Found) -> Sequence[str]:
     pair = found.pair
-    label = {"real": "", "injection": "SIMULATED ", "test": "TEST "}[pair.rates_world]
     snrs = {"partner_snr": pair.partner_snr, "search_snr": pair.search_snr}
     detectors = pair.peak.detectors if pair.peak else ()
     return [
-        " ".join([label + found.instrument, *detectors]),
+        " ".join([display.label(pair.rates_world) + found.instrument, *detectors]),
         *(f"{name} {snr:.1f}" for name, snr in snrs.items() if snr is not None),
         *pair.flags,
     ]
-
-
-def _ends_s(interval: Interval) -> tuple[float, float]:
-    centre_s, duration_s = interval
-    return centre_s - duration_s / 2, centre_s + duration_s / 2

@@ -50,7 +50,7 @@ def explain(results: Results, wanted: str) -> str:
 def _account(results: Results, event: Event) -> Iterator[str]:
     trigger, store = event.trigger, results.store
     snr = "no SNR" if trigger.snr is None else f"SNR {trigger.snr:g}"
-    label = {"real": "", "injection": "SIMULATED ", "test": "TEST "}[event.world]
+    label = display.label(event.world)
     yield printable(
         f"{label}{trigger.stream} trigger {trigger.id} at {to_iso(trigger.time_s)}: "
         f"{snr} in {event.duration_s:g} s, class {trigger.classification or 'unknown'}"

@@ -110,7 +110,11 @@ def _selections(title: str, selections: list[Selection], note: str) -> Table:
 
 def _model(model: Model, *, stated_rates: bool) -> Iterator[Table]:
     contents, origin = model.contents, model.contents.provenance
-    live = f"{span(origin.live_s)}, {origin.live_time_basis}" if origin.live_s else NO_LIVE_TIME
+    live = (
+        f"{display.duration(origin.live_s)}, {origin.live_time_basis}"
+        if origin.live_s
+        else NO_LIVE_TIME
+    )
     rows = [
         ("version", model.version),
         ("pairing", f"{model.seed}:{model.partner}"),
@@ -165,9 +169,3 @@ def _shown(estimate: Estimate | None, is_limit: bool = False, *, upward: bool = 
     return " ± ".join(
         f"{round(each, place):,.{max(place, 0)}f}" for each in (value, estimate.error)
     )
-
-
-def span(span_s: float) -> str:
-    units = (("years", YEAR_S), ("days", 86400))
-    name, unit_s = next((unit for unit in units if span_s >= 2 * unit[1]), ("hours", 3600))
-    return f"{display.figure(span_s / unit_s, 3)} {name}"

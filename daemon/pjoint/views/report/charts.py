@@ -85,6 +85,10 @@ class _Axis:
         return Box(kind, start, y, max(stop - start, _THINNEST), height, text)
 
 
+def span_around(centre_s: float, duration_s: float) -> Span:
+    return centre_s - duration_s / 2, centre_s + duration_s / 2
+
+
 def light_curve(curve: LightCurve, zero_s: float, searched: Span, loudest: Span) -> Chart | None:
     """The spans are in seconds from the instant `zero_s`. Dead time is left blank."""
     if not (live := [counts for counts in curve.counts if counts is not None]):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from pjoint.analysis.results import Results
-from pjoint.analysis.summary import counted
+from pjoint.terminal import counted
 from pjoint.values.provenance import InputFile, Provenance
 from pjoint.views import display
 from pjoint.views.model_tables import Table

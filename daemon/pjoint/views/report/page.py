@@ -6,9 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pjoint.analysis.summary import counted
 from pjoint.errors import UsageError
-from pjoint.terminal import printable
+from pjoint.terminal import counted, printable
 from pjoint.views.report import charts, sky
 from pjoint.views.report.pictures import pictures
 from pjoint.views.report.subject import Subject

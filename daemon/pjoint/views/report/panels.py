@@ -16,6 +16,7 @@ from pjoint.values.events import Event, World
 from pjoint.values.pairs import Pair, Score
 from pjoint.views import display
 from pjoint.views.report import charts, sky, words
+from pjoint.views.report.charts import span_around
 from pjoint.views.report.sky import Sky
 from pjoint_handlers.messages import Position
 from pjoint_models.contents import YEAR_S
@@ -62,9 +63,10 @@ class Panels:
             plan = Plan.of(seed, rules.streams[pairing.seed], pairing)
             first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
             searched = centre_s + first_s, centre_s + last_s
-            loudest = _span(peak.offset_s, peak.duration_s)
+            loudest = span_around(peak.offset_s, peak.duration_s)
         else:
-            searched = loudest = _span(centre_s + (pair.time_offset_s or 0), pair.boxcar_s or 0)
+            middle_s = centre_s + (pair.time_offset_s or 0)
+            searched = loudest = span_around(middle_s, pair.boxcar_s or 0)
         title = words.source(pairing.partner, rules)
         if peak and peak.detectors:
             title += f", {' + '.join(peak.detectors)}"
@@ -74,14 +76,13 @@ class Panels:
 
     def timeline(self, triggers: Sequence[Event]) -> Panel:
         zero_s, rules = triggers[0].trigger.time_s, self.results.rules
-        intervals = [
-            (words.instrument(t.trigger.stream, rules), _span(t.centre_s - zero_s, t.duration_s))
-            for t in triggers[:MOST_TRIGGERS]
-        ]
+        shown = triggers[:MOST_TRIGGERS]
+        names = (words.instrument(t.trigger.stream, rules) for t in shown)
+        spans = (span_around(t.centre_s - zero_s, t.duration_s) for t in shown)
         caption = f"The interval of each{_of_many(triggers, 'first')}."
-        if not all(t.trigger.duration_s for t in triggers[:MOST_TRIGGERS]):
+        if not all(t.trigger.duration_s for t in shown):
             caption += " Where a trigger states no duration, its stream's usual one is drawn."
-        return Panel("Triggers", caption, charts.timeline(intervals))
+        return Panel("Triggers", caption, charts.timeline([*zip(names, spans, strict=True)]))
 
     def positions(self, triggers: Sequence[Event]) -> Iterator[Panel]:
         placed = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
@@ -129,10 +130,6 @@ class Panels:
         bound = " It is a limit: accidents may be rarer." * score.far_is_limit
         method = display.FAR_METHODS[score.far_method]
         return Panel(title, f"This pair's rate, {method}.{bound} {caption}".strip(), chart)
-
-
-def _span(centre_s: float, duration_s: float) -> charts.Span:
-    return centre_s - duration_s / 2, centre_s + duration_s / 2
 
 
 def _of_many(all_: Sized, which: str) -> str:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pjoint.analysis.results import Results
-from pjoint.analysis.summary import counted
 from pjoint.engine.background import Background
 from pjoint.partners.snrs import Column, column_of
 from pjoint.settings.rules import Pairing
-from pjoint.terminal import progress
+from pjoint.terminal import counted, progress
 from pjoint.values.events import Event
 from pjoint.values.pairs import Status
 from pjoint.values.rounding import published_p_joint

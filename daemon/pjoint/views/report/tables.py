@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pjoint.engine.background import Background
 from pjoint.views import display
-from pjoint.views.model_tables import Table, model_tables, span
+from pjoint.views.model_tables import Table, model_tables
 from pjoint.views.report.subject import Chapter
 from pjoint.views.report.words import STATUSES
 from pjoint_models.contents import YEAR_S
@@ -24,7 +24,7 @@ def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Tabl
             ", ".join(f"{n:,} {STATUSES[status]}" for status, n in chapter.statuses.items()),
         ),
         ("in the background", f"{found.on_time:,} on time, {found.shifted:,} shifted"),
-        ("live time", span(found.live_s)),
+        ("live time", display.duration(found.live_s)),
         *([("α", display.estimate(found.alpha))] if chapter.model else []),
         ("drift", display.drift(found)),
     ]
