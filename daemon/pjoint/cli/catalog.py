@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from pjoint.cli import options
-from pjoint.errors import UsageError
 
 
 @click.command("catalog")
@@ -27,8 +26,7 @@ def command(folder: Path, out: Path) -> None:
     from pjoint.analysis.tables import events_table
     from pjoint.terminal import counted
 
-    if out.resolve() == (folder / "pairs.csv").resolve():
-        raise UsageError(f"--out would overwrite {out}, which is one of the results")
+    options.refuse_to_overwrite(out, folder / "pairs.csv")
     with Results(folder) as results:
         events = events_table(results.events())
     write_catalog(events, out)

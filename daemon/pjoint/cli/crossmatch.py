@@ -23,18 +23,13 @@ def command(
     within 30 degrees. Shifting the catalog in time counts the matches made by chance.
     """
     from pjoint.analysis import crossmatch
-    from pjoint.errors import UsageError
     from pjoint.terminal import printable
     from pjoint_handlers.tables.bursts import read_bursts
     from pjoint_handlers.tables.table import read_named
     from pjoint_models import store
 
-    if (
-        out
-        and out.exists()
-        and any(out.samefile(path) for path in (table, catalog, model or table))
-    ):
-        raise UsageError(f"--out would overwrite the input {out}")
+    if out:
+        options.refuse_to_overwrite(out, table, catalog, model)
     bursts, incomplete = read_bursts(catalog)
     scorer = store.load(model) if model else store.shipped()
     triggers = read_named(table, columns)

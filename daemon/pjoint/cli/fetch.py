@@ -57,12 +57,7 @@ _FOR_FOLLOWING = ("since", "bootstrap", "http")
     help="The first day to follow. [default: where it left off, or three days ago]",
 )
 @options.bootstrap
-@click.option(
-    "--http",
-    metavar="HOST:PORT",
-    envvar="PJOINT_HTTP",
-    help="While following, serve /metrics, /healthz and /readyz here. [env: PJOINT_HTTP]",
-)
+@options.http("While following, serve")
 @click.pass_context
 def command(context: click.Context, /, paths: tuple[Path, ...], follow: bool, **given: Any) -> None:
     """Download the BAT or GBM rates that triggers need.

@@ -1,7 +1,6 @@
 """`pjoint fit`."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,16 +10,6 @@ from pjoint.cli import options
 from pjoint.errors import UsageError
 
 Span = tuple[float, float]
-
-
-def parse_pairing(
-    _ctx: click.Context, _option: click.Parameter, text: str | None
-) -> tuple[str, str] | None:
-    if text is None:
-        return None
-    if not (found := re.fullmatch(r"([a-z0-9][a-z0-9_-]*):([a-z0-9][a-z0-9_-]*)", text)):
-        raise click.BadParameter("write SEED:PARTNER in lower case, such as gbm:bat-rates")
-    return found[1], found[2]
 
 
 class _Positive(click.types.FloatParamType):
@@ -50,9 +39,7 @@ _LOW_HIGH = "LOW HIGH"
     show_default=True,
     help="A monotone spline, or the paper's ratio of histograms.",
 )
-@click.option(
-    "--pairing", metavar="SEED:PARTNER", callback=parse_pairing, help="Needed if there are several."
-)
+@options.pairing
 @click.option(
     "--statistic",
     help="The partner's SNR to fit: partner_snr, search_snr, or a statistic's full name where the "
@@ -118,8 +105,7 @@ def command(
     sources = [path for path in (*pairs, ontime, shifted, state) if path]
     if not out.parent.is_dir():
         raise UsageError(f"--out: there is no folder {out.parent}")
-    if out.exists() and any(map(out.samefile, sources)):
-        raise UsageError(f"--out would overwrite the input {out}")
+    options.refuse_to_overwrite(out, *sources)
 
     def region(default: Region, seed: Span | None, partner: Span | None) -> Region:
         try:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import click
 
 from pjoint.cli import options
-from pjoint.cli.fit import parse_pairing
 from pjoint.errors import UsageError
 
 if TYPE_CHECKING:
@@ -92,9 +91,7 @@ def promote(file: Path, state: Path, force: bool) -> None:
 
 @command.command()
 @_state
-@click.option(
-    "--pairing", metavar="SEED:PARTNER", callback=parse_pairing, help="Needed if there are several."
-)
+@options.pairing
 def rollback(state: Path, pairing: tuple[str, str] | None) -> None:
     """Go back one model, in the end to the settings' one."""
     from pjoint.views.model_tables import blind_spot

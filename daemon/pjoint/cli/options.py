@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+
+from pjoint.errors import UsageError
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
@@ -38,6 +41,40 @@ shifts = click.option(
     metavar="N",
     help="Shifted follow-ups a seed: 100 unless the settings say otherwise; the paper has 1.",
 )
+
+
+def http(text: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--http",
+        metavar="HOST:PORT",
+        envvar="PJOINT_HTTP",
+        help=f"{text} /metrics, /healthz and /readyz here. [env: PJOINT_HTTP]",
+    )
+
+
+def _seed_and_partner(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> tuple[str, str] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"([a-z0-9][a-z0-9_-]*):([a-z0-9][a-z0-9_-]*)", text)):
+        raise click.BadParameter("write SEED:PARTNER in lower case, such as gbm:bat-rates")
+    return found[1], found[2]
+
+
+pairing = click.option(
+    "--pairing",
+    metavar="SEED:PARTNER",
+    callback=_seed_and_partner,
+    help="Needed if there are several.",
+)
+
+
+def refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
+    for path in filter(None, inputs):
+        both_exist = out.exists() and path.exists()
+        if out.samefile(path) if both_exist else out.resolve() == path.resolve():
+            raise UsageError(f"--out would overwrite the input {out}")
 
 
 def _named_columns(

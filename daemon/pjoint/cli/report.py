@@ -30,8 +30,7 @@ def command(source: str, out: Path) -> None:
     from pjoint_models import store
 
     path = Path(source)
-    if out.resolve() in (path.resolve(), (path / FILE).resolve()):
-        raise UsageError(f"--out would overwrite {out}, which the report is made from")
+    options.refuse_to_overwrite(out, path, path / FILE)
     page.require_folder(out)
     if source == PAPER:
         about = subject.of_model(store.shipped())

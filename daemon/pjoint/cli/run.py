@@ -15,12 +15,7 @@ from pjoint.cli import options
 @options.config
 @options.bootstrap
 @options.state(options.NEW_FOLDER, "Folder for the journal and promoted models.")
-@click.option(
-    "--http",
-    metavar="HOST:PORT",
-    envvar="PJOINT_HTTP",
-    help="Serve /metrics, /healthz and /readyz here. [env: PJOINT_HTTP]",
-)
+@options.http("Serve")
 @options.shifts
 def command(
     config: Path | None, bootstrap: str | None, state: Path, http: str | None, shifts: int | None
