@@ -1,4 +1,4 @@
-"""The settings file: its defaults, and what is said when it is wrong."""
+"""Reads a settings file, and lays it over the defaults."""
 
 import re
 import tomllib
@@ -11,14 +11,13 @@ from typing import Any
 import msgspec
 
 from pjoint.errors import UsageError
+from pjoint.settings.consistency import MAX_PAIRINGS, check_consistency
 from pjoint.settings.file import PAPER, Settings
-from pjoint.settings.shape import check_shape, nearest
+from pjoint.settings.shape import check_shape
 from pjoint_handlers.formats import source
-from pjoint_handlers.notices import HEARTBEAT_TOPIC, TOPICS
 
 MAX_LENGTH = 256 * 2**10  # characters: room for a bundle of certificates
 MAX_DEPTH = 16  # of dotted keys, tables and lists
-MAX_PAIRINGS = 1000
 
 _LATER_STREAMS = ("lvk", "icecube", "gecam", "chime")  # names that older files were free to use
 
@@ -44,7 +43,7 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
             tables["pairings"] = list(islice(pairings, MAX_PAIRINGS + 1))
         check_shape(tables)
         settings = msgspec.convert(tables, Settings)
-        _check(settings)
+        check_consistency(settings)
     except (msgspec.ValidationError, UsageError) as error:
         raise UsageError(f"{path or 'settings'}: {str(error).replace('`$.', '`')}") from None
     notices = dict.fromkeys([*settings.topics.notices, *(a.topic for a in settings.unified_topics)])
@@ -141,50 +140,3 @@ def _expanded(pairing: Any, folder: Path) -> Iterable[Any]:
     if not all(lists.values()):
         raise UsageError("a pairing has an empty list of seeds or partners")
     return ({**pairing, **dict(zip(lists, row, strict=True))} for row in product(*lists.values()))
-
-
-def _check(settings: Settings) -> None:
-    sources = settings.streams | settings.rates
-    if both := settings.streams.keys() & settings.rates.keys():
-        raise UsageError(f"`{min(both)}` names both a stream and rates")
-    if not settings.pairings:
-        raise UsageError("there are no pairings")
-    if len(settings.pairings) > MAX_PAIRINGS:
-        raise UsageError(f"there are more than {MAX_PAIRINGS:,} pairings")
-    for pairing in settings.pairings:
-        for role, valid in (("seed", settings.streams), ("partner", sources)):
-            if (name := getattr(pairing, role)) not in valid:
-                raise UsageError(
-                    f"there is no {role} `{name}`; did you mean `{nearest(name, valid)}`?"
-                )
-        if sources[pairing.seed].instrument == sources[pairing.partner].instrument:
-            raise UsageError(
-                f"{pairing.name} pairs an instrument with itself, which is no evidence"
-            )
-        if pairing.scan_s and pairing.partner not in settings.rates:
-            raise UsageError(f"{pairing.name} has a `scan_s`, but only rates can be scanned")
-        if pairing.scan_s and pairing.scan_s[0] > pairing.scan_s[1]:
-            raise UsageError(f"the `scan_s` of {pairing.name} ends before it starts")
-        if pairing.window_s and pairing.partner in settings.rates:
-            raise UsageError(f"{pairing.name} has a `window_s`, but rates take a `scan_s`")
-        if pairing.window_s and pairing.window_s[0] >= pairing.window_s[1]:
-            raise UsageError(f"the `window_s` of {pairing.name} must end after it starts")
-        if sum(other.name == pairing.name for other in settings.pairings) > 1:
-            raise UsageError(f"the pairing {pairing.name} is given twice")
-    for name, rates in settings.rates.items():
-        spectra = rates.burst_spectra
-        if len({len(spectrum) for spectrum in spectra}) > 1 or not all(map(any, spectra)):
-            raise UsageError(f"the `burst_spectra` of {name} must be of one length, and not all 0")
-    instruments = [rates.instrument.casefold() for rates in settings.rates.values()]
-    if len(set(instruments)) < len(instruments):
-        raise UsageError(
-            "two rates tables name one instrument; give one of them all its bin widths"
-        )
-    *own, others = msgspec.structs.astuple(settings.topics)
-    if len({*own, *others}) < len(own) + len(others):
-        raise UsageError("each topic needs a name of its own")
-    taken = {*own, *TOPICS, HEARTBEAT_TOPIC}
-    for topic, stream, _ in settings.unified_topics:
-        if topic in taken:
-            raise UsageError(f"`streams.{stream}.topic`: pjoint already has a use for {topic}")
-        taken.add(topic)
