@@ -3,23 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pjoint.analysis.results import Results
 from pjoint.errors import UsageError
 from pjoint.partners.snrs import Column
+from pjoint.state import journal
 from pjoint.values.live_time import LiveTime
 from pjoint_handlers.tables.pairs import PairTable, read_pairs
 from pjoint_models import published
 from pjoint_models.contents import Indices, Mask
 from pjoint_models.sample import Sample
 
-if TYPE_CHECKING:
-    from pjoint.analysis.results import Results
-
-Pairing = tuple[str, str]
-JOURNAL = "journal.sqlite"
+SeedAndPartner = tuple[str, str]
 _SEARCHED = ("scored", "no_coverage", "waiting")  # a shift's status is that of `partner_snr`
 
 
@@ -28,24 +25,18 @@ class Gathered:
     """A sample, and what its source says about it. None is unknown."""
 
     sample: Sample
-    pairing: Pairing
+    pairing: SeedAndPartner
     simulated: bool
     statistic: str | None
     live_s: float | None
     live_time_basis: str
 
 
-def open_results(folder: Path) -> "Results":
-    from pjoint.analysis.results import (
-        Results,  # tables alone need neither the journal nor the engine
-    )
-
-    return Results(folder)
-
-
-def from_state(folder: Path, wanted: Pairing | None, column: Column = "partner_snr") -> Gathered:
+def from_state(
+    folder: Path, wanted: SeedAndPartner | None, column: Column = "partner_snr"
+) -> Gathered:
     """The background-eligible pairs of a daemon, which may be running, or of a replay."""
-    with open_results(folder) as results:
+    with Results(folder) as results:
         statistics = results.pairings(column)
         samples = {
             each: results.sample(*each, column) for each in statistics if wanted in (None, each)
@@ -59,7 +50,7 @@ def from_state(folder: Path, wanted: Pairing | None, column: Column = "partner_s
 
 
 def from_tables(
-    ontime: Path, shifted: Path, wanted: Pairing | None, column: Column = "partner_snr"
+    ontime: Path, shifted: Path, wanted: SeedAndPartner | None, column: Column = "partner_snr"
 ) -> Gathered:
     """A table of on-time pairs and one of shifted pairs."""
     tables = [_Rows(ontime, wanted, column, False), _Rows(shifted, wanted, column, True)]
@@ -67,7 +58,7 @@ def from_tables(
 
 
 def from_pairs(
-    paths: Sequence[Path], wanted: Pairing | None, column: Column = "partner_snr"
+    paths: Sequence[Path], wanted: SeedAndPartner | None, column: Column = "partner_snr"
 ) -> Gathered:
     """pairs.csv files, whose `shift_s` tells the two kinds of pair apart."""
     return _gather([_Rows(path, wanted, column, None) for path in paths], wanted, column)
@@ -77,7 +68,7 @@ class _Rows:
     """One table, and which of its rows are still candidates for the sample."""
 
     def __init__(
-        self, path: Path, wanted: Pairing | None, column: Column, shifted: bool | None
+        self, path: Path, wanted: SeedAndPartner | None, column: Column, shifted: bool | None
     ) -> None:
         self.path = path
         self.pairs: PairTable = read_pairs(path, column)
@@ -104,7 +95,7 @@ class _Rows:
         self._seeds = pairs.seed_stream or [seed] * rows
         self._partners = pairs.partner or [partner] * rows
 
-    def pairings(self) -> set[Pairing]:
+    def pairings(self) -> set[SeedAndPartner]:
         rows = zip(self._seeds, self._partners, self.keep.tolist(), strict=True)
         return {(seed, partner) for seed, partner, keep in rows if keep}
 
@@ -117,12 +108,12 @@ class _Rows:
             return None
         return LiveTime.between(float(times_s.min()), float(times_s.max()))
 
-    def restrict(self, pairing: Pairing) -> None:
+    def restrict(self, pairing: SeedAndPartner) -> None:
         self.keep &= _equals(self._seeds, pairing[0], missing=True)
         self.keep &= _equals(self._partners, pairing[1], missing=True)
 
 
-def _gather(tables: list[_Rows], wanted: Pairing | None, column: Column) -> Gathered:
+def _gather(tables: list[_Rows], wanted: SeedAndPartner | None, column: Column) -> Gathered:
     pairing = _choose(set().union(*(table.pairings() for table in tables)), wanted, column)
     for table in tables:
         table.restrict(pairing)
@@ -143,7 +134,9 @@ def _gather(tables: list[_Rows], wanted: Pairing | None, column: Column) -> Gath
     return Gathered(sample, pairing, simulated, *_statistic_and_live_time(tables, pairing, column))
 
 
-def _choose(found: Iterable[Pairing], wanted: Pairing | None, column: Column) -> Pairing:
+def _choose(
+    found: Iterable[SeedAndPartner], wanted: SeedAndPartner | None, column: Column
+) -> SeedAndPartner:
     choices = sorted(pairing for pairing in found if wanted in (None, pairing))
     if not choices:
         whose = f" of {':'.join(wanted)}" if wanted else ""
@@ -183,7 +176,7 @@ def _seed_numbers(tables: list[_Rows]) -> Indices | None:
 
 
 def _statistic_and_live_time(
-    tables: list[_Rows], pairing: Pairing, column: Column
+    tables: list[_Rows], pairing: SeedAndPartner, column: Column
 ) -> tuple[str | None, float | None, str]:
     """From the journals of replays where there are any. Live time may also come from the span.
 
@@ -195,10 +188,12 @@ def _statistic_and_live_time(
     others: list[LiveTime | None] = []
     for table in tables:
         folder = table.path.resolve().parent
-        if table.path.name == "pairs.csv" and (folder / JOURNAL).exists():
-            with open_results(folder) as results:
+        if table.path.name == "pairs.csv" and (folder / journal.FILE).exists():
+            with Results(folder) as results:
                 if (statistic := results.pairings(column).get(pairing)) is None:
-                    raise UsageError(f"{folder / JOURNAL} knows no pairing {':'.join(pairing)}")
+                    raise UsageError(
+                        f"{folder / journal.FILE} knows no pairing {':'.join(pairing)}"
+                    )
                 statistics.add(statistic)
                 measured[folder] = results.live_time(*pairing)
             replayed += filter(None, [table.seeds_span()])
@@ -206,10 +201,8 @@ def _statistic_and_live_time(
             others.append(table.seeds_span())
     if len(statistics) > 1:
         raise UsageError(f"the replays used different statistics: {', '.join(sorted(statistics))}")
-    statistic, measured_s = (
-        next(iter(statistics), None),
-        LiveTime.union([*measured.values()]).seconds,
-    )
+    statistic = next(iter(statistics), None)
+    measured_s = LiveTime.union([*measured.values()]).seconds
     if not others:
         return statistic, *_measured(measured_s)
     spans = [span for span in others if span]

@@ -46,7 +46,7 @@ def keep_feeding(
     history_s: float, topics: Topics, to: Connection, say: Callable[[str], None]
 ) -> NoReturn:
     """Outlasts the broker's absence by starting over, since a daemon ignores repeats."""
-    simulation, said = Simulation(), None
+    simulation, has_complained = Simulation(), False
     while True:
         try:
             frames = range(
@@ -57,9 +57,10 @@ def keep_feeding(
                 f"Sent {history_s / 3600:g} h of SIMULATED history to {to.address}, with "
                 f"{sent[topics.triggers]:,} triggers. Going on in real time."
             )
-            said = None
+            has_complained = False
             publish(live_posts([simulation], frames.stop, topics), to)
         except Failure as failure:
-            if said is None:
-                say(said := f"Waiting for the broker: {failure}")
+            if not has_complained:
+                say(f"Waiting for the broker: {failure}")
+            has_complained = True
             sleep(RETRY_S)

@@ -35,7 +35,6 @@ class PairTable:
     seed_stream: list[str] | None = None
     partner: list[str] | None = None
     status: list[str] | None = None
-    seed_class: list[str] | None = None
     tense: list[str] | None = None
 
 
@@ -56,7 +55,6 @@ def read_pairs(source: Path | Table, partner_column: str = "partner_snr") -> Pai
         ("seed_stream", _texts, ("seed_stream", *columns.STREAM)),
         ("partner", _texts, ("partner",)),
         ("status", _texts, ("status",)),
-        ("seed_class", _texts, ("seed_class", *columns.CLASS)),
         ("tense", _texts, ("tense", "alert_tense")),
     ):
         if column := table.find(*keys):

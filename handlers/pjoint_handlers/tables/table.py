@@ -50,9 +50,6 @@ class Table:
         """The columns that the user has named, by their index."""
         return columns.roles(self.columns, self.named)
 
-    def __iter__(self) -> Iterator[Row]:
-        return self.rows()
-
     def column(self, index: int) -> Column:
         name = self.columns[index]
         unit = columns.unit(self.roles.get(index, "")) or self.units[index] or columns.unit(name)
