@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from benchmarks.speed.baselines import COMMAND
 from benchmarks.speed.bench import Bench, cpu_s, peak_mb
+from benchmarks.speed.kafka_streams import Join
 from benchmarks.speed.stream import EVERY, stretches
 from pjoint.state.journal import Journal
 from pjoint_handlers.timescale import from_iso, from_unix
@@ -78,9 +79,20 @@ class Backlog:
 
 
 def drain(bench):
-    backlog = Backlog(bench)
-    (ours, *_), bare = bench.in_turns(backlog.by_pjoint, backlog.by_bare_loop)
-    return f"{ours:,.0f} messages/s; bare loop {bare:,.0f}; ratio {ours / bare:.2f}"
+    join = Join(backlog := Backlog(bench))
+    (ours, *_), bare, durable, in_memory = bench.in_turns(
+        backlog.by_pjoint, backlog.by_bare_loop, join.durable, join.in_memory
+    )
+
+    def beside(theirs):
+        return f"{theirs:,.0f}, ratio {ours / theirs:.2f}"
+
+    return (
+        f"{ours:,.0f} messages/s; bare loop {beside(bare)}; "
+        f"Kafka Streams durable {beside(durable[0])} (warm {beside(durable[1])}); "
+        f"in memory {beside(in_memory[0])} (warm {beside(in_memory[1])}); "
+        f"all {backlog.seeds} pairs each"
+    )
 
 
 def drain_alone(bench):
