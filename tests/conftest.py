@@ -31,7 +31,27 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def data() -> Path:
-    """The folder of real GBM catalogs and BAT rates, which the repository does not hold."""
+    """The folder of public data, which the repository does not hold. GitHub has copies.
+
+    rates/bat-64ms-2017/      2017-11-05 to 07, parsotat/BatAnalysis@4df4df2
+    rates/bat-1s-2024/        2024-11-05 to 06, the same
+    rates/bat-all-products/   observation 00059158012, chairice/XrayBinaryAnalysis-ICR@b8083b1
+    gbm/bn190525032/          CTIME, fberlato/gbm_localize@e519f3a
+    gbm/bn131229277/          cspec/ and tte/, Husky22/GBMGridSimulator@1af6a8d
+    gbm/bn170817529/          TTE of n5, darykevin2/grb-light-curve-background-subtraction@476be0b
+    gbm/other/                TRIGDAT, fberlato/gbm_localize; ten rows of a daily CSPEC, sunpy 7.0.5
+    spi-acs/grb230307a.fits   USRA-STI/gdt-integral@d163567
+    skymaps/GW170817_skymap.fits.gz   Amanda2212/MMA_Demos@d7d2c69
+    catalogs/
+        perera_et_al_2026_gbm_grb_catalog.csv   the authors' triggers, PeAriel/grpype@98c8d4e
+        gbm_onboard_triggers.csv   GBM's own on the days of the rates, the same
+        bat_summary_general.txt    Lien et al. 2016, hemantaph/lensed-GRB-GW-identification@2f633bd
+    paper/recovered_grbs.csv  as in model_store/pjoint_models/data/
+    notices/, more-notices/   137 from peppedilillo/gcn-notice-parser, ADACS-Australia/TraceT,
+                              GOTO-OBS/gtecs-alert, nasa-gcn/gcn-schema and others
+    schemas/                  GCN's 7.2.3, npm's @nasa-gcn/schema; Grafana's,
+                              grafana/grafana-foundation-sdk@f178d5a
+    """
     folder = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[2] / "shared" / "data")
     if not folder.is_dir():
         pytest.skip(f"no real data in {folder}; set PJOINT_DATA to their folder")

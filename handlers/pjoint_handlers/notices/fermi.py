@@ -66,6 +66,7 @@ def _read_onboard(topic: str, event: VOEvent) -> Notice:
         duration_s=event.duration_s("Trig_Dur"),
         snr=event.snr("Trig_Signif"),
         classification=classification,
+        # To be safe, a flight position's radius too is taken as statistical.
         position=event.position(CONTAINMENT, systematic_included=False),
         tense="test" if topic == POS_TEST else event.tense,
         record_number=stage * _RECORDS_PER_STAGE + sequence,
