@@ -1,4 +1,4 @@
-"""Puts the compiled search in the wheel."""
+"""Puts the compiled kernel in the wheel."""
 
 import runpy
 import sysconfig
@@ -8,7 +8,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _PACKAGES = Path(__file__).parent / "daemon"
-_KERNEL = runpy.run_path(str(_PACKAGES / "pjoint/partners/rates/search/kernel/build.py"))
+_KERNEL = runpy.run_path(str(_PACKAGES / "pjoint/partners/rates/kernel/build.py"))
 
 
 class CompileKernel(BuildHookInterface[Any]):

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from pjoint.partners.rates import kernel
 from pjoint.values.arrays import Floats
 
 NAME = "drift-corrected-boxcar/1"
@@ -19,10 +20,6 @@ LONGEST_SHORT_S = 1.086  # the longest of the authors' templates that takes the 
 SHORT_SIDE_S, LONG_SIDE_S = 60.0, 100.0
 MIN_SIDE_BINS = 20  # for bins so coarse that those windows would hold too few
 GAP_BOXCARS = 3
-
-# With less live data than this there is no result, rather than a noisy one.
-MIN_LIVE_BOXCAR = 0.75
-MIN_LIVE_SIDES = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,21 +50,7 @@ def rho(counts: Floats, template: Template) -> Floats:
     With M the mean over both sides of the gap, and b = M(counts):
     z = Σ(counts − b) / √Σb over the boxcar, and ρ = (z − M(z)) / √(M(z²) − M(z)²).
     """
-    arm = template.half_gap + template.side
-    with np.errstate(invalid="ignore", divide="ignore"):
-        (background,) = _side_means(template, counts)
-        excess = counts[arm:-arm] - background
-        live = ~np.isnan(excess)
-        expected = _moving_sum(np.where(live, background, 0), template.boxcar)
-        z = _moving_sum(np.where(live, excess, 0), template.boxcar) / np.sqrt(expected)
-        z[~np.isfinite(z)] = np.nan
-        if not live.all():
-            z[_moving_sum(live, template.boxcar) < MIN_LIVE_BOXCAR * template.boxcar] = np.nan
-
-        mean, mean_square = _side_means(template, z, z * z)
-        variance = mean_square - mean * mean
-        result = np.where(variance > 1e-6, (z[arm:-arm] - mean) / np.sqrt(variance), np.nan)
-    return result[: len(counts) - 2 * template.reach]
+    return kernel.rho(counts, template.boxcar, template.half_gap, template.side)
 
 
 def best_within_one_bin(
@@ -77,26 +60,3 @@ def best_within_one_bin(
     neighbours = series[centres[:, None] + np.array([-1, 0, 1])]
     best = np.where(np.isnan(neighbours), -np.inf, neighbours).argmax(axis=1)
     return neighbours[np.arange(len(centres)), best], centres + best - 1
-
-
-def _side_means(template: Template, *series: Floats) -> list[Floats]:
-    """M of series that share their NaNs, for each bin that has both its windows."""
-    side = template.side
-    across = side + 2 * template.half_gap + 1
-
-    def over_both_sides(values: Floats | NDArray[np.bool_]) -> Floats:
-        sums = _moving_sum(values, side)
-        return sums[:-across] + sums[across:]
-
-    live = ~np.isnan(series[0])
-    if live.all():
-        return [over_both_sides(values) / (2 * side) for values in series]
-    bins = over_both_sides(live)
-    bins[bins < MIN_LIVE_SIDES * 2 * side] = np.nan
-    return [over_both_sides(np.where(live, values, 0)) / bins for values in series]
-
-
-def _moving_sum(values: Floats | NDArray[np.bool_], length: int) -> Floats:
-    total = np.zeros(len(values) + 1)
-    np.cumsum(values, out=total[1:])
-    return total[length:] - total[:-length]

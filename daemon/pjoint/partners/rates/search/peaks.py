@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from pjoint.partners.rates.kernel import Search
 from pjoint.partners.rates.search.artefacts import Cleaned
-from pjoint.partners.rates.search.kernel import Search
 from pjoint.partners.rates.search.lattice import Lattice, Shape, Spacing
 from pjoint.partners.rates.search.plan import Boxcars
 from pjoint.settings.rules import RateSource

@@ -5,23 +5,21 @@
  */
 #pragma once
 
-#include <string.h>
-
-#include "order.h"
+#include "numbers.h"
 
 #define QUIET_SHARE 0.4 /* of the samples, from which it starts: a burst may fill one side */
 #define CLIP_SIGMA 6.0
 #define CLIP_ROUNDS 2
 
-static inline double dot(const double *a, const double *b, int64_t count) {
-    double total = 0;
-#pragma omp simd reduction(+ : total) simdlen(8)
-    for (int64_t i = 0; i < count; i++) total += a[i] * b[i];
-    return total;
-}
+typedef struct {
+    const double *values; /* [size, count]; 0 where a sample is not live */
+    const double *live;   /* 1 or 0 */
+    int64_t size, count;
+    double overlap; /* how many hold as much as one that is independent */
+} Samples;
 
 /* By Gauss and Jordan. A positive definite matrix needs no pivoting. */
-static void invert(int64_t size, const double matrix[size][size], double inverse[size][size]) {
+static inline void invert(int64_t size, double matrix[size][size], double inverse[size][size]) {
     memcpy(inverse, matrix, sizeof(double[size][size]));
     for (int64_t k = 0; k < size; k++) {
         double scale = 1 / inverse[k][k];
@@ -36,20 +34,21 @@ static void invert(int64_t size, const double matrix[size][size], double inverse
     }
 }
 
-/* Of the samples whose `kept` is 1. It takes `overlap` of them to hold an independent one's worth. */
-static void estimate(int64_t size, int64_t count, const double samples[size][count],
-                     const double *kept, double overlap, double covariance[size][size]) {
+/* From the samples whose `kept` is 1. */
+static inline void estimate(Samples samples, const double *kept,
+                            double covariance[samples.size][samples.size]) {
+    int64_t size = samples.size, count = samples.count;
     double used = larger(dot(kept, kept, count), 1), masked[count], beyond = 0;
     for (int64_t i = 0; i < size; i++) {
-        for (int64_t s = 0; s < count; s++) masked[s] = samples[i][s] * kept[s];
+        for (int64_t s = 0; s < count; s++) masked[s] = samples.values[i * count + s] * kept[s];
         for (int64_t j = 0; j <= i; j++) {
-            double more = dot(masked, samples[j], count) / used - (i == j);
+            double more = dot(masked, samples.values + j * count, count) / used - (i == j);
             covariance[i][j] = covariance[j][i] = more;
             beyond += (i == j ? 1 : 2) * more * more;
         }
     }
     /* James and Stein: what so few samples would show by chance is taken off. */
-    double by_chance = size * (size + 1) * overlap / used;
+    double by_chance = size * (size + 1) * samples.overlap / used;
     double real = 1 - by_chance / larger(beyond, by_chance);
     for (int64_t i = 0; i < size; i++) {
         for (int64_t j = 0; j < size; j++) covariance[i][j] *= real;
@@ -57,35 +56,36 @@ static void estimate(int64_t size, int64_t count, const double samples[size][cou
     }
 }
 
-/* The square of each sample's Mahalanobis distance. */
-static void measure(int64_t size, int64_t count, const double samples[size][count],
-                    const double inverse[size][size], double *restrict distance) {
-    for (int64_t s = 0; s < count; s++) distance[s] = 0;
-    for (int64_t i = 0; i < size; i++)
+/* The square of each sample's Mahalanobis distance; infinite if it is not live. */
+static inline void measure(Samples samples, double inverse[samples.size][samples.size],
+                           double *restrict distance) {
+    int64_t count = samples.count;
+    for (int64_t s = 0; s < count; s++) distance[s] = samples.live[s] ? 0 : INFINITY;
+    for (int64_t i = 0; i < samples.size; i++)
         for (int64_t j = 0; j <= i; j++) {
+            const double *a = samples.values + i * count, *b = samples.values + j * count;
             double weight = (i == j ? 1 : 2) * inverse[i][j];
             if (weight)
-                for (int64_t s = 0; s < count; s++)
-                    distance[s] += weight * samples[i][s] * samples[j][s];
+                for (int64_t s = 0; s < count; s++) distance[s] += weight * a[s] * b[s];
         }
 }
 
-static void covariance_of(int64_t size, int64_t count, const double samples[size][count],
-                          double overlap, double covariance[size][size],
-                          double inverse[size][size]) {
+static inline void covariance_of(Samples samples, double covariance[samples.size][samples.size],
+                                 double inverse[samples.size][samples.size]) {
+    int64_t size = samples.size, count = samples.count;
     double distance[count], kept[count], was_kept[count];
     for (int64_t i = 0; i < size; i++)
         for (int64_t j = 0; j < size; j++) inverse[i][j] = i == j;
-    measure(size, count, samples, inverse, distance);
-    memcpy(kept, distance, sizeof kept);
-    double limit = select_rank(kept, count, (int64_t)(QUIET_SHARE * count));
+    measure(samples, inverse, distance);
+    int64_t quiet = (int64_t)(QUIET_SHARE * dot(samples.live, samples.live, count));
+    double limit = select_rank(memcpy(kept, distance, sizeof kept), count, quiet);
     for (int round = 0;; round++) {
         for (int64_t s = 0; s < count; s++) kept[s] = distance[s] <= limit ? 1.0 : 0.0;
         if (round && !memcmp(kept, was_kept, sizeof kept)) return;
-        estimate(size, count, samples, kept, overlap, covariance);
+        estimate(samples, kept, covariance);
         invert(size, covariance, inverse);
         if (round == CLIP_ROUNDS) return;
-        measure(size, count, samples, inverse, distance);
+        measure(samples, inverse, distance);
         memcpy(was_kept, kept, sizeof kept);
         limit = pow(sqrt(size - 1) + CLIP_SIGMA - 1, 2);
     }

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "order.h"
+#include "numbers.h"
 
 #define FEWEST 16 /* live samples, for either rung */
 #define MOST_SKEW 3.0
@@ -30,8 +30,8 @@ typedef struct {
 } Level;
 
 /* The normal distribution that two quantiles of the live samples imply. */
-static Normal normal_through(const double *samples, int64_t count, Quantile low, Quantile high,
-                             int64_t fewest) {
+static inline Normal normal_through(const double *samples, int64_t count, Quantile low,
+                                    Quantile high, int64_t fewest) {
     double live[count + 1];
     int64_t n = 0;
     for (int64_t i = 0; i < count; i++) {
@@ -47,7 +47,7 @@ static Normal normal_through(const double *samples, int64_t count, Quantile low,
 }
 
 /* From the means of sample boxcars on each side, `count` of them from the nearest outward. */
-static Level level_of(const double *sides[2], int64_t count, int64_t bins) {
+static inline Level level_of(const double *sides[2], int64_t count, int64_t bins) {
     Level level = {.ceiling = -INFINITY};
     /* A pulsar's peaks stand higher than its troughs lie low, and do so far out on both sides. */
     double above = INFINITY;
@@ -65,7 +65,7 @@ static Level level_of(const double *sides[2], int64_t count, int64_t bins) {
     return level;
 }
 
-static inline double level_snr(const Level *level, double mean) {
-    const Normal *sides = level->sides;
-    return smaller((mean - sides[0].mean) / sides[0].sigma, (mean - sides[1].mean) / sides[1].sigma);
+static inline double level_snr(Level level, double mean) {
+    Normal before = level.sides[0], after = level.sides[1];
+    return smaller((mean - before.mean) / before.sigma, (mean - after.mean) / after.sigma);
 }

@@ -1,4 +1,7 @@
-"""The search's inner loops, in C. peaks.c is their way in, and has these structures too."""
+"""The inner loops of both statistics, in C. Other threads run while they work.
+
+rho.c and peaks.c are the ways in, and have these structures too.
+"""
 
 from ctypes import CDLL, POINTER, Structure, c_bool, c_double, c_int64, c_void_p
 from typing import Any, NamedTuple
@@ -6,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pjoint.partners.rates.search.kernel.build import library
+from pjoint.partners.rates.kernel.build import library
 from pjoint.partners.rates.search.lattice import Lattice, Shape
 from pjoint.settings.rules import MAX_SEARCH_CHANNELS
 from pjoint.values.arrays import Floats, Indices, Mask
 
-_OTHER_COLUMNS = 3  # of a row of sums, beside its channels
+_OTHER_COLUMNS = 3  # of the sums, beside their channels
 
 
 def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[Structure]:
@@ -20,6 +23,7 @@ def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[St
     return type("Structure", (Structure,), {"_fields_": [*fields, *others.items()]})
 
 
+_Template = _structure("", "boxcar half_gap side")
 _Spectra = _structure("shares", "count")
 _Curve = _structure("sums native", "size detectors channels", spectra=_Spectra, scale=c_double)
 _Shape = _structure("", "bins flank quarter witness")
@@ -28,10 +32,24 @@ _Sweep = _structure("firsts moves", "times tried", shape=_Shape, lattice=_Lattic
 _Peaks = _structure("snr by_detector vetoed first bins live")
 
 _library = CDLL(str(library()))
+_library.pjoint_rho.argtypes = c_void_p, c_int64, POINTER(_Template), c_int64, c_void_p
+_library.pjoint_rho.restype = c_bool
 _library.pjoint_accumulate.argtypes = c_void_p, c_int64, c_int64, c_int64, c_void_p
 _library.pjoint_accumulate.restype = None
 _library.pjoint_sweep.argtypes = POINTER(_Curve), POINTER(_Sweep), POINTER(_Peaks)
 _library.pjoint_sweep.restype = c_bool
+
+
+def rho(counts: Floats, boxcar: int, half_gap: int, side: int) -> Floats:
+    """For each bin that has all its windows."""
+    counts = np.ascontiguousarray(counts, np.float64)
+    found = np.empty(max(len(counts) - 4 * (half_gap + side) - boxcar // 2 * 2, 0))
+    template = _Template(boxcar, half_gap, side)
+    if not _library.pjoint_rho(
+        _address(counts), len(counts), template, len(found), _address(found)
+    ):
+        raise MemoryError("the paper's statistic has no room for its sums")
+    return found
 
 
 class Loudest(NamedTuple):
@@ -46,7 +64,7 @@ class Loudest(NamedTuple):
 
 
 class Search:
-    """Of one light curve at some times. Other threads run while it works."""
+    """Of one light curve at some times."""
 
     def __init__(
         self, counts: NDArray[Any], native: Mask, spectra: Floats, level_scale: float, times: int
@@ -56,7 +74,7 @@ class Search:
         if len(native) != size or not spectra.shape[1] == channels <= MAX_SEARCH_CHANNELS:
             raise ValueError("the counts do not match their bins or their spectra")
         counts = np.ascontiguousarray(counts, np.float32)
-        sums = np.empty((size + 1, detectors, _OTHER_COLUMNS + channels))
+        sums = np.empty((detectors, _OTHER_COLUMNS + channels, size + 1))
         _library.pjoint_accumulate(_address(counts), size, detectors, channels, _address(sums))
         running = np.zeros(size + 1, np.int64)
         np.cumsum(native, out=running[1:])

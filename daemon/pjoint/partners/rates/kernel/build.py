@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 FOLDER = Path(__file__).parent
-# Nothing that suits one processor alone, or lets it round in its own way.
-FLAGS = "-std=c11 -O3 -fopenmp-simd -ffp-contract=off -fno-math-errno -shared -fPIC"
+# Nothing that suits one processor alone, and nothing that assumes NaN away.
+FLAGS = "-O3 -fopenmp-simd -ffp-contract=off -fno-math-errno -fno-trapping-math -shared -fPIC"
 FALLBACK = "ziglang"  # a C compiler that pip can install
 
 
@@ -23,7 +23,7 @@ def system_compiler() -> list[str] | None:
 def library() -> Path:
     """Its name tells its source, so a changed source is compiled before it is used."""
     source = b"".join(path.read_bytes() for path in sorted(FOLDER.glob("*.[ch]")))
-    path = FOLDER / f"libsearch-{sha256(FLAGS.encode() + source).hexdigest()[:12]}.so"
+    path = FOLDER / f"libkernel-{sha256(FLAGS.encode() + source).hexdigest()[:12]}.so"
     if not path.exists():
         _compile(path)
     return path
@@ -33,10 +33,17 @@ def _compile(path: Path) -> None:
     compiler = system_compiler() or [sys.executable, "-m", FALLBACK, "cc", "-mcpu=baseline"]
     with TemporaryDirectory(dir=FOLDER) as scratch:
         output = Path(scratch, path.name)
-        command = [*compiler, *FLAGS.split(), "-o", str(output), str(FOLDER / "peaks.c"), "-lm"]
+        command = [
+            *compiler,
+            *FLAGS.split(),
+            "-o",
+            str(output),
+            *map(str, FOLDER.glob("*.c")),
+            "-lm",
+        ]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
-            raise ImportError(f"cannot compile pjoint's search; install it again: {done.stderr}")
-        for outdated in set(FOLDER.glob("libsearch-*.so")) - {path}:
+            raise ImportError(f"cannot compile pjoint's kernel; install it again: {done.stderr}")
+        for outdated in set(FOLDER.glob("libkernel-*.so")) - {path}:
             outdated.unlink(missing_ok=True)
         output.replace(path)
