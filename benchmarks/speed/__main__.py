@@ -12,17 +12,22 @@ from pathlib import Path
 
 import click
 
-from benchmarks.speed import backlog, offline
+from benchmarks.speed import backlog, offline, seeds
 from benchmarks.speed.bench import Bench
+from benchmarks.speed.gbm_day import gbm_day
 from benchmarks.speed.latency import latency
 from benchmarks.speed.two_instruments import two_instruments
+from benchmarks.speed.whole_search import whole_search
 
 CASES = {
     "drain": backlog.drain,
     "drain-alone": backlog.drain_alone,
     "latency": latency,
     "replay": offline.replay,
-    "shifts": offline.shifts,
+    "whole-search": whole_search,
+    "gbm-day": gbm_day,
+    "scan": seeds.scan,
+    "shifts": seeds.shifts,
     "score": offline.score,
     "bootstrap": offline.bootstrap,
     "footprint": backlog.footprint,

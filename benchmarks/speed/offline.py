@@ -9,17 +9,12 @@ from scipy.interpolate import RegularGridInterpolator
 
 from benchmarks.speed import baselines
 from benchmarks.speed.bench import DATA, timed, whole_process
-from pjoint import settings
-from pjoint.engine.core import Engine
-from pjoint.engine.models import configured_models
-from pjoint.state.store import Store
-from pjoint_handlers.messages import RateBlock, Trigger
+from benchmarks.speed.stream import DURATIONS_S
 from pjoint_handlers.timescale import from_iso, to_iso
 from pjoint_models import published, store
 
 RATES = DATA / "rates/bat-64ms-2017"
 START_S, SPAN_S = from_iso("2017-11-05T00:00:00Z"), 3 * 86400
-DURATIONS_S = np.geomspace(0.003, 6.573, 26)
 PJOINT = sys.executable, "-m", "pjoint"
 
 
@@ -61,34 +56,6 @@ def replay_tenfold(bench):
     commands = replay_command(bench, RATES), replay_command(bench, folder, copies=10)
     usual, large = bench.in_turns(*(lambda c=c: whole_process(*c) for c in commands))
     return f"{large[0] / usual[0]:.1f} times the time; {large[1]:.0f} MB against {usual[1]:.0f}"
-
-
-def shifts(bench):
-    rng, seeds = np.random.default_rng(0), 300
-    counts = rng.poisson(345, 1_000_000).astype("f4")
-    block = RateBlock(instrument="Swift-BAT", start_s=START_S, bin_width_s=0.064, counts=counts)
-    times_s, durations_s = (
-        START_S + rng.uniform(2000, 62_000, seeds),
-        rng.choice(DURATIONS_S, seeds),
-    )
-
-    def milliseconds_a_seed(count):
-        rules = settings.load(shifts=count).rules
-        engine = Engine(rules, configured_models(rules), Store.in_memory())
-        engine.add(block, block.stop_s)
-
-        def follow_up():
-            for n, (time_s, duration_s) in enumerate(
-                zip(times_s.tolist(), durations_s.tolist(), strict=True)
-            ):
-                seed = Trigger(stream="gbm", id=str(n), time_s=time_s, duration_s=duration_s, snr=6)
-                engine.add(seed, block.stop_s)
-                engine.settle()
-
-        return 1000 * timed(follow_up) / seeds
-
-    many, one = bench.in_turns(lambda: milliseconds_a_seed(100), lambda: milliseconds_a_seed(1))
-    return f"{many:.2f} ms a seed with 100; {one:.2f} ms with one; ratio {many / one:.1f}"
 
 
 def score(bench):

@@ -1,4 +1,4 @@
-"""The simulated messages of the cases that run the daemon."""
+"""What the cases simulate alike."""
 
 import numpy as np
 
@@ -8,6 +8,10 @@ from pjoint_handlers.timescale import from_iso
 
 T0, BIN_S, BINS = from_iso("2019-01-01T00:00:00Z"), 0.064, 16
 EVERY = 1000  # blocks a trigger
+DAY_S = 86400
+DURATIONS_S = np.geomspace(0.003, 6.573, 26)  # of the paper's seeds
+BAT_COUNTS = 86, 104, 100, 55  # in 64 ms
+GBM_COUNTS = 78, 52, 42, 44, 10, 12  # in 256 ms, for one detector
 
 
 def stretches(seeds):

@@ -6,16 +6,13 @@ from itertools import chain
 import numpy as np
 
 from benchmarks.speed.bench import peak_mb, timed
-from benchmarks.speed.stream import T0
+from benchmarks.speed.stream import BAT_COUNTS, DAY_S, GBM_COUNTS, T0
 from pjoint import settings
 from pjoint.state.journal import Journal
 from pjoint_handlers import wire
 from pjoint_handlers.messages import RateBlock, Trigger
 
-DAY_S = 86400
 BAT_DAYS, SEEDS_A_DAY = 3, 24
-BAT_COUNTS = 86, 104, 100, 55  # in 64 ms
-GBM_COUNTS = 78, 52, 42, 44, 10, 12  # in 256 ms, for one detector
 
 
 def bursts_s(start_s, days):
@@ -83,9 +80,11 @@ def two_instruments(bench):
     with closing(Journal.read(daemon.state)) as journal:
         query = "SELECT partner, total(size_bytes) / 1e6 FROM pages GROUP BY partner"
         pages_mb, file_mb = dict(journal.db.execute(query)), journal.size_bytes() / 1e6
-        alerts = len(list(journal.store().events.alerted()))
+        events = journal.store().events
+        quiet = [e.trigger for e in events.in_time_order() if not events.alert(e.serial)]
+    missed = ", ".join(f"{seed.stream} {seed.id}" for seed in quiet) or "none"
     return (
-        f"{peak:.0f} MB at most; {alerts} of {len(triggers)} bursts in {seconds:.0f} s; "
+        f"{peak:.0f} MB at most; {len(triggers)} bursts in {seconds:.0f} s, missed {missed}; "
         f"a day takes {pages_mb['bat-rates'] / BAT_DAYS:.0f} MB for BAT and "
         f"{pages_mb['gbm-rates']:.0f} MB for GBM, in a journal of {file_mb:.0f} MB"
     )
