@@ -10,7 +10,7 @@ from pjoint.settings.rules import Alerting
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Position, Retraction
-from tests.support.rig import NOW, Rig, light_curve, piece, trigger
+from tests.support.rig import NOW, T0, Rig, light_curve, piece, trigger
 from tests.support.schemas import validate_alert
 
 BURST = light_curve(1200, [(600, 3, 62)])
@@ -64,6 +64,25 @@ def test_a_moved_trigger_keeps_its_alert_until_it_has_been_measured_anew():
     rig.add(piece(BURST, 0, 730), trigger(600))
     assert rig.add(trigger(640, record_number=2), settle=False) == []
     assert [alert.alert_type for alert in rig.add(piece(BURST, 730))] == ["retraction"]
+
+
+def test_a_trigger_that_is_moved_and_disowned_is_retracted_at_once():
+    rig = Rig()
+    rig.add(piece(BURST, 0, 730), trigger(600))
+    (record,) = rig.add(trigger(640, record_number=2, classification="NOT_GRB"), settle=False)
+    assert record.alert_type == "retraction"
+
+
+def test_a_significant_alert_has_the_scores_of_the_pair_that_makes_it_so():
+    modelled = {"seed": "gbm", "partner": "bat-rates", "model": "paper"}
+    rig = Rig(pairings=[modelled, {"seed": "gbm", "partner": "svom-grm"}])
+    (alert,) = rig.add(
+        light_curve(1200, [(600, 3, 45)]),
+        trigger(600, snr=7.5),
+        structs.replace(GRM, time_s=T0 + 600),
+    )
+    assert [member.far_method for member in alert.members] == [None, "stated_rates", "model"]
+    assert (alert.significant, alert.far) == (True, alert.members[1].far)
 
 
 def test_a_retraction_that_comes_first_is_remembered():

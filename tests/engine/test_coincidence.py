@@ -52,11 +52,20 @@ def test_a_lopsided_window_counts_only_its_own_part_of_the_offsets():
     assert seconds == pytest.approx(1.1 + 4, rel=0.01)
 
 
-def test_times_in_whole_seconds_are_no_closer_than_a_second():
+@pytest.mark.parametrize(("digits", "step_s"), [(0, 1.0), (1, 0.1), (2, 0.01)])
+def test_rounded_times_are_no_closer_than_their_step(digits, step_s):
     seed, partner = (
-        structs.replace(t, time_s=round(t.time_s), duration_s=1e-3) for t in (gbm(), grm(600))
+        structs.replace(t, time_s=round(t.time_s + 0.3, digits), duration_s=1e-3)
+        for t in (gbm(), grm(600))
     )
-    assert per_year(seed, partner) == pytest.approx(1200 * 300 / YEAR_S, rel=0.01)
+    seconds = per_year(seed, partner) / (1200 * 300 / YEAR_S)
+    assert seconds == pytest.approx(step_s + 2 * 1e-3, rel=0.01)  # their centres are 1 ms apart
+
+
+def test_equal_coordinates_are_no_better_than_their_errors_allow():
+    here = gbm(position=Position(10, 0, 20))
+    equal, near = (per_year(here, grm(620, position=Position(ra, 0, 20))) for ra in (10, 11))
+    assert near / 2 < equal <= near
 
 
 def test_positions_that_agree_better_rank_better():
@@ -104,6 +113,28 @@ def test_a_notice_that_moves_an_interval_undoes_no_match_in_any_order(moved):
         assert "retraction" not in [record.alert_type for record in records]
         # Two intervals are two chances.
         assert records[-1].far * YEAR_S == pytest.approx(2 * per_year(gbm(), grm(601)), rel=0.01)
+
+
+@pytest.mark.parametrize("revision", [{"start_offset_s": -100.0}, {"duration_s": 0.2}])
+def test_an_interval_that_was_placed_by_its_start_is_not_undone_either(revision):
+    first = gbm(start_offset_s=100.0)
+    moved = gbm(record_number=3, start_offset_s=3000.0)
+    for order in permutations([first, gbm(record_number=2, **revision), moved, grm(701)]):
+        rig = Rig(pairings=[ONE], shifts=0)
+        records = [record for message in order for record in rig.add(message)]
+        assert {record.alert_type for record in records} - {"update"} == {"initial"}
+    assert not alerts(first, moved, grm(601))  # no interval ever lay at the trigger's time
+
+
+def test_a_storm_in_both_streams_does_not_weigh_on_the_pairs_of_the_next_year():
+    times_s = np.random.default_rng(0).uniform(0, 3600, 60) - 300 * DAY_S
+    storm = [make(at_s, f"n{n}") for n, at_s in enumerate(times_s.tolist()) for make in (gbm, grm)]
+    rig = Rig(pairings=[ONE], shifts=20)
+    rig.add(*storm, *(gbm(-DAY_S * n, f"h{n}") for n in range(1, 100)))
+    assert rig.background().partner_rate_hz * YEAR_S > 100 * 300
+    (alert,) = rig.add(gbm(), grm(605))
+    assert alert.far_method == "shifted_background"
+    assert alert.far * YEAR_S < 2 * per_year(gbm(), grm(605))
 
 
 def test_a_streams_outages_do_not_dilute_its_rate():

@@ -10,8 +10,10 @@ from msgspec import json, structs
 
 from pjoint.analysis.joint_events import joint_events
 from pjoint_handlers.messages import Position, Retraction
+from pjoint_handlers.sky_maps import from_flat
 from pjoint_models.contents import YEAR_S
 from tests.support.rig import NOW, Rig, light_curve, trigger
+from tests.support.sky_maps import blob
 
 HERE, SHARP, ELSEWHERE = Position(10, 20, 5), Position(12, 21, 0.1), Position(190, -20, 5)
 FILTER = re.findall(
@@ -161,6 +163,20 @@ def test_a_position_comes_from_a_members_repeat_but_never_contradicts_the_alerts
     assert rig.add(Retraction(stream="gbm-onboard", id="o"))[-1].ra is None
 
 
+def test_a_map_of_two_arcs_gives_way_to_the_circle_that_picks_one_of_them():
+    arcs = from_flat(0.55 * blob(5, 10, 20, 2) + 0.45 * blob(5, 190, -20, 2))
+    merger = trigger(600, stream="lvk", position=arcs)
+    (alert,) = Rig().add(merger, onboard(601, position=ELSEWHERE))
+    assert (alert.ra, alert.position_from) == (190, "Fermi-GBM")
+
+
+def test_of_two_partners_in_different_places_the_stronger_gives_the_position():
+    unrelated = trigger(625, "b", stream="bat-triggers", position=Position(190, -20, 0.05))
+    for order in permutations([onboard(600), eclairs(600, position=SHARP), unrelated]):
+        (alert,) = standing(one_by_one(order)).values()
+        assert ([member.ref_ID for member in alert.members], alert.ra) == (["o", "e", "b"], 12)
+
+
 def test_an_alert_stored_without_an_event_gets_one_and_is_not_announced_anew():
     rig = Rig()
     for alert in rig.add(onboard(600), subthreshold(601), grm(600)):
@@ -187,6 +203,22 @@ def test_event_far_counts_the_partners_that_could_have_confirmed_the_seed():
     assert trials(*without_eclairs, *pair) == 1
     # All ECLAIRs' accidents are fewer than those of GRM that are this wide.
     assert trials(onboard(600), grm(625)) == pytest.approx(1 + 100 * 61.1 / (300 * 50.2), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("off_days", "stated_per_year"),
+    [(40, 100), (0, 2000)],
+    ids=["nobody listened", "its rate is stated too high"],
+)
+def test_a_partner_that_only_seems_silent_is_still_a_trial(off_days, stated_per_year):
+    past = [onboard(-(off_days + n) * 86400, str(n)) for n in range(1, 40)]
+    past += [eclairs(-(off_days + 3 * n - 0.5) * 86400, str(n)) for n in range(1, 35)]
+    rig = Rig(
+        pairings=[{"seed": "gbm-onboard", "partner": ["svom-grm", "svom-eclairs"]}],
+        streams={"svom-eclairs": {"rate_per_year": stated_per_year}},
+    )
+    (alert,) = rig.add(*past, onboard(600), grm(601))
+    assert alert.event_far / alert.far == pytest.approx(2, rel=1e-3)
 
 
 @pytest.mark.parametrize(("model_only", "more_per_year"), [(False, 1), (True, 0)])

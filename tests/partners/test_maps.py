@@ -69,3 +69,10 @@ def test_of_two_maps_the_sharper_is_placed_in_the_other():
     wide, on, off = map(from_flat, (BANANA, blob(5, 50, 25, 3), blob(5, 50, -40, 3)))
     assert sky.chance(wide, (), on, ()) == sky.chance(on, (), wide, ()) < 0.03
     assert sky.chance(wide, (), off, ()) > 0.3
+
+
+def test_a_sharp_circle_just_off_the_edge_of_a_sharp_map_still_agrees_with_it():
+    pixel = from_flat(np.arange(12 * 4**8) == 5000)
+    beside, away = (Position(pixel.ra_deg, pixel.dec_deg + deg, 0.4) for deg in (0.3, 30))
+    assert sky.chance(pixel, (), beside, ()) == pytest.approx(sky.sky_fraction(0.3), rel=0.3)
+    assert sky.chance(pixel, (), away, ()) == 1

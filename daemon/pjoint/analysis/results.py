@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pjoint.analysis.joint_events import JointEvent, joint_events
-from pjoint.engine.alerts import name_earlier_events
 from pjoint.engine.background import Background
+from pjoint.engine.evidence import name_earlier_events
 from pjoint.engine.monitor import Monitor, in_background
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.errors import UsageError

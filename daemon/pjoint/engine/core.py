@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from math import inf
 from typing import Any
 
-from pjoint.engine.alerts import Alerts, name_earlier_events, note_sightings
+from pjoint.engine.alerts import Alerts
+from pjoint.engine.composition import Composer
 from pjoint.engine.event_far import Trials
+from pjoint.engine.evidence import name_earlier_events, note_sightings
 from pjoint.engine.follow_up import FollowUps
 from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
@@ -54,7 +56,7 @@ class Engine:
         self.below_model = self._verdicts.below_model
         self._follow_ups = FollowUps(rules, store, self._verdicts, partners)
         trials = Trials(rules, self.models, partners)
-        self._alerts = Alerts(rules, store, self.monitor, partners, trials)
+        self._alerts = Alerts(store.events, Composer(rules, store, self.monitor, partners, trials))
         self._intake = Intake(rules, store, self.rates, partners)
         name_earlier_events(rules, store)
         self.store.pending.take_up()
@@ -100,7 +102,7 @@ class Engine:
         alerts, touched, regrouped = [], set[int](), set[int]()
         for seed in self.store.events.marked("publish", -1):
             with self._isolated(seed.serial):
-                touched |= note_sightings(seed, self.rules, self.store)
+                touched |= note_sightings(seed, self.rules, self.store, self.partners)
         grouping = Grouping(self.rules, self.store)
         for seed in self.store.events.marked("publish", -1):
             with self._isolated(seed.serial):

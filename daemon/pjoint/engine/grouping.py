@@ -4,24 +4,26 @@ An event is a connected group of the alerts that stand. Every link is symmetric 
 journal alone, so no order of arrival and no restart can change the groups.
 """
 
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
+from pjoint.engine.repeats import is_repeat, located_beside
 from pjoint.partners.triggers import sky
+from pjoint.partners.triggers.matching import positions
 from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
 from pjoint.values.events import Event
 from pjoint.values.members import location_fields
 
 SAME_EVENT_S = 30.0  # two instruments have triggered 21 s apart on one burst
-REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
 MOST_ALIASES = 10  # besides an alert's own, or each burst of a storm would update all the others
 
-_NOWHERE = ("ra", "dec", "ra_dec_error", "containment_probability", "systematic_included")
+_NOWHERE: dict[str, Any] = dict.fromkeys(
+    ("ra", "dec", "ra_dec_error", "containment_probability", "systematic_included", "position_from")
+)
 
 
 def alert_id(seed: Event, rules: Rules) -> str:
@@ -29,18 +31,12 @@ def alert_id(seed: Event, rules: Rules) -> str:
     return ":".join((*world, rules.name, seed.trigger.stream, seed.trigger.id))
 
 
-def streams_beside(stream: str, rules: Rules) -> list[str]:
-    """All the streams of its instrument, itself among them."""
-    instrument = rules.streams[stream].instrument
-    return [name for name, other in rules.streams.items() if other.instrument == instrument]
-
-
 class Standing(NamedTuple):
     """An alert that stands."""
 
     seed: Event
-    triggers: list[Event]  # the seed among them
-    sharpest: Event
+    triggers: list[Event]  # the seed, then its partners from the strongest down
+    located: list[Event]  # those with a position that no earlier one of these excludes
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Group:
 
     rules: Rules
     alerts: dict[int, Standing]  # by their seeds' serials
-    repeats: list[Event]  # other triggers of their instruments, which may be better placed
+    located: list[Event]  # their triggers and those triggers' repeats, the sharpest first
 
     @property
     def seeds(self) -> list[Event]:
@@ -63,11 +59,13 @@ class Group:
 
     def position(self, seed: Event) -> dict[str, Any]:
         """An alert's fields for the sharpest position that does not contradict its own."""
-        own = self.alerts[seed.serial].sharpest
-        best = next(t for t in self._by_spread if t == own or _agree(t, own, self.rules)).trigger
-        instrument = self.rules.streams[best.stream].instrument if best.position else None
-        fields = dict.fromkeys(_NOWHERE) | location_fields(best.position)
-        return fields | {"position_from": instrument}
+        own = self.alerts[seed.serial].located
+        for candidate in self.located:
+            if _all_agree([candidate], own, self.rules):
+                best = candidate.trigger
+                source = {"position_from": self.rules.streams[best.stream].instrument}
+                return _NOWHERE | location_fields(best.position) | source
+        return _NOWHERE
 
     @cached_property
     def _id(self) -> str:
@@ -78,11 +76,6 @@ class Group:
         """The ids of its earliest alerts."""
         timed = sorted((seed.trigger.time_s, alert_id(seed, self.rules)) for seed in self.seeds)
         return [name for _, name in timed[:MOST_ALIASES]]
-
-    @cached_property
-    def _by_spread(self) -> list[Event]:
-        known = [*_triggers(self.alerts), *self.repeats]
-        return sorted(known, key=lambda trigger: _spread(trigger, self.rules))
 
 
 class Grouping:
@@ -104,7 +97,7 @@ class Grouping:
                     if other and self._are_linked(one, other):
                         alerts[near] = other
                         frontier.append(other)
-            group = Group(self._rules, alerts, list(self._repeats(_triggers(alerts))))
+            group = Group(self._rules, alerts, self._located(alerts.values()))
             self._groups |= dict.fromkeys(alerts, group)
         return self._groups.get(serial)
 
@@ -115,57 +108,48 @@ class Grouping:
             known = {e.serial: e for e in events if e.trigger.stream in self._rules.streams}
             self._alerts[serial] = None
             if seed := known.get(serial):
-                sharpest = min(known.values(), key=lambda trigger: _spread(trigger, self._rules))
-                self._alerts[serial] = Standing(seed, list(known.values()), sharpest)
+                located: list[Event] = []
+                for event in known.values():
+                    if event.trigger.position and _all_agree([event], located, self._rules):
+                        located.append(event)
+                self._alerts[serial] = Standing(seed, list(known.values()), located)
         return self._alerts[serial]
 
     def _are_linked(self, one: Standing, other: Standing) -> bool:
         """For two alerts that are close in time."""
-        a, b = one.seed.trigger, other.seed.trigger
-        is_repeat = (
-            a.stream != b.stream
-            and a.stream in streams_beside(b.stream, self._rules)
-            and abs(a.time_s - b.time_s) <= REPEAT_PADDING_S
+        return (
+            not {t.serial for t in one.triggers}.isdisjoint(t.serial for t in other.triggers)
+            or is_repeat(one.seed, other.seed, self._rules)
+            or _all_agree(one.located, other.located, self._rules)
         )
-        shared = {t.serial for t in one.triggers} & {t.serial for t in other.triggers}
-        return is_repeat or bool(shared) or _agree(one.sharpest, other.sharpest, self._rules)
 
-    def _repeats(self, triggers: Iterable[Event]) -> Iterator[Event]:
-        beside: dict[str, list[Event]] = defaultdict(list)
-        for trigger in sorted(triggers, key=lambda event: event.trigger.time_s):
-            for stream in streams_beside(trigger.trigger.stream, self._rules):
-                beside[stream].append(trigger)
-        for stream, known in beside.items():
-            times_s = [event.trigger.time_s for event in known]
-            reach_s = times_s[-1] - times_s[0] + known[0].duration_s / 2 + REPEAT_PADDING_S
-            for other in self._store.events.near(stream, known[0], reach_s):
-                at = bisect_left(times_s, other.trigger.time_s - REPEAT_PADDING_S)
-                is_near = at < len(known) and times_s[at] <= other.trigger.time_s + REPEAT_PADDING_S
-                excluded = self._rules.alerts.excludes(other.trigger.classification)
-                if is_near and not (other.retracted or excluded):
-                    yield other
-
-
-def _triggers(alerts: dict[int, Standing]) -> Iterable[Event]:
-    return {t.serial: t for alert in alerts.values() for t in alert.triggers}.values()
+    def _located(self, alerts: Iterable[Standing]) -> list[Event]:
+        own = {t.serial: t for alert in alerts for t in alert.triggers}
+        beside = located_beside(own.values(), self._rules, self._store.events)
+        known, streams = (own | {t.serial: t for t in beside}).values(), self._rules.streams
+        # A map counts as the circle that an alert would carry: around one of two arcs, it is huge.
+        ranked = (
+            (
+                -sky.sharpness(place, streams[event.trigger.stream].systematic_deg),
+                _key(event),
+                event,
+            )
+            for event in known
+            if (place := event.trigger.position)
+        )
+        return [event for *_, event in sorted(ranked)]
 
 
-def _spread(event: Event, rules: Rules) -> tuple[bool, float, str, str]:
-    """Sharper positions, which overlap more with themselves, sort first."""
-    trigger, sharpness = event.trigger, 0.0
-    if trigger.position and trigger.position.error_deg is not None:
-        place = trigger.position, rules.streams[trigger.stream].systematic_deg
-        sharpness = sky.overlap(*place, *place)
-    return trigger.position is None, -sharpness, trigger.stream, trigger.id
+def _all_agree(some: list[Event], others: list[Event], rules: Rules) -> bool:
+    """True unless one of each has a position with an error, and those exclude each other."""
+    for one, other in product(some, others):
+        first, second = sorted((one, other), key=_key)
+        both = one.serial != other.serial and positions(first, second, rules)
+        if both and sky.overlap(*both) < rules.alerts.min_sky_overlap:
+            return False
+    return True
 
 
-def _agree(one: Event, other: Event, rules: Rules) -> bool:
-    """True unless both have a position with an error, and those exclude each other."""
-    a, b = sorted((one.trigger, other.trigger), key=lambda trigger: (trigger.stream, trigger.id))
-    if not (a.position and b.position) or None in (a.position.error_deg, b.position.error_deg):
-        return True
-    overlap = sky.overlap(
-        *(a.position, rules.streams[a.stream].systematic_deg),
-        *(b.position, rules.streams[b.stream].systematic_deg),
-    )
-    return overlap >= rules.alerts.min_sky_overlap
+def _key(event: Event) -> tuple[str, str]:
+    """Orders triggers whatever their order of arrival."""
+    return event.trigger.stream, event.trigger.id

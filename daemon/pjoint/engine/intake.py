@@ -6,8 +6,7 @@ from itertools import product
 
 from msgspec import structs
 
-from pjoint.engine.alerts import same_instrument
-from pjoint.engine.grouping import REPEAT_PADDING_S, streams_beside
+from pjoint.engine.repeats import REPEAT_PADDING_S, same_instrument, streams_beside
 from pjoint.partners.rates.rings import Rates
 from pjoint.partners.rates.sources import rate_source
 from pjoint.partners.registry import Partners

@@ -1,14 +1,14 @@
 """The verdict on a seed whose pairs have been measured."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from math import isnan
 
 from msgspec import structs
 
 from pjoint.engine import scoring
 from pjoint.engine.monitor import Monitor
-from pjoint.partners.rates.search.doubts import CLEAR_SNR
 from pjoint.partners.registry import Partners
 from pjoint.partners.snrs import column_of, on_time_snr
 from pjoint.settings.rules import Pairing, Rules
@@ -35,13 +35,11 @@ class Verdicts:
         have come since.
         """
         known = self.store.pairs.of(seed.serial)
-        pairs = {
-            pairing: known[pairing.partner]
-            for pairing in self.rules.pairings_of(seed.trigger.stream)
-            if pairing.partner in known
-        }
+        pairings = self.rules.pairings_of(seed.trigger.stream)
+        pairs = {p: known[p.partner] for p in pairings if p.partner in known}
         interval = seed.centre_s, seed.duration_s
-        if not seed.retracted and any(
+        barred = self._barred(seed)
+        if not barred and any(
             pair.score and pair.score.passes and pair.measured_for != interval
             for pair in pairs.values()
         ):
@@ -53,7 +51,7 @@ class Verdicts:
                 pairs[pairing] = self._score(pairing, seed, pair)
             self.store.pairs.save(seed.serial, pairing.partner, pairs[pairing])
 
-        outcome = self._outcome(seed, list(pairs.values()))
+        outcome = barred or _outcome(pairs.values(), is_whole=len(pairs) == len(pairings))
         significant = outcome == "alert" and any(
             pair.score and pair.score.significant for pair in pairs.values()
         )
@@ -78,8 +76,8 @@ class Verdicts:
             if loud and not score.passes:
                 pair, counted = self._count(pairing, seed, pair)
                 score = scoring.despite_model(score, counted)
-            elif peak.vetoed and peak.snr < CLEAR_SNR:  # the model scored an artefact
-                score = structs.replace(score, significant=False)
+            elif peak.vetoed and not self.partners[pairing].shows_burst(pair):
+                score = structs.replace(score, significant=False)  # the model scored an artefact
         return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
 
     def _count(self, pairing: Pairing, seed: Event, pair: Pair) -> tuple[Pair, Score]:
@@ -90,29 +88,33 @@ class Verdicts:
             self.store.pending.widen(follow_up, ranking.improves_within_s)
         return ranking.pair, scoring.by_rate(ranking, self.rules.alerts)
 
-    def _outcome(self, seed: Event, pairs: list[Pair]) -> Outcome:
-        statuses = {pair.status for pair in pairs}
+    def _barred(self, seed: Event) -> Outcome | None:
+        """Why it may not alert, whatever its pairs show."""
         if seed.retracted:
             return "retracted"
-        if self.rules.alerts.excludes(seed.trigger.classification):
-            return "excluded_class"
-        if any(pair.score and pair.score.passes for pair in pairs):
-            return "alert"
-        if "scored" in statuses:
-            return "below_threshold"
-        if "waiting" in statuses or len(pairs) < len(self.rules.pairings_of(seed.trigger.stream)):
-            return "waiting"
-        return "no_coverage" if statuses - {"no_partner"} == {"no_coverage"} else "no_partner"
+        return "excluded_class" if self.rules.alerts.excludes(seed.trigger.classification) else None
 
     def veto_again(self, burst: Event) -> None:
         """A confident burst has come or gone: recount the seeds whose background has it."""
+        longest_of = cache(self.store.events.longest_s)
         for pairing, partner in self.partners.items():
-            longest_s = self.store.events.longest_s(pairing.seed)
-            reach_s = partner.reach_s(longest_s, self.rules.shifts) + burst.duration_s + VETO_S
-            span_s = burst.centre_s - reach_s, burst.centre_s + reach_s
-            self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)
+            if longest_s := longest_of(pairing.seed):
+                reach_s = partner.reach_s(longest_s, self.rules.shifts) + burst.duration_s + VETO_S
+                span_s = burst.centre_s - reach_s, burst.centre_s + reach_s
+                self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)
         for serial, partner_name, pair in self.store.pairs.with_loud_samples(burst):
             seed = self.store.events.get(serial)
             if serial != burst.serial and pair.measured_for == (seed.centre_s, seed.duration_s):
                 self.store.pairs.save(serial, partner_name, structs.replace(pair, score=None))
                 self.store.events.mark(serial, "judge")
+
+
+def _outcome(pairs: Collection[Pair], *, is_whole: bool) -> Outcome:
+    statuses = {pair.status for pair in pairs}
+    if any(pair.score and pair.score.passes for pair in pairs):
+        return "alert"
+    if "scored" in statuses:
+        return "below_threshold"
+    if "waiting" in statuses or not is_whole:
+        return "waiting"
+    return "no_coverage" if statuses - {"no_partner"} == {"no_coverage"} else "no_partner"

@@ -1,7 +1,7 @@
 """What the engine asks of a partner, and what a partner asks of the journal."""
 
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from pjoint.values.events import Event, World
 from pjoint.values.pairs import Pair, Shifts
@@ -27,8 +27,18 @@ class Ranking:
     improves_within_s: float | None = None  # more data this near the seed would sharpen it
 
 
+class Sighting(NamedTuple):
+    """When a member of an alert saw its event."""
+
+    time_s: float
+    trigger: int | None  # its serial; None for an excess in rates
+
+
 class Partner(Protocol):
     """The partner of one pairing."""
+
+    @property
+    def instrument(self) -> str: ...
 
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
         """How far from a seed's centre its follow-up, or that of its shifts, can look."""
@@ -48,8 +58,17 @@ class Partner(Protocol):
     def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         """`shifted_rate_hz` is the rate of partner triggers met at shifted times, if known."""
 
-    def accidents_hz(self, seed: Event, pair: Pair) -> float:
-        """The rate of its accidents, good or poor; 0 if it had no chance to confirm this seed."""
+    def accidents_hz(self, seed: Event, pair: Pair, up_to_hz: float) -> float:
+        """The rate of all its accidents, counted no further than `up_to_hz`.
+
+        It is 0 if the partner had no chance to confirm this seed.
+        """
+
+    def shows_burst(self, pair: Pair) -> bool:
+        """Whether it clearly saw something at the seed, even if that is too little to pass."""
+
+    def sighting(self, seed: Event, pair: Pair) -> Sighting | None:
+        """When it saw the event, if it can tell."""
 
     def member(self, seed: Event, pair: Pair) -> Member:
         """Its part in an alert."""
@@ -62,7 +81,7 @@ class Triggers(Protocol):
     """The triggers received so far."""
 
     def get(self, serial: int) -> Event: ...
-    def superseded(self, event: Event) -> list[tuple[float, float]]: ...
+    def superseded(self, event: Event) -> list[tuple[float, float, bool]]: ...
     def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]: ...
     def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]: ...
     def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]: ...

@@ -1,6 +1,7 @@
 """How often a stream triggers, which every false-alarm rate is proportional to."""
 
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
@@ -24,33 +25,38 @@ class StreamRates:
     rules: Rules
     triggers: Triggers
 
+    def stated_hz(self, stream: str) -> float:
+        return self.rules.streams[stream].rate_per_year / YEAR_S
+
     def rate_hz(self, stream: str, around: Event) -> float:
         """A stream's stated rate, or its measured one while it is busier than stated."""
-        stated_hz = self.rules.streams[stream].rate_per_year / YEAR_S
-        return max(stated_hz, self.measured_hz(stream, around))
+        return max(self.stated_hz(stream), self.measured_hz(stream, around))
 
     def measured_hz(self, stream: str, around: Event) -> float:
         """A stream's long-run rate, or a shorter span's if that is clearly higher; 0 if too few.
 
         Each span includes the seed, so a storm of triggers counts in full only while it lasts.
         """
-        apart_s, rate_hz = self._background_s(stream, around), 0.0
-        for scale_s in _SCALES_S:
-            if len(within := apart_s[np.abs(apart_s) <= scale_s]) >= FEWEST_NEIGHBOURS:
-                local_hz = (len(within) - 1) / _live_s(within)
-                if local_hz * (1 - _STORM_SIGMA / len(within) ** 0.5) > rate_hz:
-                    rate_hz = local_hz
-        return rate_hz
+        return _counted_hz(self._background_s(stream, around))
 
-    def is_silent(self, stream: str, around: Event) -> bool:
-        """Whether a stream was out at a seed's time, going by how long it sent nothing."""
-        if not self.measured_hz(around.trigger.stream, around):
+    def is_silent(self, stream: str, seed: Event) -> bool:
+        """Whether a stream was out at a seed's time, going by how long it sent nothing.
+
+        A wrong yes would flatter an alert. So the lower of its stated and measured rates is taken,
+        and only the time counts in which seeds came, as at other times nobody may have listened.
+        """
+        near_s = [time_s - seed.centre_s for time_s, _ in self.triggers.around(stream, seed, 1)]
+        first_s, _ = self.triggers.span_s(seed.trigger.stream, seed.world) or (0.0, 0.0)
+        since_s = min((at_s for at_s in near_s if at_s < 0), default=first_s - seed.centre_s)
+        until_s, stated_hz = max([0.0, *near_s]), self.stated_hz(stream)
+        if (until_s - since_s) * stated_hz <= _OUTAGE:
+            return False
+        seeds_s = self._background_s(seed.trigger.stream, seed)
+        if not (seeds_hz := _counted_hz(seeds_s)):
             return False  # too few seeds to know for how long anyone listened
-        times_s = [time_s for time_s, _ in self.triggers.around(stream, around, 1)]
-        first_s, _ = self.triggers.span_s(around.trigger.stream, around.world) or (0.0, 0.0)
-        since_s = min((t for t in times_s if t < around.centre_s), default=first_s)
-        until_s = max([around.centre_s, *times_s])
-        return (until_s - since_s) * self.rate_hz(stream, around) > _OUTAGE
+        gaps_s = np.diff(np.sort(np.append(seeds_s, 0.0)).clip(since_s, until_s))
+        heard_s = until_s - since_s - float(gaps_s[gaps_s * seeds_hz > _OUTAGE].sum())
+        return heard_s * min(stated_hz, self.measured_hz(stream, seed) or inf) > _OUTAGE
 
     def _background_s(self, stream: str, around: Event) -> Floats:
         """Times from the seed's, with its own stretch cut out unless that is a storm in itself."""
@@ -65,6 +71,16 @@ class StreamRates:
         return np.append(
             times_s[before[counts[before]]] + cut_s, times_s[after[counts[after]]] - cut_s
         )
+
+
+def _counted_hz(apart_s: Floats) -> float:
+    rate_hz = 0.0
+    for scale_s in _SCALES_S:
+        if len(within := apart_s[np.abs(apart_s) <= scale_s]) >= FEWEST_NEIGHBOURS:
+            local_hz = (len(within) - 1) / _live_s(within)
+            if local_hz * (1 - _STORM_SIGMA / len(within) ** 0.5) > rate_hz:
+                rate_hz = local_hz
+    return rate_hz
 
 
 def _live_s(apart_s: Floats) -> float:

@@ -20,6 +20,7 @@ from pjoint.values.events import (
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
+from pjoint_handlers.notices import rank
 from pjoint_handlers.timescale import to_iso
 
 Todo = Literal["judge", "publish", "retry"]
@@ -95,11 +96,16 @@ class Events(Timeline):
     def note_superseded(self, event: Event, reports: Sequence[Trigger]) -> bool:
         """Keep the other intervals that these reports gave, and say whether those have changed."""
         before, now = self.superseded(event), event.trigger
-        given = {(r.time_s, r.duration_s or now.duration_s) for r in reports if not r.keeps_time}
+        given, offset_s = set(), None
+        for report in sorted(reports, key=rank):
+            offset_s = offset_s if report.start_offset_s is None else report.start_offset_s
+            if not report.keeps_time:
+                given.add(_interval(report.time_s, offset_s, report.duration_s or now.duration_s))
+        given.discard(_interval(now.time_s, now.start_offset_s, now.duration_s))
         self.db.execute("DELETE FROM superseded WHERE serial = ?", (event.serial,))
         self.db.executemany(
-            "INSERT INTO superseded VALUES (?, ?, ?, ?)",
-            ((event.serial, now.stream, *row) for row in given - {(now.time_s, now.duration_s)}),
+            "INSERT INTO superseded VALUES (?, ?, ?, ?, ?)",
+            ((event.serial, now.stream, *row) for row in given),
         )
         return self.superseded(event) != before
 
@@ -185,3 +191,10 @@ class Events(Timeline):
         return self.db.execute(
             f"DELETE FROM events WHERE {_UNSCORED}", (updated_before_s,)
         ).rowcount
+
+
+def _interval(
+    time_s: float, start_offset_s: float | None, duration_s: float | None
+) -> tuple[float, float | None, bool]:
+    """As a row of `superseded`."""
+    return time_s + (start_offset_s or 0), duration_s, start_offset_s is not None

@@ -33,7 +33,8 @@ SUPERSEDED = """
 -- The times and durations that a trigger's reports gave, other than those that it has now.
 CREATE TABLE superseded (
     serial INTEGER NOT NULL REFERENCES events ON DELETE CASCADE,
-    stream TEXT NOT NULL, time_s REAL NOT NULL, duration_s REAL
+    stream TEXT NOT NULL, time_s REAL NOT NULL, duration_s REAL,
+    is_start INTEGER NOT NULL  -- or the stream's rule says where in its interval the time lies
 );
 CREATE INDEX superseded_by_event ON superseded (serial);
 CREATE INDEX superseded_by_time ON superseded (stream, time_s);

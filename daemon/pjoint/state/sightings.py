@@ -1,20 +1,16 @@
 """The table of sightings: when the members of each standing alert saw their event."""
 
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
 
+from pjoint.partners.interface import Sighting
 from pjoint.state.table import Table
 from pjoint.values.events import Event
 
 
-class Sighting(NamedTuple):
-    time_s: float
-    trigger: int | None  # its serial; None for an excess in rates
-
-
 class Sightings(Table):
     def of(self, seed: int) -> list[Sighting]:
-        query = "SELECT time_s, trigger FROM sightings WHERE serial = ?"
+        """In the order in which they were saved."""
+        query = "SELECT time_s, trigger FROM sightings WHERE serial = ? ORDER BY rowid"
         return [Sighting(*row) for row in self.db.execute(query, (seed,))]
 
     def save(self, seed: Event, sightings: Iterable[Sighting]) -> None:

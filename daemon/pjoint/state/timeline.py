@@ -21,9 +21,9 @@ class Timeline(Table):
     def get(self, serial: int) -> Event:
         return next(self._select("serial = ?", serial))
 
-    def superseded(self, event: Event) -> list[tuple[float, float]]:
-        """The time and duration of each interval that it once had."""
-        query = "SELECT time_s, coalesce(duration_s, ?) FROM superseded WHERE serial = ?"
+    def superseded(self, event: Event) -> list[tuple[float, float, bool]]:
+        """The time and duration of each interval that it once had, and if that was its start."""
+        query = "SELECT time_s, coalesce(duration_s, ?), is_start FROM superseded WHERE serial = ?"
         return sorted(self.db.execute(query, (event.duration_s, event.serial)))
 
     def near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
@@ -36,7 +36,7 @@ class Timeline(Table):
     def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
         """As `near`, by any of the intervals that either has had."""
         reach_s += self.longest_s(stream) / 2
-        places = [(at_s, reach_s + length_s) for at_s, length_s in self.superseded(event)]
+        places = [(at_s, reach_s + length_s) for at_s, length_s, _ in self.superseded(event)]
         where = """+world = ?2 AND serial IN (
             SELECT serial FROM events
             WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4

@@ -8,11 +8,12 @@ from itertools import product
 import numpy as np
 from msgspec import structs
 
-from pjoint.partners.interface import Measurement, Ranking, Triggers
+from pjoint.partners.interface import Measurement, Ranking, Sighting, Triggers
 from pjoint.partners.rates import measure
 from pjoint.partners.rates.chance import Background, without
 from pjoint.partners.rates.lookup import Lookup, look_up, reach_s
 from pjoint.partners.rates.rings import SAMPLING_REACH_S, Rates
+from pjoint.partners.rates.search.doubts import CLEAR_SNR
 from pjoint.partners.rates.search.plan import Plan
 from pjoint.partners.stream_rates import StreamRates
 from pjoint.settings.rules import Pairing, Rules
@@ -34,6 +35,10 @@ class RatesPartner:
     rules: Rules
     triggers: Triggers
     rates: Rates
+
+    @property
+    def instrument(self) -> str:
+        return self.rates.source.instrument
 
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
         """How far from the seed its follow-up, or that of its shifts, depends on the rates."""
@@ -89,15 +94,25 @@ class RatesPartner:
             improves_within_s=None if pair.chance or chance.enough else SAMPLING_REACH_S,
         )
 
-    def accidents_hz(self, seed: Event, pair: Pair) -> float:
+    def accidents_hz(self, seed: Event, pair: Pair, up_to_hz: float) -> float:
         """Rates have an SNR for every seed that they cover."""
+        if pair.status != "scored":
+            return 0.0
         rates = StreamRates(self.rules, self.triggers)
-        return rates.rate_hz(self.pairing.seed, seed) if pair.status == "scored" else 0.0
+        if rates.stated_hz(self.pairing.seed) >= up_to_hz:
+            return up_to_hz
+        return min(rates.rate_hz(self.pairing.seed, seed), up_to_hz)
+
+    def shows_burst(self, pair: Pair) -> bool:
+        return pair.peak is not None and pair.peak.snr >= CLEAR_SNR
+
+    def sighting(self, seed: Event, pair: Pair) -> Sighting | None:
+        return Sighting(seed.trigger.time_s + pair.peak.offset_s, None) if pair.peak else None
 
     def member(self, seed: Event, pair: Pair) -> Member:
         time, peak = to_iso(seed.centre_s + (pair.time_offset_s or 0)), pair.peak
         return Member(
-            ref_instrument=self.rates.source.instrument,
+            ref_instrument=self.instrument,
             ref_ID=f"rates-{time[:-4]}",
             stream=self.pairing.partner,
             trigger_time=time,

@@ -29,9 +29,8 @@ def footprint(
     least: float,
 ) -> float:
     """The chance that two unrelated positions, shaped as these are, overlap by `least` or more."""
-    if b.sky_map and (not a.sky_map or sky.spread(b, ()) > sky.spread(a, ())):
-        a, a_systematic, b, b_systematic = b, b_systematic, a, a_systematic
-    circle = sky.components(b, b_systematic)  # of two maps, the smaller counts as its circle
+    a, a_systematic, b, b_systematic = sky.map_first(a, a_systematic, b, b_systematic)
+    circle = sky.components(b, b_systematic)
     if a.sky_map:
         rungs = np.arange(len(_CONCENTRATIONS))
         shares = sum(

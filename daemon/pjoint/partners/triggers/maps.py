@@ -33,16 +33,21 @@ def overlap_with_circle(cells: SkyMap, circle: Position, parts: Components) -> f
 
 
 def chance(packed: bytes, circle: Position, parts: Components) -> float:
-    """The share of the sky where this circle would overlap the map at least as well.
+    """The share of the sky where this circle would overlap the map at least as well."""
+    if min(k for _, k in parts) < _POINT_LIKE:
+        return _blurred_chance(packed, circle, parts)
+    cells = unpack(packed)
+    density = cells.density_at(circle.ra_deg, circle.dec_deg)
+    share = float(cells.sky_fractions[cells.densities >= density].sum())
+    # Just off the edge of a map that is as sharp as itself, a circle still agrees with it.
+    return share if density else share + _blurred_chance(packed, circle, parts)
 
-    For a wide circle the sky is ranked by the map, coarsened and blurred by the circle. That can
-    order two near equals wrongly, but the share is still uniform for unrelated positions.
+
+def _blurred_chance(packed: bytes, circle: Position, parts: Components) -> float:
+    """The sky is ranked by the map, coarsened and blurred by the circle.
+
+    That can order two near equals wrongly, but the share is still uniform for unrelated positions.
     """
-    if min(k for _, k in parts) >= _POINT_LIKE:
-        cells = unpack(packed)
-        density = cells.density_at(circle.ra_deg, circle.dec_deg)
-        return float(cells.sky_fractions[cells.densities >= density].sum()) if density else 1.0
-
     cells = _coarse(packed)
     weights = np.concatenate([weight * cells.probabilities for weight, _ in parts])
     ks = np.concatenate([1 / (1 / k + cells.sides_rad**2 / 6) for _, k in parts])

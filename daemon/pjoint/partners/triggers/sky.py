@@ -4,6 +4,7 @@ A position without a map is a mixture of von Mises-Fisher distributions, the Gau
 its statistical error widened by each part of its mission's systematic error.
 """
 
+from functools import lru_cache
 from math import atan2, cos, degrees, exp, expm1, hypot, log1p, radians, sin, sqrt
 
 import scipy  # its parts load on first use, and `optimize` is slow to
@@ -13,10 +14,12 @@ from pjoint_handlers.messages import Position
 from pjoint_handlers.sky_maps import unpack
 
 Systematic = tuple[tuple[float, float], ...]  # (weight, radius in degrees that holds 68%)
+Positions = tuple[Position, Systematic, Position, Systematic]
 
 ONE_SIGMA = 0.6827
 _SHARPEST_DEG = 1e-4
 _CLOSEST_DEG = 1e-3  # so that equal coordinates do not make a false-alarm rate of zero
+_CLOSEST_SIGMA = 0.1  # of the wider circle: to lie closer than this is luck, or rounding
 _FLAT_ENOUGH = 10.0  # a concentration at which the plane's is right to a part in 10⁸
 _FLATTEST = 1e-6  # a concentration that is as good as uniform
 
@@ -59,15 +62,36 @@ def chance(a: Position, a_systematic: Systematic, b: Position, b_systematic: Sys
     """The chance that two unrelated positions, shaped as these are, agree at least as well.
 
     The overlap of circles falls with their separation, so theirs is the sky that lies as close.
-    Of two maps, the sharper counts here as its circle.
     """
-    if a.sky_map and not (b.sky_map and spread(b, ()) > spread(a, ())):
-        share = maps.chance(a.sky_map, b, components(b, b_systematic))
-    elif b.sky_map:
-        share = maps.chance(b.sky_map, a, components(a, a_systematic))
+    a, a_systematic, b, b_systematic = map_first(a, a_systematic, b, b_systematic)
+    circle = components(b, b_systematic)
+    if a.sky_map:
+        share = maps.chance(a.sky_map, b, circle)
     else:
-        share = sky_fraction(separation_deg(a, b))
+        wider_k = min(max(k for _, k in parts) for parts in (components(a, a_systematic), circle))
+        share = max(sky_fraction(separation_deg(a, b)), _CLOSEST_SIGMA**2 / (4 * wider_k))
     return min(max(share, sky_fraction(_CLOSEST_DEG)), 1.0)
+
+
+def map_first(
+    a: Position, a_systematic: Systematic, b: Position, b_systematic: Systematic
+) -> Positions:
+    """In the order in which the second may count as its circle: of two maps, the sharper does."""
+    if b.sky_map and (not a.sky_map or sharpness(b, ()) < sharpness(a, ())):
+        return b, b_systematic, a, a_systematic
+    return a, a_systematic, b, b_systematic
+
+
+def sharpness(position: Position, systematic: Systematic) -> float:
+    """The overlap of its circle with itself, whatever map it has; 0 without an error radius."""
+    if position.error_deg is None:
+        return 0.0
+    parts = components(position, systematic)
+    return sum(
+        weight_a * weight_b * _peak(k_a) * _peak(k_b) / _peak(k_a + k_b)
+        for weight_a, k_a in parts
+        for weight_b, k_b in parts
+    )
 
 
 def components(position: Position, systematic: Systematic) -> list[tuple[float, float]]:
@@ -83,18 +107,12 @@ def components(position: Position, systematic: Systematic) -> list[tuple[float, 
     ]
 
 
-def spread(position: Position, systematic: Systematic) -> float:
-    """A measure of a position's area, to choose the best of several."""
-    if position.error_deg is None:
-        return float("inf")
-    return sum(weight / k for weight, k in components(position, systematic))
-
-
 def _peak(k: float) -> float:
     """4π times the density at the centre."""
     return 2 * k / -expm1(-2 * k)
 
 
+@lru_cache(maxsize=1024)
 def _concentration(radius_deg: float, containment: float) -> float:
     """The k at which a circle of this radius holds this probability; near 0 if none does."""
     inside = sky_fraction(min(max(radius_deg, _SHARPEST_DEG), 180.0))

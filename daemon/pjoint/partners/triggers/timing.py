@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from math import inf
+from math import inf, remainder
 from typing import NamedTuple
 
 from pjoint.settings.rules import Pairing
 from pjoint.values.events import Event
 
+_ROUNDINGS_S = (1.0, 0.1)
 _TICK_S = 0.01  # the finest to which missions' times are trusted
 
 
@@ -69,5 +70,9 @@ class Window:
 
 
 def tick_s(seed: Event, partner: Event) -> float:
-    """The step of their offset. Times in whole seconds are often equal by chance."""
-    return 1.0 if seed.trigger.time_s % 1 == partner.trigger.time_s % 1 == 0 else _TICK_S
+    """The step of their offset. Times that are both rounded are often equal by chance."""
+    times_s = seed.trigger.time_s, partner.trigger.time_s
+    for step_s in _ROUNDINGS_S:
+        if all(abs(remainder(time_s, step_s)) < 1e-6 for time_s in times_s):
+            return step_s
+    return _TICK_S
