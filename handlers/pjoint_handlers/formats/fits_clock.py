@@ -1,10 +1,13 @@
 """From the times in a FITS table to GPS seconds, by OGIP/93-003 and the FITS standard."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pjoint_handlers.formats import cells
-from pjoint_handlers.formats.fits import Extension, Header
+from pjoint_handlers.formats.fits_header import Header
+from pjoint_handlers.formats.fits_table import Extension
 
 _GPS_EPOCH_MJD = 44_244
 _SWIFT_EPOCH_MJD = 51_910  # 2001-01-01
@@ -38,8 +41,8 @@ def seconds(table: Extension, index: int, origin: float = 0.0) -> NDArray[np.flo
     if values.shape[1] not in (1, 2):  # two elements are the parts of one precise number
         raise table.header.error(f"the column {table.names[index]} is not one time a row")
     with np.errstate(all="ignore"):
-        values[:, 0] -= origin
-        total: NDArray[np.float64] = values.sum(axis=1) * unit_s(table.header, table.unit(index))
+        total: NDArray[np.float64] = reduce(np.add, values.T[1:], values[:, 0] - origin)
+        total *= unit_s(table.header, table.unit(index))
     return total
 
 

@@ -1,6 +1,5 @@
 """Which kind a FITS file is, and so which reader takes it."""
 
-from contextlib import closing
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
@@ -30,11 +29,11 @@ class PassedOver(InputError):
 
 def first_time_s(path: Path, named: columns.Named) -> float | None:
     """When a file's rates begin, or None for a plain table, whose columns tell what it holds."""
-    if (counts := _gbm_counts(path)) is not None:
-        return gbm.first_time_s(_with_rows(counts))
     has_known_columns = False
-    with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
-        for table in tables:
+    with fits.opened(path) as file:
+        if (counts := _gbm_counts(file.primary)) is not None:
+            return gbm.first_time_s(_with_rows(counts))
+        for table in file.extensions(_LEADING_ROWS):
             if ogip.is_light_curve(table):
                 return ogip.first_time_s(_with_rows(table))
             keys = set(map(columns.key, table.names))
@@ -51,18 +50,21 @@ def first_time_s(path: Path, named: columns.Named) -> float | None:
 
 def read_rates(path: Path) -> list[RateBlock] | None:
     """A file's blocks, or None for a plain table."""
-    return ogip.read_light_curve(path) if _gbm_counts(path) is None else gbm.read_rates(path)
+    with fits.opened(path) as file:
+        if _gbm_counts(file.primary) is None:
+            return ogip.read_light_curve(file)
+    return gbm.read_rates(path)
 
 
-def _gbm_counts(path: Path) -> fits.Extension | None:
+def _gbm_counts(primary: fits.Header) -> fits.Extension | None:
     """The leading rows of a GBM count file's main table."""
-    primary = fits.primary_header(path)
+    path = primary.path
     if other := gbm.other_product(primary):
         raise PassedOver(path, other)
     if not gbm.is_count_file(primary):
         return None
-    with closing(fits.extensions(path, _LEADING_ROWS)) as tables:
-        for table in tables:
+    with fits.opened(path) as file:
+        for table in file.extensions(_LEADING_ROWS):
             if gbm.is_main(table):
                 if product.detector(table.header).startswith("b"):
                     reason = "a BGO detector of GBM; only the NaI detectors are searched"

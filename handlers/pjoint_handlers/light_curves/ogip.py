@@ -2,7 +2,6 @@
 
 import re
 from functools import reduce
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,9 +39,9 @@ def first_time_s(curve: fits.Extension) -> float:
     return float(starts_s.min())
 
 
-def read_light_curve(path: Path) -> list[RateBlock] | None:
+def read_light_curve(file: fits.Reader) -> list[RateBlock] | None:
     """The blocks of a FITS file's light curve, or None if it has none."""
-    tables = list(fits.extensions(path))
+    path, tables = file.path, list(file.extensions())
     curves = [table for table in tables if is_light_curve(table)]
     if not curves:
         return None

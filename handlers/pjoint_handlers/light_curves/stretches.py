@@ -27,10 +27,12 @@ def blocks(
     if not len(starts_s):
         return []
     check_times(starts_s)
-    if (bad := (counts < 0).any(axis=1) | (np.einsum("ij->i", counts) > MAX_COUNTS)).any():
+    totals = np.einsum("ij->i", counts)
+    if (counts < 0).any() or (totals > MAX_COUNTS).any():
+        bad = (counts < 0).any(axis=1) | (totals > MAX_COUNTS)
         raise ValueError(f"row {bad.argmax() + 1} has counts outside 0 to {MAX_COUNTS:g}")
     if isinstance(widths_s, float):
-        return _blocks_of_one_width(instrument, starts_s, _stated(widths_s), counts)
+        return _blocks_of_one_width(instrument, starts_s, _stated(widths_s), totals, counts)
     if not (widths_s > 0).all():
         raise ValueError(f"row {(widths_s > 0).argmin() + 1} has no bin width")
     distinct = np.unique(widths_s)
@@ -40,7 +42,9 @@ def blocks(
     groups, found = np.searchsorted(lowest, widths_s, "right") - 1, []
     for rows in (groups == group for group in range(len(lowest))):
         width_s = _stated(float(np.median(widths_s[rows])), float(np.ptp(widths_s[rows])))
-        found += _blocks_of_one_width(instrument, starts_s[rows], width_s, counts[rows])
+        found += _blocks_of_one_width(
+            instrument, starts_s[rows], width_s, totals[rows], counts[rows]
+        )
     return found
 
 
@@ -83,7 +87,7 @@ def _simplest(width_s: float, doubt_s: float) -> float:
 
 
 def _blocks_of_one_width(
-    instrument: str, starts_s: Floats, width_s: float, counts: Floats
+    instrument: str, starts_s: Floats, width_s: float, totals: Floats, counts: Floats
 ) -> list[RateBlock]:
     slips_s = np.diff(starts_s) - width_s
     misses_s = np.abs(slips_s)
@@ -104,7 +108,7 @@ def _blocks_of_one_width(
             instrument=instrument,
             start_s=round(float(starts_s[first]), 6),
             bin_width_s=width_s,
-            counts=np.einsum("ij->i", counts[first:stop]).astype(np.float32),
+            counts=totals[first:stop].astype(np.float32),
             channels=counts[first:stop].astype(np.float32) if counts.shape[1] > 1 else None,
         )
         for first, stop in pairwise(edges)

@@ -5,6 +5,7 @@ Instants here are whole GPS microseconds, so that files with different `TZERO` a
 
 import re
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -43,11 +44,14 @@ class Bins:
         return len(self.starts_us)
 
     def __getitem__(self, rows: Mask | Ints | slice) -> "Bins":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
-            return self
-        return Bins(
-            self.starts_us[rows], self.widths_us[rows], self.counts[rows], self.exposures_s[rows]
-        )
+        columns = self.starts_us, self.widths_us, self.counts, self.exposures_s
+        if isinstance(rows, slice):
+            return Bins(*(column[rows] for column in columns))  # type: ignore[arg-type]
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        return Bins(*(column.take(rows, axis=0) for column in columns))  # type: ignore[arg-type]
 
     @property
     def stops_us(self) -> Ints:
@@ -109,9 +113,10 @@ def blocks(bins: Bins, ebounds: fits.Extension) -> list[RateBlock]:
     # its exposure to its own photons is a burst.
     live = bins.exposures_s + dead_time_s(bins.counts) >= widths_s / 2
     live &= bins.exposures_s >= _LEAST_LIVE * widths_s
-    channels = bins.counts[:, :-1].copy()
-    channels *= (widths_s / np.where(live, bins.exposures_s, np.nan))[:, None]
-    counts = channels.sum(axis=1)
+    scales = widths_s / np.where(live, bins.exposures_s, np.nan)
+    channels = np.empty((len(bins), BANDS - 1), np.float32)
+    np.multiply(bins.counts[:, :-1], scales[:, None], out=channels)
+    counts = reduce(np.add, channels.T)
     if (counts > MAX_COUNTS).any():
         raise ebounds.header.error(f"a bin has more than {MAX_COUNTS:g} counts")
     breaks = (bins.starts_us[1:] != bins.stops_us[:-1]) | (np.diff(bins.widths_us) != 0)

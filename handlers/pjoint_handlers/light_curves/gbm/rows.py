@@ -33,7 +33,9 @@ def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
     exposures_s = product.column(table, "EXPOSURE")
     good = (exposures_s > 0) & (exposures_s <= (1 + _NEAR) * widths_us / 1e6)
     good &= product.column(table, "QUALITY") == 0
-    bands = np.add.reduceat(counts, first_channels, axis=1).astype(np.float32)
+    if counts.shape[1] > product.BANDS:
+        counts = np.add.reduceat(counts, first_channels, axis=1)
+    bands = counts.astype(np.float32)
     # EXPOSURE is this, in single precision, and its last digit need not be the same in two files.
     exact_s = widths_us / 1e6 - product.dead_time_s(bands)
     exposures_s = np.where(np.abs(exposures_s - exact_s) < 1e-6, exact_s, exposures_s)
@@ -44,6 +46,8 @@ def joined(parts: list[Bins]) -> Bins:
     """The bins of all parts, in time order. The list is emptied, to free them."""
     bins = Bins(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Bins)))
     parts.clear()
+    if (bins.starts_us[1:] >= bins.starts_us[:-1]).all():
+        return bins
     return bins[np.argsort(bins.starts_us, kind="stable")]
 
 
@@ -77,7 +81,7 @@ def _usable(rows: Bins, gti: fits.Extension) -> Bins:
     good = product.in_good_time(rows, gti)
     within = np.logical_or.accumulate(good) & np.logical_or.accumulate(good[::-1])[::-1]
     # Around the South Atlantic Anomaly, rows of good quality go on with the detector switched off.
-    off = (rows.exposures_s > 0.05) & ~rows.counts.any(axis=1)
+    off = (rows.exposures_s > 0.05) & (np.einsum("ij->i", rows.counts) == 0)
     good &= (rows.exposures_s > 0) & ~off
     rows = replace(rows, counts=rows.counts * good[:, None], exposures_s=rows.exposures_s * good)
     return rows[within & (off | ~_beside(off))]  # beside those, it was off for a part of the row
