@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from hashlib import blake2b
 from pathlib import Path
 
 from pjoint_handlers import notices, saved_stream
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import documents, fits, source
 from pjoint_handlers.light_curves import fits_kinds, rate_table
-from pjoint_handlers.messages import RateBlock
+from pjoint_handlers.light_curves.rate_files import RateFile, RateFiles, read_rates
 from pjoint_handlers.saved_stream import SavedStream
 from pjoint_handlers.sky_maps.file import MapFile
 from pjoint_handlers.tables import columns
@@ -27,23 +28,11 @@ _NAMING = "--column trigger_time=NAME --column duration_s=NAME"
 _ROUNDING_S = 1e-3
 
 
-@dataclass(frozen=True, slots=True)
-class RateFile:
-    path: Path
-    start_s: float  # no later than its first bin
-    table: Table | None = None  # in memory, where `path` is only its name
-
-    def read(self) -> list[RateBlock]:
-        if self.table is None:
-            return read_rates(self.path)
-        return sorted(rate_table.read_rate_table(self.table), key=lambda block: block.start_s)
-
-
 @dataclass(slots=True)
 class Survey:
     tables: list[Table] = field(default_factory=list)  # of triggers
     saved: list[SavedStream] = field(default_factory=list)  # notices and messages
-    rates: list[RateFile] = field(default_factory=list)  # by their start
+    rates: RateFiles = field(default_factory=RateFiles)
     maps: list[MapFile] = field(default_factory=list)
     skipped: list[tuple[Path, str]] = field(default_factory=list)  # each with the reason
     unused: dict[Path, tuple[str, ...]] = field(default_factory=dict)  # columns of count tables
@@ -70,8 +59,8 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
     inputs, column_names = list(inputs), column_names or {}
     paths = [Path(path) for path in inputs if not isinstance(path, Table)]
     named = {path.resolve() for path in paths}
-    found, seen = Survey(), set[Path]()
-    for path, real in (entry for top in paths for entry in _walk(top, seen)):
+    found, seen = Survey(), set[bytes]()
+    for path, real in (entry for top in paths for entry in _walk(top, top.resolve(), seen)):
         try:
             if real not in named:
                 _check_is_data(path)
@@ -88,35 +77,27 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
         else:
             found.tables.append(named_table)
     check_named(column_names, found.tables)
-    old = fits_kinds.superseded(file.path for file in found.rates)
-    found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
-    found.rates = sorted((f for f in found.rates if f.path not in old), key=lambda f: f.start_s)
+    if old := fits_kinds.superseded(file.path for file in found.rates):
+        found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
+        found.rates = RateFiles(file for file in found.rates if file.path not in old)
     return found
 
 
-def read_rates(path: Path) -> list[RateBlock]:
-    """A rate file's contiguous stretches, in time order. A damaged file yields none of them."""
-    path, blocks = Path(path), None
-    if source.first_bytes(path, len(fits.MAGIC)) == fits.MAGIC:
-        blocks = fits_kinds.read_rates(path)
-    if blocks is None:
-        blocks = rate_table.read_rate_table(read_table(path))
-    return sorted(blocks, key=lambda block: block.start_s)
-
-
-def _walk(path: Path, seen: set[Path]) -> Iterator[tuple[Path, Path]]:
+def _walk(path: Path, real: Path, seen: set[bytes]) -> Iterator[tuple[Path, Path]]:
     """Each file once, however many links lead to it, with its real path."""
-    if (real := path.resolve()) in seen:
+    if (digest := blake2b(bytes(real), digest_size=15).digest()) in seen:  # a tenth of a Path
         return
-    seen.add(real)
+    seen.add(digest)
     if not path.is_dir():
         yield path, real
         return
-    for child in sorted(path.iterdir()):
-        if child.name.startswith(".") and child.is_dir():
-            yield child, child.resolve()  # not entered, unless it is named itself
+    for name in sorted(child.name for child in path.iterdir()):
+        child = path / name
+        its_real = child.resolve() if child.is_symlink() else real / name
+        if name.startswith(".") and child.is_dir():
+            yield child, its_real  # not entered, unless it is named itself
         else:
-            yield from _walk(child, seen)
+            yield from _walk(child, its_real, seen)
 
 
 def _check_is_data(path: Path) -> None:
@@ -169,13 +150,13 @@ def _add_fits(found: Survey, path: Path, named: Named) -> None:
 def _add_rates(found: Survey, path: Path, start_s: float | None) -> None:
     if start_s is None:
         raise _OtherKind("a rate file without rows")
-    found.rates.append(RateFile(path, start_s - _ROUNDING_S))
+    found.rates.add(RateFile(path, start_s - _ROUNDING_S))
 
 
 def _add_held_rates(found: Survey, table: Table) -> None:
     if (start_s := rate_table.first_time_s(table)) is None:
         raise InputError(f"{table.path}: a table of rates without rows")
-    found.rates.append(RateFile(table.path, start_s - _ROUNDING_S, table))
+    found.rates.add(RateFile(table.path, start_s - _ROUNDING_S, table))
     found.unused[table.path] = rate_table.unused_columns(table)
 
 

@@ -2,17 +2,27 @@
 
 from collections.abc import Iterator
 from hashlib import file_digest
+from itertools import islice
 from pathlib import Path
 
-from pjoint.values.provenance import InputFile
+from pjoint.values.provenance import InputFile, Provenance
 from pjoint_handlers.files import Survey
 
+MAX_RATE_FILES = 10_000  # the record is held whole in memory, and printed in the report
 
-def input_files(survey: Survey) -> Iterator[InputFile]:
+
+def provenance(survey: Survey, remarks: list[str]) -> Provenance:
+    if (count := len(survey.rates)) > MAX_RATE_FILES:
+        remarks = [*remarks, f"Of {count:,} rate files, the first {MAX_RATE_FILES:,} are listed"]
+    return Provenance.now(tuple(_input_files(survey)), tuple(remarks))
+
+
+def _input_files(survey: Survey) -> Iterator[InputFile]:
     yield from (_described("triggers", path) for path in survey.triggers)
     yield from (_described("notices or messages", file.path) for file in survey.saved)
     yield from (_described("sky maps", file.path) for file in survey.maps)
-    yield from (_described("rates", file.path, digest=False) for file in survey.rates)
+    rates = islice(survey.rates, MAX_RATE_FILES)
+    yield from (_described("rates", file.path, digest=False) for file in rates)
 
 
 def _described(kind: str, path: Path, *, digest: bool = True) -> InputFile:

@@ -1,13 +1,10 @@
 """Users' files as one stream of messages, for `feed` and `replay`."""
 
 import heapq
-import os
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import chain, count, islice
 from math import inf
 from pathlib import Path
 from typing import TypeVar
@@ -15,10 +12,10 @@ from typing import TypeVar
 import numpy as np
 from msgspec import structs
 
-from pjoint.analysis.input_files import input_files
+from pjoint.analysis.input_files import provenance
 from pjoint.analysis.maps import MapFiles
+from pjoint.analysis.read_ahead import read_ahead
 from pjoint.analysis.remarks import Remarks
-from pjoint.analysis.sorting import by_start
 from pjoint.partners.rates.sources import UnknownInstrument, conformed, rate_source
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
@@ -28,6 +25,7 @@ from pjoint.values.provenance import Provenance
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
+from pjoint_handlers.formats.sorting import ByStart
 from pjoint_handlers.kinds import Kind
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
 from pjoint_handlers.notices import Notice, rank, read_notice
@@ -132,11 +130,8 @@ class Inputs:
 
     def blocks(self) -> Iterator[tuple[str, RateBlock]]:
         """All rates in order of their start. Only those whose turn has come are in memory."""
-        messages = self._messages("rates", wire.decode_rates)
         return heapq.merge(
-            by_start((origin, self._checked(origin, block)) for _, origin, block in messages),
-            self._blocks_of_files(),
-            key=lambda entry: entry[1].start_s,
+            self._blocks_of_messages(), self._blocks_of_files(), key=lambda entry: entry[1].start_s
         )
 
     def relabelled(self, message: _Message) -> _Message:
@@ -150,13 +145,19 @@ class Inputs:
 
     def provenance(self) -> Provenance:
         """Complete once all has been read."""
-        return Provenance.now(tuple(input_files(self._survey)), tuple(self.summary()))
+        return provenance(self._survey, self.summary())
+
+    def _blocks_of_messages(self) -> Iterator[tuple[str, RateBlock]]:
+        yield from ByStart(
+            (block.start_s, (origin, self._checked(origin, block)))
+            for _, origin, block in self._messages("rates", wire.decode_rates)
+        )
 
     def _blocks_of_files(self) -> Iterator[tuple[str, RateBlock]]:
         serials, waiting = count(), list[tuple[float, int, str, RateBlock]]()
         rate_files = self._survey.rates
-        next_starts_s = [file.start_s for file in rate_files[1:]] + [inf]
-        read = progress(_read_ahead(rate_files), "Reading rates", len(rate_files))
+        next_starts_s = chain((file.start_s for file in islice(rate_files, 1, None)), [inf])
+        read = progress(read_ahead(rate_files), "Reading rates", len(rate_files))
         foreign = 0
         for (path, blocks), next_start_s in zip(read, next_starts_s, strict=False):
             if foreign < len(rate_files) - 1 and self._passes_over(path, blocks):
@@ -171,11 +172,11 @@ class Inputs:
 
     def _passes_over(self, path: Path, blocks: list[RateBlock]) -> bool:
         """Another instrument's rates may lie in a folder, beside those that are meant."""
-        if blocks and not self._instrument and path.resolve() not in self._named:
+        if blocks and not self._instrument:
             try:
                 rate_source(blocks[0], self._rules)
             except BadMessage as error:
-                if isinstance(error, UnknownInstrument):
+                if isinstance(error, UnknownInstrument) and path.resolve() not in self._named:
                     self.remarks.skip(path, str(error))
                     return True
         return False
@@ -213,15 +214,3 @@ class Inputs:
                     yield file.path, f"{file.path}:{line}", decode(value)
                 except BadMessage as error:
                     raise InputError(f"{file.path}:{line}: {error}") from None
-
-
-def _read_ahead(rate_files: list[files.RateFile]) -> Iterator[tuple[Path, list[RateBlock]]]:
-    """Most of reading is decompression, which threads can share."""
-    workers = min(os.cpu_count() or 1, 8)
-    with ThreadPoolExecutor(workers) as pool:
-        jobs = ((file.path, pool.submit(file.read)) for file in rate_files)
-        ahead: deque[tuple[Path, Future[list[RateBlock]]]] = deque(islice(jobs, 2 * workers))
-        while ahead:
-            path, job = ahead.popleft()
-            ahead.extend(islice(jobs, 1))
-            yield path, job.result()

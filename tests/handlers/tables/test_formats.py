@@ -293,5 +293,5 @@ def test_a_small_file_cannot_swell(read, way):
 def test_counts_are_read_from_these_formats_too(tmp_path):
     counts = Table({"gps": [1.2e9, 1.2e9 + 1], "counts": [3, 4]})
     counts.write(tmp_path / "t", format="votable")
-    [block] = files.read_rates(files.survey([tmp_path]).rates[0].path)
+    [block] = next(iter(files.survey([tmp_path]).rates)).read()
     assert (block.start_s, block.counts.tolist()) == (1.2e9, [3, 4])
