@@ -7,7 +7,6 @@ from xml.sax import ContentHandler, SAXException
 from xml.sax.xmlreader import AttributesImpl
 
 from defusedxml import DefusedXmlException
-from defusedxml.expatreader import create_parser
 
 from pjoint_handlers.decoding import MAX_DEPTH, read_time, refusal
 from pjoint_handlers.errors import BadMessage
@@ -172,6 +171,8 @@ class _LocalNames(ContentHandler):
 
 
 def _parse(text: str) -> Element:
+    from defusedxml.expatreader import create_parser  # slow to import, as it brings urllib
+
     if sum(map(text.count, "<=&\r\n")) > MAX_MARKUP:
         raise BadMessage(f"the XML has more than {MAX_MARKUP:,} tags, attributes and lines")
     handler = _LocalNames()
