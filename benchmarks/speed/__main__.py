@@ -2,7 +2,8 @@
 
     .venv/bin/python -m benchmarks.speed [CASE...] [--rounds N] [--scale SHARE]
 
-It needs the development set-up (`make test` installs it), a quiet machine, and some 25 minutes.
+It needs the development set-up (`make test` installs it), a quiet machine, and about an hour.
+The first `drain` downloads Kafka Streams, and `whole-search` needs 2 GB of disk.
 The replay cases need the real 2017 rates, and are left out without them.
 """
 
@@ -41,7 +42,7 @@ CASES = {
 @click.command(help=__doc__)
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
 @click.option("--rounds", default=3, show_default=True, help="Turns for each side of a case.")
-@click.option("--scale", default=1.0, help="This share of the seeds, for a short trial.")
+@click.option("--scale", default=1.0, help="For a short trial: the share of seeds, in most cases.")
 def main(cases, rounds, scale):
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         bench = Bench(Path(folder), rounds, scale, stack)
