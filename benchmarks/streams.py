@@ -23,8 +23,9 @@ from pjoint.engine.core import Engine
 from pjoint.state.store import Store
 from pjoint.values.live_time import measure_s, merged
 from pjoint_handlers.messages import Position, Trigger
-from pjoint_handlers.sky_maps import SkyMap, from_flat
+from pjoint_handlers.sky_maps import SkyMap
 from pjoint_models.contents import YEAR_S
+from tests.support.sky_maps import from_flat
 
 THRESHOLDS_PER_YEAR = (1.0, 0.1)
 SEEDS = "gbm-onboard"

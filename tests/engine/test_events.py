@@ -10,10 +10,9 @@ from msgspec import json, structs
 
 from pjoint.analysis.joint_events import joint_events
 from pjoint_handlers.messages import Position, Retraction
-from pjoint_handlers.sky_maps import from_flat
 from pjoint_models.contents import YEAR_S
 from tests.support.rig import NOW, Rig, light_curve, trigger
-from tests.support.sky_maps import blob
+from tests.support.sky_maps import blob, from_flat
 
 HERE, SHARP, ELSEWHERE = Position(10, 20, 5), Position(12, 21, 0.1), Position(190, -20, 5)
 FILTER = re.findall(

@@ -14,11 +14,11 @@ from pjoint_handlers import wire
 from pjoint_handlers.formats.documents import documents
 from pjoint_handlers.kinds import read_reports
 from pjoint_handlers.notices import read_notice
-from pjoint_handlers.sky_maps import from_flat, reading, unpack
+from pjoint_handlers.sky_maps import reading, unpack
 from pjoint_handlers.sky_maps.cells import MAX_CELLS, SkyMap, gathered
 from pjoint_handlers.sky_maps.file import MapFile
 from tests.support.notices import merger
-from tests.support.sky_maps import blob, flat, listed, multi_order
+from tests.support.sky_maps import blob, flat, from_flat, listed, multi_order
 
 TIME = "2024-09-18T07:19:10.765Z"
 BLOB = blob(5, 300, -40, 6)

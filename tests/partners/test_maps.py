@@ -5,8 +5,7 @@ import pytest
 
 from pjoint.partners.triggers import sky
 from pjoint_handlers.messages import Position
-from pjoint_handlers.sky_maps import from_flat
-from tests.support.sky_maps import blob
+from tests.support.sky_maps import blob, from_flat
 
 GBM = ((0.9, 3.7), (0.1, 14.0))
 BANANA = sum(blob(5, ra, 25 * np.sin(ra / 30), 5) for ra in range(0, 150, 10)) + blob(

@@ -6,7 +6,8 @@ import astropy_healpix as healpix
 import numpy as np
 from astropy.io import fits
 
-from pjoint_handlers.sky_maps.cells import unit_vector
+from pjoint_handlers.sky_maps import SkyMap, position_of
+from pjoint_handlers.sky_maps.cells import gathered, unit_vector
 
 
 def blob(order, ra_deg, dec_deg, sigma_deg):
@@ -15,6 +16,13 @@ def blob(order, ra_deg, dec_deg, sigma_deg):
     cosines = unit_vector(ra_deg, dec_deg) @ np.array(centres)
     weights = np.exp((cosines - 1) / np.radians(sigma_deg) ** 2)
     return weights / weights.sum()
+
+
+def from_flat(probabilities):
+    """A position, from the probability or a multiple of it in every nested pixel of one order."""
+    order = (len(probabilities) // 12).bit_length() // 2
+    cells = SkyMap.of_pixels(order, np.arange(12 * 4**order), probabilities / probabilities.sum())
+    return position_of(gathered([cells]))
 
 
 def flat(nested, *, ring=False, explicit=False, row=1, **cards):

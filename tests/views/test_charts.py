@@ -10,9 +10,9 @@ from matplotlib.path import Path
 from pjoint.views.report import charts, sky
 from pjoint_handlers.alert import LightCurve
 from pjoint_handlers.messages import Position
-from pjoint_handlers.sky_maps import from_flat
 from pjoint_handlers.sky_maps.cells import unit_vector
 from pjoint_handlers.timescale import from_iso
+from tests.support.sky_maps import from_flat
 
 MIDDLE = np.array([charts.WIDTH, charts.HEIGHT]) / 2
 

@@ -2,6 +2,6 @@
 
 from pjoint_handlers.sky_maps.cells import SkyMap
 from pjoint_handlers.sky_maps.embedded import from_base64, to_base64
-from pjoint_handlers.sky_maps.packing import from_flat, position_of, unpack
+from pjoint_handlers.sky_maps.packing import position_of, unpack
 
-__all__ = ["SkyMap", "from_base64", "from_flat", "position_of", "to_base64", "unpack"]
+__all__ = ["SkyMap", "from_base64", "position_of", "to_base64", "unpack"]

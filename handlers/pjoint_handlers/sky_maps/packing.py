@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from pjoint_handlers.messages import Position
-from pjoint_handlers.sky_maps.cells import DEEPEST, Floats, SkyMap, gathered
+from pjoint_handlers.sky_maps.cells import DEEPEST, SkyMap
 
 CONTAINMENT = 0.9
 
@@ -25,14 +25,6 @@ def position_of(cells: SkyMap) -> Position:
     angles_rad = np.arctan2(y, x) % (2 * np.pi), np.arcsin(z), min(reach_rad[last], np.pi)
     ra_deg, dec_deg, error_deg = np.degrees(angles_rad).round(4).tolist()
     return Position(ra_deg, dec_deg, max(error_deg, 1e-4), CONTAINMENT, True, packed)
-
-
-def from_flat(probabilities: Floats) -> Position:
-    """From the probability, or a multiple of it, in every nested pixel of one order."""
-    order = (len(probabilities) // 12).bit_length() // 2
-    pixels = np.arange(12 * 4**order)
-    cells = SkyMap.of_pixels(order, pixels, probabilities / probabilities.sum())
-    return position_of(gathered([cells]))
 
 
 @lru_cache(maxsize=4)

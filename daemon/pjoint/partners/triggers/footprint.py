@@ -49,7 +49,7 @@ def footprint(
 
 def _density(k: float, sky_fractions: Floats) -> Floats:
     """Of a von Mises-Fisher distribution over the uniform one, at the edge of such caps."""
-    return np.asarray(2 * k / -np.expm1(-2 * k) * np.exp(np.maximum(-2 * k * sky_fractions, -80)))
+    return np.asarray(sky.peak(k) * np.exp(np.maximum(-2 * k * sky_fractions, -80)))
 
 
 @lru_cache(maxsize=128)

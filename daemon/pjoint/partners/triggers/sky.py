@@ -53,7 +53,7 @@ def overlap(a: Position, a_systematic: Systematic, b: Position, b_systematic: Sy
             # The product of two such densities is a third, of concentration k.
             cross = 4 * k_a * k_b * apart
             k = max(sqrt(max((k_a + k_b) ** 2 - cross, 0.0)), 1e-12)
-            peaks = _peak(k_a) * _peak(k_b) / _peak(k)
+            peaks = peak(k_a) * peak(k_b) / peak(k)
             total += weight_a * weight_b * peaks * exp(-cross / (k + k_a + k_b))
     return total
 
@@ -88,7 +88,7 @@ def sharpness(position: Position, systematic: Systematic) -> float:
         return 0.0
     parts = components(position, systematic)
     return sum(
-        weight_a * weight_b * _peak(k_a) * _peak(k_b) / _peak(k_a + k_b)
+        weight_a * weight_b * peak(k_a) * peak(k_b) / peak(k_a + k_b)
         for weight_a, k_a in parts
         for weight_b, k_b in parts
     )
@@ -107,7 +107,7 @@ def components(position: Position, systematic: Systematic) -> list[tuple[float, 
     ]
 
 
-def _peak(k: float) -> float:
+def peak(k: float) -> float:
     """4π times the density at the centre."""
     return 2 * k / -expm1(-2 * k)
 
