@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.daemon import without_own_settings
 from tests.support.kafka import Broker
 
 settings.register_profile(
@@ -74,10 +75,9 @@ def pjoint() -> Callable[..., subprocess.CompletedProcess[str]]:
     """
 
     def run(*args, env=None, timeout=300, **options):
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
         return subprocess.run(
             [sys.executable, "-m", "pjoint", *map(str, args)],
-            env=inherited | (env or {}),
+            env=without_own_settings() | (env or {}),
             capture_output=True,
             text=True,
             timeout=timeout,

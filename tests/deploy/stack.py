@@ -1,7 +1,6 @@
 """The files of deploy/, and their programs as plain processes on loopback."""
 
 import json
-import os
 import re
 import subprocess
 import urllib.parse
@@ -10,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
+
+from tests.support.daemon import without_own_settings
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -37,11 +38,9 @@ def code_blocks(page, language):
 @contextmanager
 def running(command, log, env=None, **options):
     """A process without the developer's own settings. It is stopped by SIGTERM, or else killed."""
-    clean = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
+    env = without_own_settings() | (env or {})
     with log.open("ab") as output:
-        process = subprocess.Popen(
-            command, stdout=output, stderr=output, env=clean | (env or {}), **options
-        )
+        process = subprocess.Popen(command, stdout=output, stderr=output, env=env, **options)
     try:
         yield process
     finally:

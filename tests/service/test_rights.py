@@ -1,7 +1,11 @@
 """A missing right is told at once, with its topic, and nothing is lost while it is missing."""
 
-import pytest
+from contextlib import closing
 
+import pytest
+from confluent_kafka import Consumer, KafkaError, TopicPartition
+
+from tests.support.kafka_client import TIMEOUT_S
 from tests.support.sky import catch_up, coincidence, one_burst, seed_ids
 
 FORBIDDEN = "the credentials lack the permission"
@@ -10,6 +14,18 @@ FORBIDDEN = "the credentials lack the permission"
 @pytest.fixture
 def daemon(new_daemon, other):
     return new_daemon(other, input={"kafka": other.credentials("bob")}, heartbeat_s=0.5)
+
+
+def test_a_denial_stops_one_user_of_the_secure_listener(other):
+    def first_message(user):
+        with closing(Consumer(other.credentials(user) | {"group.id": user})) as consumer:
+            consumer.assign([TopicPartition("private", 0, 0)])
+            return consumer.poll(TIMEOUT_S)
+
+    other.produce("private", [b"a burst"])
+    other.deny("bob", "READ", "private")
+    assert first_message("alice").value() == b"a burst"
+    assert first_message("bob").error().code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
 
 
 @pytest.mark.parametrize("withdrawn", ["ALL", "READ"])

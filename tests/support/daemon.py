@@ -22,18 +22,26 @@ PYTHON = os.environ.get("PJOINT_PYTHON", sys.executable)  # another's, to try an
 
 
 def until(condition, what="the condition", timeout_s=90):
-    """Wait for `condition` to give something true, and return that."""
-    deadline = time.monotonic() + timeout_s
+    """Wait for `condition` to give something true, and return that.
+
+    A costly one is tried less often, or it would take the CPU from what it waits for.
+    """
+    deadline = (tried_at := time.monotonic()) + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(min(max(0.05, 4 * (time.monotonic() - tried_at)), 0.5))
+        tried_at = time.monotonic()
     return result
 
 
+def without_own_settings():
+    """The environment, less the developer's own settings of pjoint."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
+
+
 def environment(added=None):
-    """Without the developer's own settings, or a proxy between a client and loopback."""
-    clean = {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
-    return clean | {"no_proxy": "*"} | (added or {})
+    """Also without a proxy between a client and loopback."""
+    return without_own_settings() | {"no_proxy": "*"} | (added or {})
 
 
 class Daemon:
@@ -66,14 +74,17 @@ class Daemon:
         self.config.write_text(tomli_w.dumps({**self.settings, "topics": self.topics}))
 
     def start(self, launcher=("-m", "pjoint"), env=None, ready=True, python=PYTHON):
-        options = "--config", self.config, "--state", self.state, "--http", self.http
+        options = "--config", self.config, "--http", self.http
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [python, *launcher, "run", *options], stderr=log, env=environment(env)
+                [python, *launcher, *self.command(), *options], stderr=log, env=environment(env)
             )
         if ready:
             self.until_ready()
         return self
+
+    def command(self):
+        return "run", "--state", self.state
 
     def check(self):
         command = PYTHON, "-m", "pjoint", "check", "--config", self.config, "--state", self.state
@@ -147,9 +158,10 @@ class Daemon:
 
     def metric(self, name, **labels):
         """The sum of the samples that have these labels; None if there are none."""
+        lines = (line for line in self.get("/metrics")[1].splitlines() if line.startswith(name))
         values = [
             sample.value
-            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for family in text_string_to_metric_families("\n".join(lines))
             for sample in family.samples
             if sample.name == name and labels.items() <= sample.labels.items()
         ]

@@ -12,12 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from confluent_kafka import (
-    OFFSET_END,
-)
-from confluent_kafka.admin import (
-    AdminClient,
-)
+from confluent_kafka import OFFSET_END
+from confluent_kafka.admin import AdminClient
 
 from tests.support.kafka_client import TIMEOUT_S, Client, finish, partitions_of
 from tests.support.kafka_jars import java

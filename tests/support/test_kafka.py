@@ -2,15 +2,12 @@
 
 import re
 import socket
-from contextlib import closing
 from unittest.mock import Mock
 
 import pytest
-from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from tests.conftest import fenced
 from tests.support.kafka import Broker
-from tests.support.kafka_client import TIMEOUT_S
 
 
 def test_the_broker_is_apache_kafka_4(kafka):
@@ -26,19 +23,6 @@ def test_a_crash_keeps_what_was_acknowledged_and_forgets_what_was_deleted(tmp_pa
         broker.kill()
         broker.start()
         assert broker.read("bursts") == [b"first", None, b"last"]
-
-
-def test_a_denial_stops_one_user_of_the_secure_listener(tmp_path):
-    def first_message(user):
-        with closing(Consumer(broker.credentials(user) | {"group.id": user})) as consumer:
-            consumer.assign([TopicPartition("bursts", 0, 0)])
-            return consumer.poll(TIMEOUT_S)
-
-    with Broker(tmp_path, secure=True) as broker:
-        broker.produce("bursts", [b"private"])
-        broker.deny("bob", "READ", "bursts")
-        assert first_message("alice").value() == b"private"
-        assert first_message("bob").error().code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
 
 
 def test_the_fence_passes_only_loopback():
