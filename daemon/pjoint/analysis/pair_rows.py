@@ -1,6 +1,7 @@
 """What the table of pairs is made of, be it pairs.csv or an astropy Table."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,17 @@ class PairRows(NamedTuple):
         snrs = shifted_snrs(self.shifts, column_of(self.model.statistic))
         if not np.isnan(snrs).all():
             p_joints = published_p_joint(self.model.p_joint(self.seed.trigger.snr, snrs))
-            fars = map(self.model.far, p_joints.tolist())
-            fars_hz = np.array([far[0] if far else np.nan for far in fars])
+            thresholds, steps_hz = _far_steps(self.model)
+            fars_hz = steps_hz[thresholds.searchsorted(p_joints, "right")]
         return p_joints, fars_hz
+
+
+@lru_cache(maxsize=16)
+def _far_steps(model: Model) -> tuple[Floats, Floats]:
+    """The model's thresholds, and its rate below the first and from each on. NaN sorts last."""
+    thresholds = [*(tail.p_joint for tail in model.contents.tails), np.nan]
+    fars = map(model.far, [np.nan, *thresholds])
+    return np.array(thresholds), np.array([far[0] if far else np.nan for far in fars])
 
 
 def pair_rows(results: Results) -> Iterator[PairRows]:

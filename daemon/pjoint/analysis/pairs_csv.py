@@ -2,14 +2,17 @@
 
 import csv
 import io
+import struct
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import repeat
 from typing import TextIO
 
 import numpy as np
 
 from pjoint.analysis.pair_rows import COLUMNS, PairRows, pair_rows
 from pjoint.analysis.results import Results
+from pjoint.values.arrays import Floats
 from pjoint.values.pairs import SEARCH, SHIFT, STATUSES, Score
 from pjoint_handlers.tables.table import spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
@@ -43,17 +46,18 @@ def _on_time(rows: PairRows) -> Cells:
 
 def _shifted(rows: PairRows) -> Iterable[Cells]:
     shifts = rows.shifts
-    snrs = shifts["partner_snr"].astype(float).round(3)
-    if np.isnan(snrs).all() and np.isnan(shifts["search_snr"]).all():
+    snrs, *peak = np.array([shifts[name] for name in ("partner_snr", *SEARCH)], float).round(3)
+    unsearched = np.isnan(peak[0])
+    if unsearched.all() and np.isnan(snrs).all():
         return _unscored(shifts.tobytes())
-    columns = shifts["shift_s"], shifts["status"], snrs, *rows.shifted_scores()
-    paper = (
-        f"{shift_s:g},{STATUSES[code]},{_cell(snr)},{_cell(p_joint)},{_cell(far_hz)}"
-        for shift_s, code, snr, p_joint, far_hz in zip(*(c.tolist() for c in columns), strict=True)
+    paper = zip(
+        _shift_texts(shifts["shift_s"].tobytes()),
+        map(STATUSES.__getitem__, shifts["status"].tolist()),
+        *map(_texts, (snrs, *rows.shifted_scores())),
+        strict=True,
     )
-    peaks = zip(*(shifts[name].astype(float).round(3).tolist() for name in SEARCH), strict=True)
-    search = (",,," if snr != snr else f"{snr},{at_s},{length_s}," for snr, at_s, length_s in peaks)
-    return zip(paper, search, strict=True)
+    search = zip(*map(_texts, np.where(unsearched, np.nan, peak)), repeat(""))  # and no flags
+    return zip(map(",".join, paper), map(",".join, search), strict=True)
 
 
 @lru_cache(maxsize=64)
@@ -63,8 +67,21 @@ def _unscored(shifts: bytes) -> tuple[Cells, ...]:
     return tuple((f"{row['shift_s']:g},{STATUSES[row['status']]},,,", ",,,") for row in rows)
 
 
-def _cell(value: float) -> float | str:
-    return "" if value != value else value
+@lru_cache(maxsize=64)
+def _shift_texts(shifts_s: bytes) -> list[str]:
+    return [f"{shift_s:g}" for shift_s in np.frombuffer(shifts_s, SHIFT["shift_s"]).tolist()]
+
+
+def _texts(values: Floats) -> Iterable[str]:
+    """Millions of rounded numbers have only thousands of values, so each is written once."""
+    return map(_text, values.view(np.int64).tolist())
+
+
+@lru_cache(maxsize=1 << 15)
+def _text(bits: int) -> str:
+    """By its bits, since as keys NaN is not NaN, and −0 is 0."""
+    (value,) = struct.unpack("d", struct.pack("q", bits))
+    return "" if value != value else repr(value)
 
 
 def _joined(*values: object) -> str:
