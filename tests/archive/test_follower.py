@@ -101,7 +101,7 @@ def test_a_day_waits_for_its_detectors_and_then_goes_in_time_order(rig, archive,
     paths = []
     for detector in DETECTORS:
         assert not archive.downloads()
-        paths += rig.add(detectors=[detector, "b0"], seconds=(0, 200))[:1]
+        paths += rig.add(detectors=[detector, "b0"], seconds=(0, 2000))[:1]
         rig.look()
     blocks = list(map(wire.decode_rates, kafka.read(rig.topic)))
     assert sorted(bins_of(blocks)) == bins_in(*paths)
@@ -164,6 +164,14 @@ def test_a_file_that_is_still_being_written_is_fetched_again_once_it_changes(rig
     rig.look()
     assert rig.sent() == bins_in(*paths)
     assert archive.downloads().total() == 4 * len(whole) - 5000
+
+
+def test_a_file_is_read_once_between_its_download_and_its_delivery(rig, monkeypatch):
+    paths, read = rig.add(), []
+    with monkeypatch.context() as patch:
+        patch.setattr(files, "read_rates", lambda p, f=files.read_rates: read.append(p) or f(p))
+        rig.start().look()
+    assert (len(read), rig.sent()) == (len(paths), bins_in(*paths))
 
 
 def test_a_file_that_is_damaged_in_the_cache_is_fetched_anew(rig, archive):

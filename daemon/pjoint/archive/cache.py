@@ -27,18 +27,23 @@ class Cache:
         self._downloads = Downloads(archive, settings, self._files)
         self._limit_bytes, self._on_unreadable = 1e6 * settings.fetch.cache_mb, on_unreadable
         self._unreadable: set[RemoteFile] = set()  # not fetched again until they change
+        self._rates: dict[str, list[RateBlock]] = {}  # of the files read since the last `fill`
 
     def holds(self, file: DailyFile) -> bool:
         return (self._files / file.name).exists()
 
     def read(self, file: DailyFile) -> list[RateBlock]:
-        return self._downloads.read(self._files / file.name)
+        if file.name not in self._rates:
+            self._rates[file.name] = self._downloads.read(self._files / file.name)
+        return self._rates[file.name]
 
     def delete(self, file: DailyFile) -> None:
+        self._rates.pop(file.name, None)
         (self._files / file.name).unlink()
 
     def fill(self, files: Sequence[DailyFile]) -> list[Failure]:
         """Download those that it lacks. Others make room; these may exceed the limit."""
+        self._rates.clear()
         failures, remotes = list[Failure](), list[RemoteFile]()
         lacking = [file for file in files if not self.holds(file)]
         for _, found in self._archive.each(lambda file: file.remote(self._archive), lacking):
@@ -67,7 +72,7 @@ class Cache:
                 path.unlink()
 
     def _download(self, remote: RemoteFile) -> None:
-        self._downloads.download(remote, self._files / remote.name)
+        self._rates[remote.name] = self._downloads.download(remote, self._files / remote.name)
 
     def _paths(self) -> list[Path]:
         return list(self._files.rglob("glg_*"))

@@ -19,7 +19,7 @@ from pjoint_handlers.messages import RateBlock
 from pjoint_models import atomic
 
 _PARTS = ".parts"  # `replay` and `feed` pass over a hidden folder
-_CHUNK_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 18
 
 
 class Unreadable(Failure):
@@ -38,8 +38,8 @@ class Downloads:
         part = self._part(file)
         return max(0, file.size_bytes - (part.stat().st_size if part.exists() else 0))
 
-    def download(self, file: RemoteFile, to: Path) -> None:
-        """Resumes what an earlier attempt or process left."""
+    def download(self, file: RemoteFile, to: Path) -> list[RateBlock]:
+        """Resumes what an earlier attempt or process left. Gives the file's rates."""
         part = self._part(file)
         self._parts.mkdir(parents=True, exist_ok=True)
         for other in self._parts.glob(f"{file.name}.*.part"):
@@ -52,7 +52,7 @@ class Downloads:
         try:
             if source.first_bytes(part, len(fits.MAGIC)) != fits.MAGIC:
                 raise InputError("it is no FITS file")
-            self.read(part)  # since one damaged file would stop a replay of thousands
+            blocks = self.read(part)  # since one damaged file would stop a replay of thousands
         except (InputError, BadMessage) as error:
             part.unlink()
             cause = str(error).removeprefix(f"{part}: ")
@@ -60,6 +60,7 @@ class Downloads:
         to.parent.mkdir(parents=True, exist_ok=True)
         part.rename(to)
         atomic.sync_folder(to.parent)
+        return blocks
 
     def tidy(self) -> None:
         """Once no download runs: remove the folder of parts, if it is empty."""
@@ -67,8 +68,10 @@ class Downloads:
             self._parts.rmdir()
 
     def read(self, path: Path) -> list[RateBlock]:
-        blocks = self._reader.submit(files.read_rates, path).result()
-        return [conformed(block, self._rules) for block in blocks]
+        def job() -> list[RateBlock]:
+            return [conformed(block, self._rules) for block in files.read_rates(path)]
+
+        return self._reader.submit(job).result()
 
     def _part(self, file: RemoteFile) -> Path:
         """Named after the content, so that the halves of two different files are never joined."""

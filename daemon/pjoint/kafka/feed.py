@@ -24,6 +24,8 @@ from pjoint_handlers.messages import RateBlock, Report, Trigger
 _MAX_VALUES = 20_000  # keeps a message well under a broker's usual 1 MB
 _MAX_NOTICE_BYTES = 1_000_000
 _MAX_QUEUED = 2000
+_MAX_QUEUED_BYTES = 8 << 20
+_COMPRESSION_LEVEL = 1  # zstd's higher ones take longer over digits, and shrink them no further
 
 
 class Post(NamedTuple):
@@ -96,20 +98,26 @@ def publish(posts: Iterable[Post], to: Connection) -> Counter[str]:
         raise UsageError("GCN takes no input for pjoint: give --bootstrap or `input.bootstrap`")
     if problem := Probe(to, ()).look().problem:
         raise Failure(problem)
-    delivered, errors = Counter[str](), list[str]()
+    delivered, errors, queued_bytes = Counter[str](), list[str](), 0
 
     def on_delivery(error: KafkaError | None, message: Message) -> None:
+        nonlocal queued_bytes
+        queued_bytes -= len(message)
         if error:
             errors.append(f"{message.topic()}: {describe(error)}")
         else:
             delivered[str(message.topic())] += 1
 
-    producer = to.producer(message_max_bytes=8_000_000)
+    level = to.config.get("compression.level", _COMPRESSION_LEVEL)
+    producer = to.producer(message_max_bytes=8_000_000, compression_level=level)
     try:
         for post in posts:
             producer.produce(post.topic, post.value, post.key, on_delivery=on_delivery)
+            queued_bytes += len(post.value)
             producer.poll(0)
-            while len(producer) > _MAX_QUEUED:
+            while len(producer) and (
+                len(producer) > _MAX_QUEUED or queued_bytes > _MAX_QUEUED_BYTES
+            ):
                 with signals_deferred():
                     producer.poll(0.1)
             if errors:

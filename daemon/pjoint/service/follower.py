@@ -26,7 +26,7 @@ from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.timescale import clock_s
 
 _FIRST_DAYS = timedelta(days=3)  # the background of a trigger of yesterday
-_MESSAGE_S = 60.0
+_MESSAGE_S = 600.0  # a day comes at once, so shorter messages would only cost time
 
 
 class _BrokerFailure(Failure):
