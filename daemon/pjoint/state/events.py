@@ -7,7 +7,7 @@ from msgspec import json
 
 from pjoint.settings.rules import Stream
 from pjoint.state.schema import LACKS_EVENT
-from pjoint.state.timeline import CLASS_IN, Timeline, decode_trigger
+from pjoint.state.timeline import Timeline, decode_trigger
 from pjoint.values.events import (
     Event,
     Outcome,
@@ -77,10 +77,11 @@ class Events(Timeline):
             self.db.execute(f"DELETE FROM forgotten WHERE {_ONE}", key)
             event = fold(serial, [*earlier, report], stream)
             self._drop_outranked_maps(event, [*earlier, report])
+            place = event.centre_s, event.duration_s
             self.db.execute(
-                "UPDATE events SET trigger = ?, centre_s = ?, duration_s = ?, updated_s = ?"
-                " WHERE serial = ?",
-                (json.encode(event.trigger), event.centre_s, event.duration_s, now_s, serial),
+                "UPDATE events SET trigger = ?, classification = ?, centre_s = ?, duration_s = ?,"
+                " updated_s = ? WHERE serial = ?",
+                (json.encode(event.trigger), event.trigger.classification, *place, now_s, serial),
             )
             moved = bool(earlier) and self.note_superseded(event, [*earlier, report])
         else:
@@ -184,7 +185,7 @@ class Events(Timeline):
     def delete_unscored(self, updated_before_s: float) -> int:
         """Forget old events that are part of no result, but for their times and classes."""
         self.db.execute(
-            f"REPLACE INTO forgotten SELECT id, stream, world, centre_s, {CLASS_IN['events']},"
+            "REPLACE INTO forgotten SELECT id, stream, world, centre_s, classification,"
             f" retracted FROM events WHERE trigger IS NOT NULL AND {_UNSCORED}",
             (updated_before_s,),
         )

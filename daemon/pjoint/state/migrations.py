@@ -10,7 +10,16 @@ from msgspec import json
 
 from pjoint.state.events import Events
 from pjoint.state.format_1 import move_rates
-from pjoint.state.schema import FORGOTTEN, FORMAT, LOUD_SAMPLES, RATES, SIGHTINGS, SUPERSEDED
+from pjoint.state.pairs import packed
+from pjoint.state.schema import (
+    EVENTS_BY_TIME,
+    FORGOTTEN,
+    FORMAT,
+    LOUD_SAMPLES,
+    RATES,
+    SIGHTINGS,
+    SUPERSEDED,
+)
 from pjoint.values.events import merged
 from pjoint.values.pairs import unmeasured_shifts
 from pjoint_handlers.messages import Trigger
@@ -32,6 +41,7 @@ def migrate(db: Connection) -> None:
 def _from_1(db: Connection) -> None:
     db.execute("ALTER TABLE offsets ADD COLUMN leader_epoch INTEGER")
     _merge_onboard_reports(db)
+    _index_classes(db)
     db.create_function("with_search", 1, _with_search)
     db.execute("UPDATE pairs SET shifts = with_search(shifts) WHERE shifts IS NOT NULL")
     db.execute("DROP INDEX pages_by_age")
@@ -56,7 +66,7 @@ def _with_search(stored: bytes) -> bytes:
     old = np.frombuffer(stored, list(fields.items()))
     shifts = unmeasured_shifts(old["shift_s"])
     shifts[list(fields)] = old
-    return shifts.tobytes()
+    return packed(shifts)
 
 
 def _merge_onboard_reports(db: Connection) -> None:
@@ -66,6 +76,15 @@ def _merge_onboard_reports(db: Connection) -> None:
         rows = db.execute("SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid", (serial,))
         trigger = merged([json.decode(body, type=Trigger) for (body,) in rows])
         db.execute("UPDATE events SET trigger = ? WHERE serial = ?", (json.encode(trigger), serial))
+
+
+def _index_classes(db: Connection) -> None:
+    db.execute("ALTER TABLE events ADD COLUMN classification TEXT")
+    db.execute(
+        "UPDATE events SET classification = json_extract(CAST(trigger AS TEXT), '$.classification')"
+    )
+    db.execute("DROP INDEX events_by_time")
+    _run(db, EVENTS_BY_TIME)
 
 
 def _note_superseded(db: Connection) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from isal import isal_zlib
 from msgspec import json
 
 from pjoint.partners.rates.rings import SAMPLING_REACH_S
@@ -24,6 +25,12 @@ _TALLIES = """
 class StoredTally(NamedTuple):
     counts: bytes | None = None
     model_version: str | None = None
+
+
+def packed(shifts: Shifts) -> bytes:
+    """Most shifts of most pairings meet nothing, and their rows are nearly alike."""
+    stored: bytes = isal_zlib.compress(shifts.tobytes(), 1)
+    return stored
 
 
 class Pairs(Table):
@@ -59,13 +66,13 @@ class Pairs(Table):
         body = self._value(
             "SELECT shifts FROM pairs WHERE serial = ? AND partner = ?", serial, partner
         )
-        return np.frombuffer(body or b"", SHIFT).copy()
+        return np.frombuffer(isal_zlib.decompress(body) if body else b"", SHIFT).copy()
 
     def save_shifts(self, serial: int, partner: str, shifts: Shifts) -> None:
         self.db.execute(
             "INSERT INTO pairs (serial, partner, shifts, stale) VALUES (?1, ?2, ?3, 1)"
             " ON CONFLICT DO UPDATE SET shifts = ?3, stale = 1",
-            (serial, partner, shifts.tobytes()),
+            (serial, partner, packed(shifts)),
         )
 
     # Tallies. A pair that has changed since it was tallied is stale.

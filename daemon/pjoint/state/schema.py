@@ -26,7 +26,7 @@ CREATE TABLE forgotten (
     id TEXT, stream TEXT, world TEXT, centre_s REAL NOT NULL, classification TEXT,
     retracted INTEGER NOT NULL, PRIMARY KEY (id, stream, world)
 ) WITHOUT ROWID;
-CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s);
+CREATE INDEX forgotten_by_time ON forgotten (stream, world, centre_s, retracted, classification);
 """
 
 SUPERSEDED = """
@@ -51,6 +51,11 @@ CREATE INDEX sightings_by_seed ON sightings (serial);
 CREATE INDEX sightings_by_time ON sightings (world, time_s);
 CREATE INDEX sightings_by_trigger ON sightings (trigger);
 CREATE INDEX alerts_of_format_1 ON events (serial) WHERE {LACKS_EVENT};
+"""
+
+# It holds all that a stream's rate is counted from, and leaves equal times in order of arrival.
+EVENTS_BY_TIME = """
+CREATE INDEX events_by_time ON events (stream, world, centre_s, serial, retracted, classification);
 """
 
 HAS_LOUD_SAMPLES = """instr(pair, '"loud_at_s"')"""
@@ -80,9 +85,10 @@ CREATE TABLE events (
     todo TEXT,  -- 'judge', then 'publish', then null; 'retry' after a fault
     outcome TEXT, significant INTEGER NOT NULL DEFAULT 0,
     alert BLOB,  -- the last record published
+    classification TEXT,
     UNIQUE (id, stream, world)
 );
-CREATE INDEX events_by_time ON events (stream, world, centre_s);
+{EVENTS_BY_TIME}
 CREATE INDEX events_by_duration ON events (stream, duration_s);
 CREATE INDEX events_todo ON events (todo) WHERE todo IS NOT NULL;
 CREATE INDEX bursts ON events (world, centre_s) WHERE significant;
