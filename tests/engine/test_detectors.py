@@ -62,11 +62,10 @@ def test_what_only_one_detector_of_twelve_saw_is_doubted():
     assert pair_of(gbm({"n3"}, detectors=["n3"]))[0].flags == []
 
 
-def test_a_burst_on_the_switch_of_width_is_searched_in_the_fine_bins_and_ranked_in_the_usual_ones():
+def test_a_burst_on_the_switch_of_width_is_searched_in_both_widths_and_ranked_in_the_usual_one():
     whole, _ = pair_of(gbm({"n0", "n1"}))
     switched, alerts = pair_of(gbm({"n0", "n1"}, switch_s=1024))
-    assert switched.peak.bin_width_s == 0.064
-    assert switched.search_snr == pytest.approx(whole.search_snr, rel=0.15)
+    assert 0.999 * whole.search_snr < switched.search_snr < 1.15 * whole.search_snr
     assert switched.chance.snr == pytest.approx(whole.search_snr, rel=0.01)
     assert switched.chance.samples == whole.chance.samples > 150
     assert len(alerts) == 1

@@ -136,7 +136,8 @@ class Obvious:
         lines = (
             np.polyfit([t0 - at, t1 - at], [y0, y1], 1) for (t0, y0), (t1, y1) in ((a, b), (c, d))
         )
-        return own - max(line[1] for line in lines)
+        sides = [line[1] for line in lines]
+        return own - max(np.minimum(sides, [a[1], d[1]]) if np.isnan(ceiling) else sides)
 
 
 def obvious_snr(counts, time_s, durations_s, latest_s):

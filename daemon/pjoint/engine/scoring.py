@@ -43,11 +43,13 @@ def could_pass(search_snr: float, seeds: Stream, alerts: Alerting) -> bool:
     return bool(seeds.rate_per_year * ndtr(-search_snr) <= alerts.far_per_year)
 
 
-def despite_model(turned_down: Score, counted: Score) -> Score:
-    """A pair keeps its p_joint, whichever way it passes."""
-    if not counted.passes:
-        return turned_down
-    kept = ("p_joint", "extrapolated", "below_model", "model_version")
-    return structs.replace(
-        counted, turned_down=True, **{name: getattr(turned_down, name) for name in kept}
-    )
+def despite_model(modelled: Score, counted: Score) -> Score:
+    """The counted rate stands where it passes a threshold that the model's score does not.
+
+    A pair keeps its p_joint, whichever way it passes.
+    """
+    if (counted.passes, counted.significant) <= (modelled.passes, modelled.significant):
+        return modelled
+    names = "p_joint", "extrapolated", "below_model", "model_version"
+    kept = {name: getattr(modelled, name) for name in names}
+    return structs.replace(counted, turned_down=not modelled.passes, **kept)

@@ -73,7 +73,7 @@ class Verdicts:
             self.below_model.setdefault(pairing.name, seed)
         if (peak := pair.peak) and not alerts.model_only:
             loud = scoring.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
-            if loud and not score.passes:
+            if loud and not score.significant:
                 pair, counted = self._count(pairing, seed, pair)
                 score = scoring.despite_model(score, counted)
             elif peak.vetoed and not self.partners[pairing].shows_burst(pair):

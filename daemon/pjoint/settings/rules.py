@@ -34,6 +34,7 @@ class Stream(Section, frozen=True, kw_only=True):
     instrument: Annotated[str, Meta(min_length=1)]
     rate_per_year: Positive
     real_per_year: Positive | None = None  # at most; the rest is noise, with a rate of its own
+    gamma_rays: bool = True  # if not, to land on an unrelated burst is its commonest accident
     time_marks: Literal["start", "centre", "end"] = "centre"
     default_duration_s: Annotated[float, Meta(gt=0, le=MAX_DURATION_S)] = 1.0
     # (weight, radius that holds 68%) for each part of the systematic position error.

@@ -63,8 +63,11 @@ class Background:
     def step_s(self) -> float:
         return self.plan.boxcars(self.width_s).step_s
 
-    def chance(self, time_s: float, wanted: int) -> Chance:
-        """Sample outward from a time, until enough reach its SNR or `wanted` are in."""
+    def chance(self, time_s: float, wanted: int, *, in_full: bool = False) -> Chance:
+        """Sample outward from a time, until enough reach its SNR or `wanted` are in.
+
+        With `in_full`, every sample near it that is as loud counts against it: its exact rank.
+        """
         own = self._at(np.array([time_s]))
         if np.isnan(snr := own.snr[0]):
             return Chance(0, 0)
@@ -82,14 +85,15 @@ class Background:
                 snrs.append(piece.snr[far])
                 loud_s = np.append(loud_s, piece.times_s[far & loud])
                 samples += len(snrs[-1])
-            if enough := samples >= wanted or self._clumps(loud_s) >= ENOUGH_CLUMPS:
+            if enough := samples >= wanted * as_loud_near or self._clumps(loud_s) >= ENOUGH_CLUMPS:
                 break
         few = self._clumps(loud_s) < ENOUGH_CLUMPS and len(loud_s) <= _MOST_TIMES_KEPT
+        clump = as_loud_near if in_full else self._clump_size(np.hstack(times_s), np.hstack(snrs))
         return Chance(
             reached=len(loud_s),
             samples=samples,
             snr=float(snr),
-            weight=min(as_loud_near, self._clump_size(np.hstack(times_s), np.hstack(snrs))),
+            weight=min(as_loud_near, clump),
             enough=enough,
             step_s=round(step_s, 6),
             loud_at_s=tuple((np.sort(loud_s) - time_s).round(1).tolist()) if few else (),

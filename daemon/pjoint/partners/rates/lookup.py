@@ -51,6 +51,14 @@ class Lookup:
     def dead(self) -> Mask:
         return self.arrived & np.isnan(self.window.detector_counts[self.centres]).all(axis=1)
 
+    @property
+    def detectors_searched(self) -> Indices:
+        """At each time; none where coarser bins hold some of the boxcars, and must be searched."""
+        shared_out = np.append(0, (self.window.any_arrived & ~self.window.native).cumsum())
+        ends = self.window.first_bin_from(np.add.outer(self.boxcars.span_s, self.times_s))
+        before, after = shared_out.take(ends, mode="clip")
+        return np.where(after > before, 0, len(self.window.detectors))
+
     @cached_property
     def needed(self) -> slice:
         """The bins on which either statistic depends."""

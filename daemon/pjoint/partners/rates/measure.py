@@ -34,7 +34,7 @@ def on_time(seed: Event, lookups: Lookups, *, settled: bool) -> Measurement[Pair
             pair = pair if found.partner_snr is None else found
         if pair.peak is None or len(lookup.window.detectors) > detectors:
             pair = with_search(pair, lookup, seed)
-            detectors = max(detectors, len(lookup.window.detectors)) if pair.peak else 0
+            detectors = max(detectors, int(lookup.detectors_searched[0])) if pair.peak else 0
         if pair.status != "scored" and lookup.arrived[0]:
             lack: Lack = "dead_time" if lookup.dead[0] else "too_few_rates"
             pair = structs.replace(pair, status="no_coverage", lack=lack)
@@ -72,7 +72,7 @@ def shifted(
                 SEARCH, (peaks.snr, offsets_s, peaks.bins * lookup.width_s), strict=True
             ):
                 shifts[name][louder] = values[louder]
-            detectors[found] = len(lookup.window.detectors)
+            detectors[found] = np.maximum(detectors, lookup.detectors_searched)[found]
         for_search &= ~lookup.dead & (detectors < max(len(lookup.source.detectors), 1))
         if not (for_paper | for_search).any():
             return Measurement(shifts, final)

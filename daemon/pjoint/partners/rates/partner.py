@@ -81,7 +81,7 @@ class RatesPartner:
         margin = _MARGIN_WITH_DETECTORS if self.rates.source.detectors else _MARGIN
         wanted = max(int(margin * (seeds_hz * YEAR_S) / self.rules.alerts.far_per_year), 1000)
         chance = pair.chance or self._chance(seed, pair, wanted)
-        if chance.loud_at_s:
+        if chance.loud_at_s and self.rules.streams[self.pairing.seed].gamma_rays:
             span_s = seed.centre_s - SAMPLING_REACH_S, seed.centre_s + SAMPLING_REACH_S
             bursts = self.triggers.bursts(seed.world, *span_s)
             others = [(at_s - seed.centre_s, length_s) for at_s, length_s in bursts]
@@ -149,7 +149,8 @@ class RatesPartner:
         if pair.peak is None:
             return Chance(0, 0)
         place = self.rates, pair.rates_world, self._plan(seed), seed.centre_s, pair.peak.bin_width_s
-        return Background.around(*place).chance(seed.centre_s, wanted)
+        in_full = not self.rules.streams[self.pairing.seed].gamma_rays
+        return Background.around(*place).chance(seed.centre_s, wanted, in_full=in_full)
 
     def _lookups(self, seed: Event, shifts_s: Floats) -> Iterator[tuple[Lookup, bool]]:
         """The rates near these times, finest bins first, each with whether it is final.

@@ -150,5 +150,7 @@ static inline double over_higher_side(Sums sums, Shape shape, int64_t first, con
     }
     double before = mean[1] - at[1] * (mean[1] - mean[0]) / (at[1] - at[0]);
     double after = mean[2] - at[2] * (mean[2] - mean[3]) / (at[2] - at[3]);
+    if (isnan(ceiling)) /* near a gap, where a step is told by its staying high */
+        before = smaller(before, mean[0]), after = smaller(after, mean[3]);
     return weighted_mean(sums, first, first + shape.bins, weights) - larger(before, after);
 }
