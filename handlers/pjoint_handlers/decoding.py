@@ -8,15 +8,13 @@ import msgspec
 import numpy as np
 
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.timescale import from_iso
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, from_iso
 
 MAX_BYTES = 8 * 2**20  # twice what GCN's brokers carry
 MAX_DEPTH = 32
 MAX_CONTAINERS = 200_000  # JSON arrays and objects, which cost far more memory than their text
 MAX_FIELDS = 10_000
 MAX_CAUSE_LENGTH = 200
-EARLIEST_S = from_iso("1990-01-01T00:00:00Z")
-LATEST_S = from_iso("2200-01-01T00:00:00Z")
 
 # A field that holds a sky map, up to the end of its text, and what stands for one cut out.
 MAP_FIELD = r'(?i)"(?:(?:combined_)?skymap|healpix_file)"\s*:\s*"([^"]{65536,})'

@@ -67,3 +67,7 @@ def to_iso(time_s: float) -> str:
     moment = _UNIX_EPOCH + timedelta(seconds=whole_s + _GPS_EPOCH_UNIX - leaps)
     second = 60 if leaps and whole_s == _STEPS_GPS[leaps - 1] else moment.second
     return f"{moment:%Y-%m-%dT%H:%M}:{second:02}.{microseconds:06}Z"
+
+
+# An instant outside these is taken for a mistake, in a message and in a file alike.
+EARLIEST_S, LATEST_S = from_iso("1990-01-01T00:00:00Z"), from_iso("2200-01-01T00:00:00Z")

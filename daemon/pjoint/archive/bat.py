@@ -10,12 +10,12 @@ from pjoint.archive.client import Archive
 from pjoint.archive.search import Found, Search
 from pjoint.archive.spans import Span
 from pjoint.errors import Failure
+from pjoint_handlers.formats.cells import UNIX_EPOCH_MJD, from_mjd
 from pjoint_handlers.timescale import from_unix
 
 _PRODUCTS = ("brtms", "brt1s")  # 64 ms bins or, where an observation lacks those, 1 s
 MARGIN_S = 300.0  # in case rates reach beyond the table's times, as into a slew
 _QUERY_S = 30 * 86400.0  # some thousands of rows
-_UNIX_EPOCH_MJD = 40587
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -60,7 +60,7 @@ def _observation(obsid: object, start_mjd: float, stop_mjd: float) -> Observatio
     digits = obsid.decode() if isinstance(obsid, bytes) else str(obsid)
     day = date(1858, 11, 17) + timedelta(days=int(start_mjd))
     return Observation(
-        digits.strip().zfill(11), f"{day:%Y_%m}", (_gps_s(start_mjd), _gps_s(stop_mjd))
+        digits.strip().zfill(11), f"{day:%Y_%m}", (from_mjd(start_mjd), from_mjd(stop_mjd))
     )
 
 
@@ -78,10 +78,6 @@ def _file(search: Search, observation: Observation) -> Found | None:
     return None
 
 
-def _gps_s(mjd: float) -> float:
-    return from_unix((mjd - _UNIX_EPOCH_MJD) * 86400)
-
-
 def _mjd(time_s: float) -> float:
     """Good to the leap seconds, which the margin covers."""
-    return _UNIX_EPOCH_MJD + (time_s - from_unix(0)) / 86400
+    return UNIX_EPOCH_MJD + (time_s - from_unix(0)) / 86400

@@ -16,7 +16,7 @@ from pjoint.archive.search import Found, Search
 from pjoint.errors import Failure, UsageError
 from pjoint.settings import nearest
 from pjoint.settings.rules import Pairing, Rules
-from pjoint.terminal import progress
+from pjoint.terminal import counted, progress
 from pjoint.values.events import Event
 from pjoint_handlers.timescale import to_iso
 
@@ -63,7 +63,7 @@ def fetch(
 
     lacking = sorted((file for file in found if file.remote), key=lambda file: file.span)
     size = sum(downloads.remaining_bytes(file.remote) for file in lacking if file.remote)
-    say(f"To download from {archive.url}: {_counted(len(lacking), 'file')}, {decimal(size)}")
+    say(f"To download from {archive.url}: {counted(len(lacking), 'file')}, {decimal(size)}")
     if not request.dry_run:
         if size > (free := shutil.disk_usage(request.out).free):
             raise Failure(f"{request.out} has room for only {decimal(free)}")
@@ -71,7 +71,7 @@ def fetch(
     for failure in failures:
         say(f"Failed: {failure}")
     if failures:
-        raise Failure(f"{_counted(len(failures), 'request')} failed; run again for what is missing")
+        raise Failure(f"{counted(len(failures), 'request')} failed; run again for what is missing")
 
 
 def _searches(
@@ -103,13 +103,13 @@ def _searches(
 
 def _findings(search: Search) -> Iterator[str]:
     held = sum(file.remote is None for file in search.found)
-    seeds, files = _counted(len(search.needs), "trigger"), _counted(len(search.found), "file")
+    seeds, files = counted(len(search.needs), "trigger"), counted(len(search.found), "file")
     yield f"{files} for {seeds}" + f", {held:,} of them here already" * bool(held)
     yield from sorted(search.remarks)
     for run in search.without_data():
         first, last = (to_iso(need.centre_s)[:19] for need in (run[0], run[-1]))
         when = f"from {first} to {last}" if len(run) > 1 else f"at {first}"
-        yield f"no data found for {_counted(len(run), 'trigger')} {when}"
+        yield f"no data found for {counted(len(run), 'trigger')} {when}"
 
 
 def _download(
@@ -135,9 +135,5 @@ def _download(
                 for old in file.replaces:
                     old.unlink()
     downloads.tidy()
-    say(f"Downloaded {_counted(len(lacking) - len(failures), 'file')}")
+    say(f"Downloaded {counted(len(lacking) - len(failures), 'file')}")
     return failures
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -9,10 +9,7 @@ from pjoint.state.table import Table
 from pjoint.values.events import Event, World
 from pjoint_handlers.messages import MAX_DURATION_S, Trigger
 
-CLASS_IN = {
-    "events": "json_extract(CAST(trigger AS TEXT), '$.classification')",
-    "forgotten": "classification",
-}
+_TABLES = "events", "forgotten"
 
 decode_trigger = json.Decoder(Trigger).decode
 
@@ -61,12 +58,12 @@ class Timeline(Table):
     def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
         """The time and class of up to `count` triggers on each side, forgotten ones included."""
         one_table = (
-            "SELECT centre_s, {} FROM {}"
+            "SELECT centre_s, classification FROM {}"
             " WHERE stream = ?1 AND world = ?2 AND NOT retracted AND centre_s {} ?3"
         )
         rows: list[tuple[float, str | None]] = []
         for side, order in (("<", "DESC"), (">=", "")):
-            both = " UNION ALL ".join(one_table.format(c, t, side) for t, c in CLASS_IN.items())
+            both = " UNION ALL ".join(one_table.format(table, side) for table in _TABLES)
             query = f"{both} ORDER BY centre_s {order} LIMIT ?4"
             rows += self.db.execute(query, (stream, event.world, event.centre_s, count))
         return rows
@@ -87,7 +84,7 @@ class Timeline(Table):
     def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
         """From a stream's first trigger to its last, forgotten ones included."""
         query = "SELECT {}(centre_s) FROM {} WHERE stream = ? AND world = ?"
-        ends = product(("min", "max"), CLASS_IN)
+        ends = product(("min", "max"), _TABLES)
         found = (self._value(query.format(*end), stream, world) for end in ends)
         times_s = [time_s for time_s in found if time_s is not None]
         return (min(times_s), max(times_s)) if times_s else None

@@ -128,7 +128,7 @@ def _against_thresholds(alerts: Alerting, score: Score, chance: Chance | None) -
         p_joint = f"p_joint {probability_text(score.p_joint)} ({score.model_version})"
         yield f"{p_joint} {verdict} the threshold of {alerts.p_joint:g}"
     threshold = f"the threshold of {display.far(alerts.far_per_year / YEAR_S)}"
-    if score.p_joint is None or score.turned_down:
+    if score.p_joint is None or score.far_method == "sampled_rates":
         how = ": ".join(
             filter(None, [display.FAR_METHODS[score.far_method or "stated_rates"], counted])
         )

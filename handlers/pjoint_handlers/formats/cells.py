@@ -11,8 +11,6 @@ from pjoint_handlers.formats import mission_time
 DAY_S = 86_400.0
 UNIX_EPOCH_MJD = 40_587
 MJD_ZERO_JD = 2_400_000.5
-EARLIEST_S = timescale.from_iso("1990-01-01T00:00:00")
-LATEST_S = timescale.from_iso("2200-01-01T00:00:00")
 
 _MISSING = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"))
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -114,7 +112,7 @@ def instant(text: str, count: str = "") -> float:
             raise ValueError(f"is not a possible time: {error}") from None
     else:
         time_s = _counted_instant(text, count)
-    if not EARLIEST_S <= time_s < LATEST_S:
+    if not timescale.EARLIEST_S <= time_s < timescale.LATEST_S:
         raise ValueError("is not between the years 1990 and 2200")
     return time_s
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pjoint_handlers.formats.cells import EARLIEST_S, LATEST_S
 from pjoint_handlers.messages import MAX_COUNTS, MAX_DURATION_S, RateBlock
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S
 
 MIN_BIN_WIDTH_S = 1e-4
 MAX_BIN_WIDTHS = 16  # different ones, in one file

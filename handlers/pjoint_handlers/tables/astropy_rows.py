@@ -12,9 +12,8 @@ from astropy.time import Time, TimeDelta
 from astropy.utils import iers
 from astropy.utils.masked import Masked
 
-from pjoint_handlers import timescale
-from pjoint_handlers.formats import cells
 from pjoint_handlers.tables.grid import Grid, Row, library
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _SCALES = ("utc", "tai", "tt")  # the others are barycentric, or need tables of the Earth's rotation
 
@@ -65,7 +64,7 @@ def _times(time: Any) -> tuple[str, list[str]]:
         if np.array_equal(days, days.round(6), equal_nan=True):
             return time.format, _texts(days)
     texts = [
-        timescale.to_iso(time_s) if cells.EARLIEST_S <= time_s < cells.LATEST_S else text
+        to_iso(time_s) if EARLIEST_S <= time_s < LATEST_S else text
         for time_s, text in zip(_filled(time.gps).tolist(), _texts(time.mjd), strict=True)
     ]
     if all(text.endswith(".000000Z") for text in texts):

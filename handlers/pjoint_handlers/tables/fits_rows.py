@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pjoint_handlers import timescale
-from pjoint_handlers.formats import cells, fits, fits_clock, source
+from pjoint_handlers.formats import fits, fits_clock, source
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.grid import Grid, NotATable, Row
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _CHUNK_ROWS = 10_000
 _TIMES = (*columns.TRIGGER_TIME, "time", "seed_time", "event_time", "t0")
@@ -79,7 +79,7 @@ def _texts(table: fits.Extension, index: int, is_time: bool) -> list[str]:
     is_text = raw.dtype.kind == "S" and header.word(f"TFORM{n}")[0] not in "IFED"
     if is_time and not is_text and fits_clock.has_epoch(header):
         return [
-            timescale.to_iso(time_s) if cells.EARLIEST_S <= time_s < cells.LATEST_S else ""
+            to_iso(time_s) if EARLIEST_S <= time_s < LATEST_S else ""
             for time_s in fits_clock.instants(table, index).tolist()
         ]
     if is_time and (scale := fits_clock.scale_of(table, index)) != "UTC":

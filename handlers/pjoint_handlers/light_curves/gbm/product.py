@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pjoint_handlers.formats import fits, fits_clock
-from pjoint_handlers.formats.cells import EARLIEST_S, LATEST_S
 from pjoint_handlers.light_curves.stretches import Floats
 from pjoint_handlers.messages import MAX_COUNTS, RateBlock
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S
 
 INSTRUMENT = "Fermi-GBM"
 BANDS = 8  # CTIME's channels, of which the last is the overflow
