@@ -13,7 +13,14 @@ from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from pjoint_handlers import sky_maps
-from pjoint_handlers.decoding import MAX_BYTES, decode_fields, decode_json, json_fields, read_time
+from pjoint_handlers.decoding import (
+    MAX_BYTES,
+    MAX_CONTAINERS,
+    decode_fields,
+    decode_json,
+    json_fields,
+    read_time,
+)
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.formats import json_counts
 from pjoint_handlers.messages import (
@@ -163,17 +170,27 @@ def encode_trigger(report: Report) -> bytes:
 
 
 def decode_rates(value: bytes | None) -> RateBlock:
+    message = rates_message(value)
+    return rate_block(message, read_time(message.start_time, "start_time"))
+
+
+def rates_message(value: bytes | None) -> RatesMessage:
     try:
-        message: RatesMessage = decode_json(value, _EXACT_RATES)
-    except BadMessage:
-        message = decode_fields(json_fields(value), _RATES)
+        if value and len(value) <= MAX_CONTAINERS:  # within every limit, if it has the exact form
+            return _EXACT_RATES.decode(value)
+        return decode_json(value, _EXACT_RATES)
+    except (BadMessage, msgspec.DecodeError, UnicodeError):
+        return decode_fields(json_fields(value), _RATES)
+
+
+def rate_block(message: RatesMessage, start_s: float) -> RateBlock:
     try:
         counts, channels = np.fromiter(message.counts, np.float32, len(message.counts)), None
     except ValueError:
         counts, channels = _by_channel(message.counts)
     return RateBlock(
         instrument=message.instrument,
-        start_s=read_time(message.start_time, "start_time"),
+        start_s=start_s,
         bin_width_s=message.bin_width_s,
         counts=counts,
         tense=message.alert_tense,

@@ -1,10 +1,6 @@
 """From Kafka messages to the engine. What it refuses goes to the outbox, with the reason."""
 
 from collections import Counter
-from dataclasses import dataclass
-
-import numpy as np
-from msgspec import structs
 
 from pjoint.engine.core import Engine
 from pjoint.kafka.reader import Message
@@ -15,27 +11,12 @@ from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Partition
-from pjoint_handlers import kinds, notices, wire
+from pjoint_handlers import kinds, notices
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import RateBlock, Report, Trigger
+from pjoint_handlers.messages import Report, Trigger
+from pjoint_handlers.rate_runs import Run, Runs
 
 _LOGGED_A_BATCH = 10
-_SEAMLESS_S = 5e-7
-
-
-@dataclass(slots=True)
-class _Run:
-    """Blocks that follow each other without a seam. The engine takes them as one, for speed."""
-
-    blocks: list[RateBlock]
-    messages: list[Message]
-    bins: int
-
-    def joined(self) -> RateBlock:
-        counts = np.concatenate([block.counts for block in self.blocks])
-        channels = [block.channels for block in self.blocks if block.channels is not None]
-        joined = np.concatenate(channels) if channels else None
-        return structs.replace(self.blocks[0], counts=counts, channels=joined)
 
 
 class Batch:
@@ -52,46 +33,42 @@ class Batch:
         self.rejected = 0
 
     def take(self, messages: list[Message], *, may_wait: bool) -> None:
-        runs: dict[tuple[object, ...], _Run] = {}
-        rates_topic = self._topics.rates
+        runs, rates_topic = Runs[Message](), self._topics.rates
         for message in messages:
             if message.topic() != rates_topic:
                 self._take_reports(message, may_wait)
                 continue
             try:
-                block = wire.decode_rates(message.value())
+                ended = runs.add(message.value(), message)
             except Exception as error:
                 self._reject(message, error)
                 continue
-            channels = 0 if block.channels is None else block.channels.shape[1]
-            key = block.instrument, block.detector, block.bin_width_s, block.tense, channels
-            run = runs.get(key)
-            if run and (
-                abs(block.start_s - run.blocks[0].start_s - run.bins * block.bin_width_s)
-                < _SEAMLESS_S
-            ):
-                run.blocks.append(block)
-                run.messages.append(message)
-                run.bins += len(block.counts)
-            else:
-                if run:
-                    self._take_run(run)
-                runs[key] = _Run([block], [message], len(block.counts))
-        for run in runs.values():
+            for run in ended:
+                self._take_run(run)
+        for run in runs.left():
             self._take_run(run)
 
-    def _take_run(self, run: _Run) -> None:
+    def _take_run(self, run: Run[Message]) -> None:
         try:
-            self._engine.add(run.joined(), self._now_s)
+            block = run.block()
+        except Exception as error:
+            self._refuse(run, error)
+            return
+        try:
+            self._engine.add(block, self._now_s)
         except BadMessage as error:
-            if len(run.blocks) == 1:
-                self._reject(run.messages[0], error)
-                return
-            for block, message in zip(run.blocks, run.messages, strict=True):
-                self._take_run(_Run([block], [message], len(block.counts)))
+            self._refuse(run, error)
+            return
+        self.heard[rate_source(block, self._engine.rules)] += len(run.sources)
+        self._note(run.sources[0], block.start_s)
+
+    def _refuse(self, run: Run[Message], error: Exception) -> None:
+        """Only the messages at fault, which shows when each is taken by itself."""
+        if len(run.sources) == 1:
+            self._reject(run.sources[0], error)
         else:
-            self.heard[rate_source(run.blocks[0], self._engine.rules)] += len(run.blocks)
-            self._note(run.messages[0], run.blocks[0].start_s)
+            for message in run.sources:
+                self.take([message], may_wait=True)
 
     def _take_reports(self, message: Message, may_wait: bool) -> None:
         reports: tuple[Report, ...]
