@@ -28,7 +28,7 @@ def move_rates(db: Connection) -> None:
     query = "SELECT partner, world, bin_width_s, number, written_s, page FROM pages_1"
     for *curve, number, written_s, stored in db.execute(query):
         pages.now_s = written_s
-        pages.save(PageKey(Curve(*curve), number), _page(stored))
+        pages.save({PageKey(Curve(*curve), number): _page(stored)})
     for whose in db.execute("SELECT DISTINCT partner, world FROM live_1").fetchall():
         by_width: dict[float, dict[int, float]] = defaultdict(dict)
         for width_s, hour, live_s in db.execute(_PRUNED, whose):

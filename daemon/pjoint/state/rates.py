@@ -1,11 +1,14 @@
 """Where the rings' pages are kept."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from sqlite3 import Connection
 
 from pjoint.partners.rates.page import Curve, Page, PageKey
 from pjoint.state.live import Live
 from pjoint.state.table import Table
 from pjoint.values.events import World
+from pjoint.values.live_time import Spans, merged
 
 _CURVE = "partner, world, bin_width_s, detector"
 _ONE_CURVE = "partner = ? AND world = ? AND bin_width_s = ? AND detector = ?"
@@ -32,16 +35,20 @@ class Pages(Table):
         stored = self._value(query, *key.curve, key.number)
         return Page.decoded(stored) if stored else None
 
-    def save(self, key: PageKey, page: Page) -> None:
-        self.delete(key)
-        stored = page.encoded()
-        size_bytes = len(stored) + _ROW_BYTES
-        self.db.execute(
-            "INSERT INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (*key.curve, key.number, key.span_s[0], self.now_s, size_bytes, stored),
-        )
-        self._grow(size_bytes)
-        self.live.add(key.curve.partner, key.curve.world, page.live_spans(key))
+    def save(self, pages: Mapping[PageKey, Page]) -> None:
+        spans = defaultdict[tuple[str, World, float], list[Spans]](list)  # by the hour
+        for key, page in pages.items():
+            self.delete(key)
+            stored, (start_s, _) = page.encoded(), key.span_s
+            size_bytes = len(stored) + _ROW_BYTES
+            self.db.execute(
+                "INSERT INTO pages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*key.curve, key.number, start_s, self.now_s, size_bytes, stored),
+            )
+            self._grow(size_bytes)
+            spans[key.curve.partner, key.curve.world, start_s // 3600].append(page.live_spans(key))
+        for (partner, world, _), some in spans.items():
+            self.live.add(partner, world, merged(*some))
 
     def delete(self, key: PageKey) -> None:
         query = f"DELETE FROM pages WHERE {_ONE_CURVE} AND number = ? RETURNING size_bytes"

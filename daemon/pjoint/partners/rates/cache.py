@@ -5,6 +5,7 @@ asked for. A wild timestamp or a long backlog costs a read, never data.
 """
 
 from collections import OrderedDict
+from collections.abc import Mapping
 from typing import Protocol
 
 from pjoint.partners.rates.page import EMPTY, PAGE_BINS, Curve, Page, PageKey
@@ -18,7 +19,7 @@ class PageStore(Protocol):
     def curves(self, partner: str) -> set[Curve]: ...
     def numbers(self, curve: Curve, first: int, last: int) -> list[int]: ...
     def load(self, key: PageKey) -> Page | None: ...
-    def save(self, key: PageKey, page: Page) -> None: ...
+    def save(self, pages: Mapping[PageKey, Page]) -> None: ...
 
 
 class PageCache:
@@ -53,8 +54,7 @@ class PageCache:
 
     def flush(self) -> None:
         """Hand every changed page to the store."""
-        for key in sorted(self._unsaved):
-            self._store.save(key, self._held[key])
+        self._store.save({key: self._held[key] for key in sorted(self._unsaved)})
         self._unsaved.clear()
 
     def forget(self, key: PageKey) -> None:
@@ -67,7 +67,7 @@ class PageCache:
         self._room_bytes -= _cost_bytes(page)
         while self._room_bytes < 0:
             if (oldest := next(iter(self._held))) in self._unsaved:
-                self._store.save(oldest, self._held[oldest])
+                self._store.save({oldest: self._held[oldest]})
             self.forget(oldest)
 
 

@@ -54,9 +54,9 @@ class Lookup:
     @property
     def detectors_searched(self) -> Indices:
         """At each time; none where coarser bins hold some of the boxcars, and must be searched."""
-        shared_out = np.append(0, (self.window.any_arrived & ~self.window.native).cumsum())
+        shared_out = np.flatnonzero(self.window.any_arrived & ~self.window.native)
         ends = self.window.first_bin_from(np.add.outer(self.boxcars.span_s, self.times_s))
-        before, after = shared_out.take(ends, mode="clip")
+        before, after = shared_out.searchsorted(ends)
         return np.where(after > before, 0, len(self.window.detectors))
 
     @cached_property
