@@ -7,6 +7,7 @@ The first `drain` downloads Kafka Streams, and `whole-search` needs 2 GB of disk
 The replay cases need the real 2017 rates, and are left out without them.
 """
 
+import os
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,6 +45,7 @@ CASES = {
 @click.option("--rounds", default=3, show_default=True, help="Turns for each side of a case.")
 @click.option("--scale", default=1.0, help="For a short trial: the share of seeds, in most cases.")
 def main(cases, rounds, scale):
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed pjoint has its bytecode
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         bench = Bench(Path(folder), rounds, scale, stack)
         for name in cases or CASES:
