@@ -2,13 +2,15 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import AnyStr, TypeVar
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, from_iso
+from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, from_datetime64, from_iso
 
 MAX_BYTES = 8 * 2**20  # twice what GCN's brokers carry
 MAX_DEPTH = 32
@@ -20,6 +22,7 @@ MAX_CAUSE_LENGTH = 200
 MAP_FIELD = r'(?i)"(?:(?:combined_)?skymap|healpix_file)"\s*:\s*"([^"]{65536,})'
 MAP_LEFT_OUT = "too large"
 
+_USUAL_TIMES = re.compile(r"(?a)(?:20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,6}+)?+Z )++")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 T = TypeVar("T")
@@ -123,6 +126,15 @@ def read_time(text: str, field: str) -> float:
         side = "before 1990" if time_s < EARLIEST_S else "in the far future"
         raise refusal(f"{field} {text[:40]!r} is {side}")
     return round(time_s * 1e6) / 1e6
+
+
+def read_times(texts: list[str], field: str) -> NDArray[np.float64]:
+    """As `read_time`, and several times as fast if all have the usual form."""
+    joined = " ".join([*texts, ""])
+    if _USUAL_TIMES.fullmatch(joined) and len(zoneless := joined.split("Z ")[:-1]) == len(texts):
+        with suppress(ValueError):  # no such date, or a leap second
+            return from_datetime64(np.array(zoneless, "datetime64[us]"))
+    return np.array([read_time(text, field) for text in texts])
 
 
 def _check_structure(value: bytes) -> None:

@@ -1,58 +1,61 @@
-"""Rates messages that follow each other without a seam, joined before any array is made.
+"""Rates messages that follow each other without a seam, decoded as one block.
 
 A message may hold a second of counts, and making its arrays would cost more than reading it.
 """
 
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import attrgetter, iadd
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import structs
 
 from pjoint_handlers import wire
-from pjoint_handlers.decoding import read_time
+from pjoint_handlers.decoding import read_times
+from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock
 
 _SEAMLESS_S = 5e-7
-_MOST_VALUES = 2**16  # that are held as Python's numbers, which take 32 bytes each
-
-Source = TypeVar("Source")  # whatever the caller knows a message by
-
-
-@dataclass(slots=True)
-class Run(Generic[Source]):
-    message: wire.RatesMessage  # the first, with the counts of all
-    start_s: float
-    sources: list[Source]
-
-    def block(self) -> RateBlock:
-        """Raises BadMessage if any of its messages is at fault."""
-        return wire.rate_block(self.message, self.start_s)
+# These bound the memory, for a count takes 32 bytes while it is one of Python's numbers.
+_MOST_BYTES, _MOST_VALUES = 2**20, 2**20
+_CURVE = attrgetter("instrument", "detector", "alert_tense", "bin_width_s")
 
 
-class Runs(Generic[Source]):
-    """The latest run of each light curve."""
+class Run(NamedTuple):
+    block: RateBlock
+    places: list[int]  # of its messages, among those given
 
-    def __init__(self) -> None:
-        self._open: dict[tuple[object, ...], Run[Source]] = {}
 
-    def add(self, value: bytes | None, source: Source) -> list[Run[Source]]:
-        """Take a message in, or raise BadMessage. Gives the runs that it ends."""
-        message = wire.rates_message(value)
-        start_s, counts = read_time(message.start_time, "start_time"), message.counts
-        first = counts[0] if counts[0] is not None else next(filter(None, counts), None)
-        channels = len(first) if isinstance(first, list) else 1
-        width_s = message.bin_width_s
-        key = message.instrument, message.detector, message.alert_tense, width_s, channels
-        if run := self._open.get(key):
-            so_far = run.message.counts
-            seam_s = start_s - run.start_s - len(so_far) * width_s
-            if abs(seam_s) < _SEAMLESS_S and (len(so_far) + len(counts)) * channels <= _MOST_VALUES:
-                so_far += counts
-                run.sources.append(source)
-                return []
-        ended, self._open[key] = [run] if run else [], Run(message, start_s, [source])
-        if len(counts) * channels > _MOST_VALUES:
-            ended.append(self._open.pop(key))
-        return ended
+def runs(values: Sequence[bytes]) -> list[Run]:
+    """Raises BadMessage if one is at fault, or they do not go together. Then try fewer."""
+    if len(values) > 1 and sum(map(len, values)) > _MOST_BYTES:
+        raise BadMessage("too many bytes to decode at once")
+    messages, curves = wire.rates_messages(values), defaultdict(list)
+    for at, curve in enumerate(map(_CURVE, messages)):
+        curves[curve].append(at)
+    found = []
+    for places in curves.values():
+        curve = [messages[at] for at in places]
+        found += [Run(_joined(curve[part]), places[part]) for part in _seamless(curve)]
+    return found
 
-    def left(self) -> list[Run[Source]]:
-        """Those that no message has ended."""
-        return list(self._open.values())
+
+def _seamless(messages: list[wire.RatesMessage]) -> Iterator[slice]:
+    starts_s = read_times([message.start_time for message in messages], "start_time")
+    bins = np.cumsum([0] + [len(message.counts) for message in messages[:-1]])
+    first, width_s = 0, messages[0].bin_width_s
+    while first < len(messages):
+        seams_s = starts_s[first:] - starts_s[first] - (bins[first:] - bins[first]) * width_s
+        stop = first + int(np.append(np.abs(seams_s) >= _SEAMLESS_S, True).argmax())
+        yield slice(first, stop)
+        first = stop
+
+
+def _joined(messages: list[wire.RatesMessage]) -> RateBlock:
+    counts: list[wire.Bin] = reduce(iadd, map(attrgetter("counts"), messages), [])
+    live = next((channels for channels in counts if channels is not None), None)
+    if len(messages) > 1 and isinstance(live, list) and len(live) * len(counts) > _MOST_VALUES:
+        raise BadMessage("too many channels to decode at once")
+    return wire.rate_block(structs.replace(messages[0], counts=counts))

@@ -10,6 +10,8 @@ from datetime import UTC, datetime, timedelta
 from time import time
 
 import erfa
+import numpy as np
+from numpy.typing import NDArray
 
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _GPS_EPOCH_UNIX = 315_964_800
@@ -29,6 +31,13 @@ _STEPS_GPS = [step - _GPS_EPOCH_UNIX + earlier for earlier, step in enumerate(_S
 def from_unix(unix_s: float) -> float:
     """The instant that a clock of 86,400 s a day shows as `unix_s`."""
     return unix_s - _GPS_EPOCH_UNIX + bisect_right(_STEPS_UNIX, unix_s)
+
+
+def from_datetime64(utc: NDArray[np.datetime64]) -> NDArray[np.float64]:
+    """To the microsecond."""
+    unix_us = utc.astype("datetime64[us]").astype(np.int64)
+    leaps = np.searchsorted(_STEPS_UNIX, unix_us // 1_000_000, "right")
+    return (unix_us + (leaps - _GPS_EPOCH_UNIX) * 1_000_000) / 1e6
 
 
 def clock_s() -> float:

@@ -4,6 +4,8 @@ After a change to a field here or in `alert`, run `python -m tests.support.schem
 the field in its schema file.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Annotated, Literal
 
@@ -170,27 +172,32 @@ def encode_trigger(report: Report) -> bytes:
 
 
 def decode_rates(value: bytes | None) -> RateBlock:
-    message = rates_message(value)
-    return rate_block(message, read_time(message.start_time, "start_time"))
+    return rate_block(_rates_message(value))
 
 
-def rates_message(value: bytes | None) -> RatesMessage:
+def rates_messages(values: Sequence[bytes]) -> list[RatesMessage]:
+    """With their counts still as Python's numbers."""
+    if max(map(len, values)) <= MAX_CONTAINERS:  # within every limit, if they have the exact form
+        with suppress(msgspec.DecodeError, UnicodeError):
+            return list(map(_EXACT_RATES.decode, values))
+    return list(map(_rates_message, values))
+
+
+def _rates_message(value: bytes | None) -> RatesMessage:
     try:
-        if value and len(value) <= MAX_CONTAINERS:  # within every limit, if it has the exact form
-            return _EXACT_RATES.decode(value)
         return decode_json(value, _EXACT_RATES)
-    except (BadMessage, msgspec.DecodeError, UnicodeError):
+    except BadMessage:
         return decode_fields(json_fields(value), _RATES)
 
 
-def rate_block(message: RatesMessage, start_s: float) -> RateBlock:
+def rate_block(message: RatesMessage) -> RateBlock:
     try:
         counts, channels = np.fromiter(message.counts, np.float32, len(message.counts)), None
     except ValueError:
         counts, channels = _by_channel(message.counts)
     return RateBlock(
         instrument=message.instrument,
-        start_s=start_s,
+        start_s=read_time(message.start_time, "start_time"),
         bin_width_s=message.bin_width_s,
         counts=counts,
         tense=message.alert_tense,

@@ -1,6 +1,8 @@
 """From Kafka messages to the engine. What it refuses goes to the outbox, with the reason."""
 
 from collections import Counter
+from itertools import groupby
+from operator import methodcaller
 
 from pjoint.engine.core import Engine
 from pjoint.kafka.reader import Message
@@ -14,7 +16,7 @@ from pjoint.state.traffic import Partition
 from pjoint_handlers import kinds, notices
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
-from pjoint_handlers.rate_runs import Run, Runs
+from pjoint_handlers.rate_runs import runs
 
 _LOGGED_A_BATCH = 10
 
@@ -33,42 +35,35 @@ class Batch:
         self.rejected = 0
 
     def take(self, messages: list[Message], *, may_wait: bool) -> None:
-        runs, rates_topic = Runs[Message](), self._topics.rates
-        for message in messages:
-            if message.topic() != rates_topic:
-                self._take_reports(message, may_wait)
-                continue
-            try:
-                ended = runs.add(message.value(), message)
-            except Exception as error:
-                self._reject(message, error)
-                continue
-            for run in ended:
-                self._take_run(run)
-        for run in runs.left():
-            self._take_run(run)
+        for topic, some in groupby(messages, methodcaller("topic")):
+            if topic == self._topics.rates:
+                self._take_rates(list(some))
+            else:
+                for message in some:
+                    self._take_reports(message, may_wait)
 
-    def _take_run(self, run: Run[Message]) -> None:
+    def _take_rates(self, messages: list[Message]) -> None:
         try:
-            block = run.block()
+            found = runs([message.value() or b"" for message in messages])
         except Exception as error:
-            self._refuse(run, error)
+            self._refuse(messages, error)
             return
-        try:
-            self._engine.add(block, self._now_s)
-        except BadMessage as error:
-            self._refuse(run, error)
-            return
-        self.heard[rate_source(block, self._engine.rules)] += len(run.sources)
-        self._note(run.sources[0], block.start_s)
+        for block, places in found:
+            try:
+                self._engine.add(block, self._now_s)
+            except BadMessage as error:
+                self._refuse([messages[at] for at in places], error)
+            else:
+                self.heard[rate_source(block, self._engine.rules)] += len(places)
+                self._note(messages[places[0]], block.start_s)
 
-    def _refuse(self, run: Run[Message], error: Exception) -> None:
-        """Only the messages at fault, which shows when each is taken by itself."""
-        if len(run.sources) == 1:
-            self._reject(run.sources[0], error)
+    def _refuse(self, messages: list[Message], error: Exception) -> None:
+        """Only those at fault, which halving singles out."""
+        if half := len(messages) // 2:
+            self._take_rates(messages[:half])
+            self._take_rates(messages[half:])
         else:
-            for message in run.sources:
-                self.take([message], may_wait=True)
+            self._reject(messages[0], error)
 
     def _take_reports(self, message: Message, may_wait: bool) -> None:
         reports: tuple[Report, ...]

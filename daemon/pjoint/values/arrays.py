@@ -12,5 +12,6 @@ Mask = NDArray[np.bool_]
 
 def channel_sum(values: NDArray[Any]) -> NDArray[Any]:
     """Over the last axis. Where that is short, this is many times faster than `sum`."""
-    total: NDArray[Any] = values @ np.ones(values.shape[-1], values.dtype)
-    return total
+    *rest, channels = values.shape
+    total: NDArray[Any] = values.reshape(-1, channels).dot(np.ones(channels, values.dtype))
+    return total.reshape(rest)

@@ -67,7 +67,7 @@ class RatesPartner:
         shifts_s = self._shift_times_s(self._plan(seed), count)
         shifts, final = unmeasured_shifts(shifts_s), True
         pieces = (shifts_s - shifts_s.min(initial=0)) // _PIECE_S
-        for piece in np.unique(pieces)[::-1]:  # the latest rates are the likeliest to be missing
+        for piece in sorted(set(pieces.tolist()), reverse=True):  # the latest may well be missing
             rows = pieces == piece
             lookups = self._lookups(seed, shifts_s[rows])
             if (found := measure.shifted(seed, shifts_s[rows], lookups, settled=settled)) is None:

@@ -84,7 +84,8 @@ def _remove_plateaus(
     times_s = window.time_at(np.array([0.0, len(counts)]))
     step_s = max(1.0, width_s)
     seconds = np.arange(np.ceil(times_s[0] / step_s), times_s[1] // step_s) * step_s
-    edges = np.unique(window.first_bin_from(seconds))
+    edges = window.first_bin_from(seconds)
+    edges = np.append(edges[:1], edges[1:][edges[1:] > edges[:-1]])  # `unique` is much slower
     if len(edges) < 2:
         return
     means = np.add.reduceat(counts[: edges[-1]], edges[:-1]) / np.diff(edges)[:, None]
