@@ -1,5 +1,4 @@
 import json
-from datetime import datetime
 
 import numpy as np
 import pytest
@@ -66,9 +65,9 @@ def test_unlike_channels_do_not_go_together():
         runs([message(0, [[1, 2]]), message(1, [[1, 2, 3]])])
 
 
-@given(st.lists(st.datetimes(datetime(2000, 1, 1), datetime(2099, 12, 31)), min_size=1))
-def test_many_times_are_read_as_each_is(moments):
-    texts = [*AROUND_A_LEAP, *(f"{moment.isoformat()}Z" for moment in moments)]
+@given(st.lists(st.floats(from_iso("2000-01-01T00:00:00Z"), from_iso("2099-01-01T00:00:00Z"))))
+def test_many_times_are_read_as_each_is(times_s):
+    texts = [*AROUND_A_LEAP, *map(to_iso, times_s)]
     assert read_times(texts, "time").tolist() == [read_time(text, "time") for text in texts]
 
 

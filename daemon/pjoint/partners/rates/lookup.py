@@ -102,6 +102,8 @@ def look_up(
     rates: Rates, world: World, width_s: float, times_s: Floats, plan: Plan
 ) -> Lookup | None:
     """None if there are no such bins near those times, or they are too fine for the plan."""
+    if not rates.may_have(world, width_s):
+        return None
     source, template = rates.source, Template.of(plan.paper_duration_s, width_s)
     before_s, after_s = reach_s(source, plan, width_s)
     cells = (after_s - before_s) / width_s * source.cells_a_bin

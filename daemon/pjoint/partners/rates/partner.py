@@ -136,7 +136,7 @@ class RatesPartner:
         return Plan.of(seed, self.rules.streams[self.pairing.seed], self.pairing)
 
     def _reach_s(self, plan: Plan, shifts: int) -> float:
-        furthest_s = float(np.abs(self._shift_times_s(plan, shifts)).max(initial=0))
+        furthest_s = float(abs(self._shift_times_s(plan, shifts)[-1])) if shifts else 0.0
         ends_s = (reach_s(self.rates.source, plan, width_s) for width_s in self.rates.widths_s)
         return furthest_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
 

@@ -48,6 +48,11 @@ class Rates:
             self.derived.clear()
         return changed
 
+    def may_have(self, world: World, width_s: float) -> bool:
+        """False if no window of such bins can be found, at any time."""
+        held_s = {curve.bin_width_s for curve in self._pages.curves if curve.world == world}
+        return bool(held_s) if self.source.splice_widths else width_s in held_s
+
     def detectors_in(self, world: World, width_s: float, start_s: float, stop_s: float) -> int:
         """How many have bins of just this width there."""
         rings = (self.ring(world, width_s, detector) for detector in self._detectors)
