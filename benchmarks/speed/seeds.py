@@ -1,9 +1,10 @@
-"""What one seed costs the engine, from its arrival to its verdict and its shifts' tally."""
+"""One seed's CPU time in the engine, from its arrival to its verdict and its shifts' tally."""
+
+from time import process_time
 
 import numpy as np
 from msgspec import structs
 
-from benchmarks.speed.bench import timed
 from benchmarks.speed.stream import BAT_COUNTS, DURATIONS_S, GBM_COUNTS, T0
 from pjoint import settings
 from pjoint.engine.core import Engine
@@ -43,13 +44,12 @@ def milliseconds_a_seed(rules, partner, count):
     times_s = (T0 + rng.uniform(MARGIN_S, SPAN_S - MARGIN_S, count)).tolist()
     durations_s = rng.choice(DURATIONS_S, count).tolist()
 
-    def follow_up():
-        for n, (time_s, duration_s) in enumerate(zip(times_s, durations_s, strict=True)):
-            seed = Trigger(stream="gbm", id=str(n), time_s=time_s, duration_s=duration_s, snr=6)
-            engine.add(seed, now_s)
-            engine.settle()
-
-    seconds = timed(follow_up)
+    start = process_time()  # of all threads
+    for n, (time_s, duration_s) in enumerate(zip(times_s, durations_s, strict=True)):
+        seed = Trigger(stream="gbm", id=str(n), time_s=time_s, duration_s=duration_s, snr=6)
+        engine.add(seed, now_s)
+        engine.settle()
+    seconds = process_time() - start
     assert all_scored(engine.store, partner)
     return 1000 * seconds / count
 

@@ -15,11 +15,12 @@ from msgspec import structs
 from pjoint_handlers import wire
 from pjoint_handlers.decoding import read_times
 from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.formats.json_counts import MAX_VALUES, Bin
 from pjoint_handlers.messages import RateBlock
 
 _SEAMLESS_S = 5e-7
-# These bound the memory, for a count takes 32 bytes while it is one of Python's numbers.
-_MOST_BYTES, _MOST_VALUES = 2**20, 2**20
+_MOST_BYTES = 2**20  # in all, for a count takes 32 bytes while it is one of Python's numbers
+_LONG_BYTES = 10_000  # such a message is quicker by itself
 _CURVE = attrgetter("instrument", "detector", "alert_tense", "bin_width_s")
 
 
@@ -30,11 +31,13 @@ class Run(NamedTuple):
 
 def runs(values: Sequence[bytes]) -> list[Run]:
     """Raises BadMessage if one is at fault, or they do not go together. Then try fewer."""
-    if len(values) > 1 and sum(map(len, values)) > _MOST_BYTES:
+    if len(values) == 1:
+        return [Run(wire.decode_rates(values[0]), [0])]
+    if sum(sizes := list(map(len, values))) > _MOST_BYTES or max(sizes) > _LONG_BYTES:
         raise BadMessage("too many bytes to decode at once")
     messages, curves = wire.rates_messages(values), defaultdict(list)
-    for at, curve in enumerate(map(_CURVE, messages)):
-        curves[curve].append(at)
+    for at, key in enumerate(map(_CURVE, messages)):
+        curves[key].append(at)
     found = []
     for places in curves.values():
         curve = [messages[at] for at in places]
@@ -54,8 +57,8 @@ def _seamless(messages: list[wire.RatesMessage]) -> Iterator[slice]:
 
 
 def _joined(messages: list[wire.RatesMessage]) -> RateBlock:
-    counts: list[wire.Bin] = reduce(iadd, map(attrgetter("counts"), messages), [])
+    counts: list[Bin] = reduce(iadd, map(attrgetter("counts"), messages), [])
     live = next((channels for channels in counts if channels is not None), None)
-    if len(messages) > 1 and isinstance(live, list) and len(live) * len(counts) > _MOST_VALUES:
+    if len(messages) > 1 and isinstance(live, list) and len(live) * len(counts) > MAX_VALUES:
         raise BadMessage("too many channels to decode at once")
     return wire.rate_block(structs.replace(messages[0], counts=counts))

@@ -6,17 +6,14 @@ the field in its schema file.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain
 from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
-from numpy.typing import NDArray
 
 from pjoint_handlers import sky_maps
 from pjoint_handlers.decoding import (
-    MAX_BYTES,
     MAX_CONTAINERS,
     decode_fields,
     decode_json,
@@ -25,8 +22,8 @@ from pjoint_handlers.decoding import (
 )
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.formats import json_counts
+from pjoint_handlers.formats.json_counts import Bin, Counts
 from pjoint_handlers.messages import (
-    MAX_COUNTS,
     MAX_DURATION_S,
     RateBlock,
     Report,
@@ -51,11 +48,6 @@ from pjoint_handlers.vocabulary import (
 )
 
 MAX_BINS = 100_000
-MAX_CHANNELS = 1024
-_MAX_VALUES = MAX_BYTES // 2  # more can only be nulls, each standing for many channels
-
-Count = Annotated[float, Meta(ge=0, le=MAX_COUNTS)] | None
-Bin = Count | Annotated[list[Count], Meta(min_length=1, max_length=MAX_CHANNELS)]
 
 
 class TriggerMessage(Localization, frozen=True, kw_only=True):
@@ -90,10 +82,15 @@ class _ExactRates(RatesMessage, frozen=True, forbid_unknown_fields=True, gc=Fals
     """Rates as nearly all are written, which one pass can decode."""
 
 
+class _UnreadRates(_ExactRates, frozen=True, gc=False):
+    counts: msgspec.Raw  # type: ignore[assignment]
+
+
 _NOT_WORTH_A_TRIGGER = ("far", "healpix_file")
 _TRIGGER = msgspec.json.Decoder(TriggerMessage)
 _RATES = msgspec.json.Decoder(RatesMessage)
 _EXACT_RATES = msgspec.json.Decoder(_ExactRates)
+_UNREAD_RATES = msgspec.json.Decoder(_UnreadRates)
 _ENCODER = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item())  # numpy scalars
 
 
@@ -172,6 +169,11 @@ def encode_trigger(report: Report) -> bytes:
 
 
 def decode_rates(value: bytes | None) -> RateBlock:
+    if value and b"[[" in value:
+        with suppress(BadMessage):  # the other way names the cause, if there is one
+            message = decode_json(value, _UNREAD_RATES)
+            if len((counts := json_counts.from_table(bytes(message.counts))).totals) <= MAX_BINS:
+                return _block(message, counts)
     return rate_block(_rates_message(value))
 
 
@@ -191,18 +193,18 @@ def _rates_message(value: bytes | None) -> RatesMessage:
 
 
 def rate_block(message: RatesMessage) -> RateBlock:
-    try:
-        counts, channels = np.fromiter(message.counts, np.float32, len(message.counts)), None
-    except ValueError:
-        counts, channels = _by_channel(message.counts)
+    return _block(message, json_counts.from_bins(message.counts))
+
+
+def _block(message: RatesMessage, counts: Counts) -> RateBlock:
     return RateBlock(
         instrument=message.instrument,
         start_s=read_time(message.start_time, "start_time"),
         bin_width_s=message.bin_width_s,
-        counts=counts,
+        counts=counts.totals,
         tense=message.alert_tense,
         detector=message.detector or "",
-        channels=channels,
+        channels=counts.channels,
     )
 
 
@@ -221,24 +223,3 @@ def encode_rates(block: RateBlock) -> bytes:
         block.detector or None,
     )
     return _ENCODER.encode(message)
-
-
-def _by_channel(bins: list[Bin]) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
-    """Each bin's sum, and its channels. A bin that lacks one is dead: the rest would be a dip."""
-    live = [at for at, counts in enumerate(bins) if counts is not None]
-    rows = [
-        counts if isinstance(counts, list) else [counts] for counts in map(bins.__getitem__, live)
-    ]
-    if len(sizes := set(map(len, rows))) > 1:
-        raise BadMessage("the bins in `counts` differ in their number of channels")
-    (size,) = sizes
-    values = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, size)
-    totals = np.full(len(bins), np.nan)
-    totals[live] = values.sum(axis=1)
-    if (totals > MAX_COUNTS).any():
-        raise BadMessage(f"the channels of a bin in `counts` sum to more than {MAX_COUNTS:g}")
-    channels = None
-    if size > 1 and size * len(bins) <= _MAX_VALUES:
-        channels = np.full((len(bins), size), np.nan, np.float32)
-        channels[live] = values
-    return totals.astype(np.float32), channels

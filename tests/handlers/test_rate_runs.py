@@ -55,7 +55,7 @@ def test_a_leap_second_is_a_seam():
 
 def test_no_run_is_so_long_that_it_loses_its_channels():
     values = [message(1000 * at, [[1] * 1024, *[None] * 999]) for at in range(6)]
-    with pytest.raises(BadMessage, match="at once"):
+    with pytest.raises(BadMessage, match="too many channels"):
         runs(values)
     assert runs(values[:1])[0].block.channels.shape == (1000, 1024)
 

@@ -3,9 +3,12 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pjoint_handlers import wire
-from pjoint_handlers.formats.json_counts import to_json
+from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.formats.json_counts import from_bins, from_table, to_json
 from pjoint_handlers.messages import RateBlock
 
 
@@ -64,3 +67,30 @@ def test_a_scaled_count_takes_far_fewer_digits_than_a_double():
 )
 def test_whole_counts_have_no_decimals_and_a_dead_bin_is_one_null(counts, dead, text):
     assert to_json(np.float32(counts), np.array(dead, bool)) == text
+
+
+COUNTS = st.integers(0, 10**6) | st.floats(0, 1e6)
+
+
+def tables(size):
+    return st.lists(st.lists(COUNTS, min_size=size, max_size=size), min_size=1)
+
+
+@given(st.integers(1, 4).flatmap(tables))
+def test_a_table_is_read_as_its_bins_are(rows):
+    for found, expected in zip(from_table(json.dumps(rows).encode()), from_bins(rows), strict=True):
+        np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("[[]]", "[[],[]]", "[[1],[]]", "[[1],2]", "[2,[1]]", "[[1,2],null]", "[1,2]", "5", "[]"),
+        *("[[1,2],[3],[4,5,6]]", "[[[1]]]", "[[[1],[2]]]", '[["1"]]', "[[true]]", "[[-1]]"),
+        *("[[1e10]]", "[[null]]", '[{"a":1}]', '"[]"', "[[6e8,6e8]]", f"[{[1] * 1025}]"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_nothing_else_passes_for_a_table(text):
+    with pytest.raises(BadMessage):
+        from_table(text.encode())

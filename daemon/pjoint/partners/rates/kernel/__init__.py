@@ -93,15 +93,20 @@ class Search:
             np.zeros(times),
             *np.zeros((3, times), np.int64),
         )
-        self._peaks = _Peaks(*map(_address, self.loudest))
 
-    def sweep(self, firsts: Indices, moves: tuple[int, ...], shape: Shape, under: Lattice) -> None:
-        """Try the boxcars that start at each time's first bin, moved by each of `moves`."""
+    def sweep(
+        self, first_row: int, firsts: Indices, moves: tuple[int, ...], shape: Shape, under: Lattice
+    ) -> None:
+        """Try the boxcars that start at each of some times' first bins, moved by each of `moves`.
+
+        Threads may sweep different rows at once.
+        """
+        rows = [column[first_row : first_row + len(firsts)] for column in self.loudest]
         arrays = [np.ascontiguousarray(a, np.int64) for a in (firsts, moves, *under[:2])]
         at_firsts, at_moves, at_starts, at_points = map(_address, arrays)
         lattice = at_starts, at_points, len(under.starts), len(under.points), *under[2:]
-        sweep = _Sweep(at_firsts, at_moves, len(self.loudest.snr), len(moves), shape, lattice)
-        if not _library.pjoint_sweep(self._curve, sweep, self._peaks):
+        sweep = _Sweep(at_firsts, at_moves, len(rows[0]), len(moves), shape, lattice)
+        if not _library.pjoint_sweep(self._curve, sweep, _Peaks(*map(_address, rows))):
             raise MemoryError("the search has no room for its samples")
 
 

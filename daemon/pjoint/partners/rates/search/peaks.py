@@ -1,5 +1,6 @@
 """The loudest of a plan's boxcars at each of some times, over both rungs and the detectors."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +12,8 @@ from pjoint.partners.rates.search.lattice import Lattice, Shape, Spacing
 from pjoint.partners.rates.search.plan import Boxcars
 from pjoint.settings.rules import RateSource
 from pjoint.values.arrays import Floats, Indices, Mask
+
+_WORTH_A_THREAD = 10_000  # boxcars, in all detectors together
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,13 +50,24 @@ def reach_s(boxcars: Boxcars, source: RateSource) -> tuple[float, float]:
 def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
     window, source, width_s = curve.window, curve.source, boxcars.width_s
     search = Search(curve.counts, window.native, curve.spectra, source.level_scale, len(times_s))
-    centres, dense, tried = window.bin_at(times_s), _is_dense(boxcars, source), 0
-    for bins, moves in boxcars.moves:
-        firsts = np.ceil(centres - (bins + 1) / 2).astype(np.intp)
-        ends = firsts.min() + moves[0], firsts.max() + moves[-1]
-        under = Lattice.under(window, ends, bins, width_s, dense=dense)
-        search.sweep(firsts, moves, Shape.of(bins, width_s, source.baseline_s), under)
-        tried += len(moves) * (len(source.detectors) or 1)
+    centres, dense = window.bin_at(times_s), _is_dense(boxcars, source)
+    tried = sum(len(moves) for _, moves in boxcars.moves) * (len(source.detectors) or 1)
+
+    def sweep(first_row: int, stop_row: int) -> None:
+        for bins, moves in boxcars.moves:
+            firsts = np.ceil(centres[first_row:stop_row] - (bins + 1) / 2).astype(np.intp)
+            ends = firsts.min() + moves[0], firsts.max() + moves[-1]
+            under = Lattice.under(window, ends, bins, width_s, dense=dense)
+            shape = Shape.of(bins, width_s, source.baseline_s)
+            search.sweep(first_row, firsts, moves, shape, under)
+
+    if (half := len(times_s) // 2) * tried < _WORTH_A_THREAD:
+        sweep(0, len(times_s))
+    else:
+        with ThreadPoolExecutor(1) as helper:
+            other_half = helper.submit(sweep, half, len(times_s))
+            sweep(0, half)
+            other_half.result()
     best = search.loudest
     snr = np.where(np.isfinite(best.snr), best.snr, np.nan).round(3)
     return Peaks(snr, best.first, best.bins, best.by_detector, best.live / tried, best.vetoed > snr)
