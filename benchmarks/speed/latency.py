@@ -16,6 +16,7 @@ from pjoint_handlers import wire
 from pjoint_handlers.timescale import clock_s
 
 LOAD_HZ, SEEDS = 10_000, 300
+WARM_UP = 20  # seeds more, which are not counted: a new consumer takes a moment to start fetching
 
 
 def completing_block(trigger, rates):
@@ -33,7 +34,7 @@ def completing_block(trigger, rates):
 
 
 def latency(bench):
-    data = list(stretches(bench.scaled(SEEDS)))
+    data = list(stretches(WARM_UP + bench.scaled(SEEDS)))
     last_needed = completing_block(*data[0])
 
     def under_load(topics):
@@ -65,7 +66,7 @@ def latency(bench):
         assert len(received) == len(sent), "an answer is missing"
         delays_ms = 1000 * (np.array([*received.values()]) - sent)
         assert delays_ms.min() > 0, "an answer did not wait for its block"
-        return np.percentile(delays_ms, [50, 99])
+        return np.percentile(delays_ms[WARM_UP:], [50, 99])
 
     def by_pjoint():
         with bench.daemon() as daemon:

@@ -110,7 +110,10 @@ class Daemon:
         self._read()
         now_s = clock_s()
         self._follow_up(now_s)
-        self._measure_background()
+        if self._background_busy:
+            self._measure_background(now_s)
+        else:  # each block makes a waiting seed's shifts due again, and looking is not free
+            self._every(0.1, self._measure_background, now_s)
         self._every(0.1, self._tend, now_s)
         self._every(COMMIT_EVERY_S, self._commit, now_s)
         self._every(0.1 if self.health.problems else 0.5, self._report, now_s)
@@ -143,7 +146,7 @@ class Daemon:
         for alert in alerts:
             self._status.announce(alert)
 
-    def _measure_background(self) -> None:
+    def _measure_background(self, _now_s: float) -> None:
         deadline = monotonic() + BACKGROUND_SLICE_S
         self._background_busy = True
         while self._background_busy and not self._busy and monotonic() < deadline:
