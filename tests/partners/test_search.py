@@ -203,7 +203,7 @@ def test_the_fast_search_equals_the_obvious_one(
 
 def test_times_shared_out_between_threads_keep_their_snrs():
     counts = np.random.default_rng(0).poisson(200, (800, 2, 3)).astype(float)
-    times_s = START_S + WIDTH_S * np.arange(300, 501)
+    times_s = START_S + WIDTH_S * np.arange(300, 501, 0.5)
     together = fast_snrs(counts, times_s, (0.5, 4.5), 60)
     alone = [fast_snrs(counts, times_s[[at]], (0.5, 4.5), 60)[0] for at in range(len(times_s))]
     assert together.tolist() == alone

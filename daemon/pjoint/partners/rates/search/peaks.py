@@ -13,7 +13,7 @@ from pjoint.partners.rates.search.plan import Boxcars
 from pjoint.settings.rules import RateSource
 from pjoint.values.arrays import Floats, Indices, Mask
 
-_WORTH_A_THREAD = 10_000  # boxcars, in all detectors together
+_WORTH_A_THREAD = 50_000  # boxcars, in all detectors together
 
 
 @dataclass(frozen=True, slots=True)

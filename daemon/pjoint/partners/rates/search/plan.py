@@ -80,7 +80,8 @@ class Boxcars:
     @property
     def step_s(self) -> float:
         """How far apart two searches must be for no boxcar to be in both, or to overlap itself."""
-        first, last = (end(move for _, moves in self.moves for move in moves) for end in (min, max))
+        first = min(moves[0] for _, moves in self.moves)
+        last = max(moves[-1] for _, moves in self.moves)
         return max(last - first + 1, self.moves[-1][0]) * self.width_s
 
 
