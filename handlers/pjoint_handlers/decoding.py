@@ -22,7 +22,7 @@ MAX_CAUSE_LENGTH = 200
 MAP_FIELD = r'(?i)"(?:(?:combined_)?skymap|healpix_file)"\s*:\s*"([^"]{65536,})'
 MAP_LEFT_OUT = "too large"
 
-_USUAL_TIMES = re.compile(r"(?a)(?:20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,6}+)?+Z )++")
+_USUAL_TIMES = re.compile(r"(?a)(?>20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?>\.\d{1,6}+)?+Z )++")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 T = TypeVar("T")

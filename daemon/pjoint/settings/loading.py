@@ -22,7 +22,7 @@ MAX_DEPTH = 16  # of dotted keys, tables and lists
 _LATER_STREAMS = ("lvk", "icecube", "gecam", "chime")  # names that older files were free to use
 
 # tomllib's time and memory grow with the square of a key's parts.
-_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_KEY_PART = r"""[\w-]++|"(?>[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MAX_DEPTH}}}")
 _TOO_DEEP = f"keys, tables or lists are nested more than {MAX_DEPTH} deep"
 

@@ -13,8 +13,8 @@ MAX_LENGTH = 8 << 20  # of a document; twice the largest message that GCN carrie
 
 _START = re.compile(r'\A\s*<[?!\w]|(\A\s*|^)(\[\s*)?\{\s*["}]', re.MULTILINE)
 _DECLARED_ENCODING = re.compile(r"""\A(<\?xml[^>]*?encoding\s*=\s*["'])[^"']*""")
-_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]++|<!--.*?-->)*+", re.DOTALL)
-_JSON_MARK = re.compile(r"""[{}]|"(?:[^"\\\n]++|\\.)*+"?|\n(?=[{<])""")
+_BETWEEN = re.compile(r"(?>[\s,\[\]\ufeff]++|<!--.*?-->)*+", re.DOTALL)
+_JSON_MARK = re.compile(r"""[{}]|"(?>[^"\\\n]++|\\.)*+"?|\n(?=[{<])""")
 _XML_MARK = re.compile(
     r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|<\?xml\s|\n(?=\{\")"
     r"|(?P<opens><(?:\w+:)?VOEvent\b)|(?P<closes></(?:\w+:)?VOEvent\s*>)",

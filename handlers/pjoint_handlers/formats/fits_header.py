@@ -10,7 +10,7 @@ from pjoint_handlers.errors import InputError
 
 MAX_BYTES = 512 << 20  # of a file, once expanded
 
-_CARD = re.compile(r"(?:.{8}[^=].{71})*+(?:(.{8})=(.{71})|\Z)", re.DOTALL)  # the next with a value
+_CARD = re.compile(r"(?>.{8}[^=].{71})*+(?:(.{8})=(.{71})|\Z)", re.DOTALL)  # the next with a value
 _STRING = re.compile(r" *'((?:[^']|'')*)'")
 
 

@@ -20,8 +20,8 @@ _MAGIC = {fits.MAGIC: "fits", b"PK\3\4": "xlsx", b"PAR1\x15": "parquet"}
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _OPENINGS = {
     "ecsv": re.compile(r"\s*# %ECSV"),
-    "tdat": re.compile(r"(?:\s*+(?:#|//).*\n)*+\s*+<HEADER>\s*\n(?!\s*<)", re.IGNORECASE),
-    "votable": re.compile(r"(?:\s++|<!--.*?-->|<[?!][^>]*+>|\]>)*+<(\w+:)?VOTABLE\b", re.DOTALL),
+    "tdat": re.compile(r"(?>\s*+(?:#|//).*\n)*+\s*+<HEADER>\s*\n(?!\s*<)", re.IGNORECASE),
+    "votable": re.compile(r"(?>\s++|<!--.*?-->|<[?!][^>]*+>|\]>)*+<(\w+:)?VOTABLE\b", re.DOTALL),
 }
 _IPAC_TYPES = re.compile(
     r"(\|[ -]*+(c|char|date|i|int|l|long|d|double|f|float|r|real)[ -]*+)+\|\s*"
