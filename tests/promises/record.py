@@ -16,9 +16,11 @@ from tempfile import TemporaryDirectory
 
 import tomli_w
 
-from tests.promises import declared, observed, program, sky
+from tests.promises import declared, observed, program, sky, stored
 from tests.promises.observed import output
 from tests.promises.stored import FIT, SETTINGS, counted, go_on
+from tests.support.archive import Archive
+from tests.support.archive_follower import Follower
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker
 
@@ -56,8 +58,14 @@ def every_setting():
     own = {"bootstrap": "127.0.0.1:1", "kafka": {"client.id": "x"}}
     values = declared.default_settings() | {"input": own, "output": own}
     values["gcn"] = own | {"client_id": "x", "client_secret_file": "x"}
-    values["pairings"] = [{k: v for k, v in p.items() if v is not None} for p in values["pairings"]]
-    return tomli_w.dumps(values)
+    return tomli_w.dumps(_without_nulls(values))
+
+
+def _without_nulls(value):
+    """TOML has no null."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return list(map(_without_nulls, value)) if isinstance(value, list) else value
 
 
 def write_state(broker, scratch, kept):
@@ -100,11 +108,23 @@ def write_state(broker, scratch, kept):
     }
 
 
+def write_follower(broker, scratch, kept):
+    """Have a follower publish one day, and kill it."""
+    with Archive(scratch / "archive") as archive:
+        stored.add_day(archive, stored.FIRST_DAY)
+        follower = Follower(scratch, broker, archive, stored.FIRST_DAY, retention_days=365_000)
+        with follower:
+            follower.rounds()
+    shutil.copytree(follower.state, kept / "follower")
+
+
 def write_stored(broker, scratch, kept):
     """What users keep, with what the release itself makes of it."""
     expected = write_state(broker, scratch / "first", kept)
     expected["unsent"], expected["later"] = go_on(kept / "state", scratch / "second", broker)
     output(pjoint("replay", *sky.write_tables(scratch), "--out", kept / "replay"))
+    write_follower(broker, scratch / "third", kept)
+    expected["followed"] = stored.follow_on(kept / "follower", scratch / "fourth", broker)
     expected["fitted"] = {}
     for name in ("state", "replay"):
         copy = shutil.copytree(kept / name, scratch / f"copy-of-{name}")

@@ -3,11 +3,16 @@
 import json
 import shutil
 import tarfile
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pjoint_handlers.timescale import from_iso
 from tests.promises import sky
+from tests.support.archive import Archive
+from tests.support.archive_follower import Follower
 from tests.support.daemon import Daemon
+from tests.support.gbm import Gbm
 
 # Retention runs from a message's arrival, and the record must outlive it.
 SETTINGS = {"shifts": 4, "settle_s": 600, "retention_days": 365_000}
@@ -16,6 +21,7 @@ FIT = (
     *("--alpha-seed-rho2", 26, 64, "--alpha-partner-rho2", 0, 7),  # wide, for so few seeds
 )
 LATER = {"waiting-64ms", "waiting-1s", "unsent", "seed-0", "coincident"}
+FIRST_DAY, SECOND_DAY = date(2024, 2, 28), date(2024, 2, 29)
 
 
 def unpack(release, folder):
@@ -25,10 +31,10 @@ def unpack(release, folder):
     return json.loads((folder / "expected.json").read_text())
 
 
-def write_released_state(folder):
-    """Make `folder` the state folder of the first release, whose journal has format 1."""
+def write_released_state(folder, release="65696f2"):
+    """Make `folder` the state folder of a release. The first one's journal has format 1."""
     with TemporaryDirectory() as kept:
-        unpack(Path(__file__).with_name("releases") / "65696f2", Path(kept))
+        unpack(Path(__file__).with_name("releases") / release, Path(kept))
         shutil.copytree(Path(kept, "state"), folder, dirs_exist_ok=True)
 
 
@@ -64,3 +70,29 @@ def counted(model_file):
     """The on-time and shifted pairs that a fit found."""
     found = json.loads(model_file.read_text())["model"]["diagnostics"]
     return [found["ontime_pairs"], found["shifted_pairs"]]
+
+
+def add_day(archive, day, version=0, length_s=20):
+    """The first seconds of a day, in the daily files of all GBM's detectors."""
+    start_s = from_iso(day.isoformat())
+    gbm, span_s = Gbm(seed=version, drift=0), (start_s, start_s + length_s)
+    for detector in "n0 n1 n2 n3 n4 n5 n6 n7 n8 n9 na nb".split():
+        gbm.daily(archive.day(day), "ctime", detector, day, version=version, span_s=span_s)
+
+
+def follow_on(kept, folder, broker):
+    """Run a follower on a copy of its folder, once the archive has gained files.
+
+    The folder has published the first day. Gives what it then publishes: the detector, start and
+    number of bins of each message.
+    """
+    with Archive(folder / "archive") as archive:
+        add_day(archive, FIRST_DAY)
+        add_day(archive, FIRST_DAY, version=1, length_s=30)
+        add_day(archive, SECOND_DAY)
+        follower = Follower(folder, broker, archive, FIRST_DAY, retention_days=365_000)
+        shutil.copytree(kept, follower.state)
+        with follower:
+            follower.rounds()
+    messages = follower.read("rates")
+    return sorted([m["detector"], m["start_time"], len(m["counts"])] for m in messages)

@@ -2,7 +2,7 @@
 
 The state folder is of a daemon that was killed while its output was down. It holds rates in two
 bin widths, two seeds that wait for more, delivered alerts, two unsent ones and an unsent reject,
-and a promoted model with its index.
+and a promoted model with its index. The follower's folder is of one that has published a day.
 """
 
 import json
@@ -88,3 +88,11 @@ def test_a_replays_folder_is_still_read(expected, tmp_path, pjoint):
     assert "Alerted" in output(pjoint("explain", "seed-0", "--state", replay))
     output(pjoint("fit", replay / "pairs.csv", "--out", model, *stored.FIT))
     assert stored.counted(model) == expected["fitted"]["replay"]
+
+
+def test_the_follower_publishes_only_what_the_releases_folder_lacks(expected, tmp_path, kafka):
+    if "followed" not in expected:
+        pytest.skip("this release had no follower")
+    sent = stored.follow_on(tmp_path / "follower", tmp_path / "today", kafka)
+    assert sent == expected["followed"]
+    assert len(sent) == 2 * 12  # the end of the first day's later version, and the second day

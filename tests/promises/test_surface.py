@@ -22,8 +22,8 @@ def broken(sections):
     return [line for release in RELEASES for line in breaches(release, sections)]
 
 
-def test_the_first_release_is_on_record():
-    assert "65696f2" in [release.name for release in RELEASES]
+def test_each_release_is_on_record():
+    assert {"65696f2", "223e472"} <= {release.name for release in RELEASES}
 
 
 @pytest.mark.parametrize(("section", "promises"), declared.sections().items())
