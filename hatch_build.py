@@ -8,7 +8,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _PACKAGES = Path(__file__).parent / "daemon"
-_KERNEL = runpy.run_path(str(_PACKAGES / "pjoint/partners/rates/kernel/build.py"))
+_KERNEL = runpy.run_path(str(_PACKAGES / "pjoint/statistics/kernel/build.py"))
 
 
 class CompileKernel(BuildHookInterface[Any]):

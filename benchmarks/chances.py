@@ -59,7 +59,9 @@ def false_alerts(rng, blocks, count, duration_s, pairing, partner="bat-rates", c
         streams={"made-up": {"instrument": "none", "rate_per_year": rate_hz * YEAR_S}},
         alerts={"far_per_year": 10 * min(chances) * rate_hz * YEAR_S},
     )
-    pairs = (engine.store.pairs.of(s.serial)[partner] for s in engine.store.events.in_time_order())
+    pairs = (
+        engine.store.pairs.of(s.serial)[partner] for s in engine.store.triggers.in_time_order()
+    )
     claims = np.array([pair.score.far_hz / rate_hz for pair in pairs if pair.score])
     counts = below(claims * len(claims), [chance * len(claims) for chance in chances])
     return dict(zip(chances, counts.values(), strict=True))
@@ -85,7 +87,7 @@ def plateau_cost(rng, blocks, count):
             rates=overrides,
             alerts={"model_only": True},
         )
-        events = engine.store.events.in_time_order()
+        events = engine.store.triggers.in_time_order()
         return [engine.store.pairs.of(seed.serial)["bat-rates"].peak for seed in events]
 
     for name, bat in ("vetoed", {}), ("not vetoed", {"plateaus": False}):

@@ -27,8 +27,8 @@ from pjoint.engine.tally import (
     Totals,
     tally,
 )
-from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, SHIFT, Pair
+from pjoint.values.triggers import StoredTrigger
 from pjoint_models import store
 
 SEEDS_A_YEAR = 5600
@@ -94,7 +94,7 @@ def population_tallies(rng, population, count, shifts):
         shifted = np.zeros(shifts, SHIFT)
         shifted["status"], shifted["partner_snr"] = CODE["scored"], population.noise(rng, shifts)
         pair = Pair(status="scored", measured_for=(0, 1), partner_snr=snr)
-        rows.append(tally(Event(0, trigger, 0, 1), pair, shifted, MODEL))
+        rows.append(tally(StoredTrigger(0, trigger, 0, 1), pair, shifted, MODEL))
     return np.array(rows), true
 
 

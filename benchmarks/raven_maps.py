@@ -21,7 +21,7 @@ from timeit import repeat
 import numpy as np
 
 from benchmarks.raven_overlap import GBM, refuse_network
-from pjoint.partners.triggers import sky
+from pjoint.sky import positions
 from pjoint_handlers.messages import Position
 from pjoint_handlers.notices import read_notice
 from pjoint_handlers.sky_maps import unpack
@@ -67,7 +67,7 @@ def drawn(position, systematic, order):
 
     pixels = np.array(healpy.pix2vec(2**order, np.arange(12 * 4**order), nest=True))
     cosine = healpy.ang2vec(position.ra_deg, position.dec_deg, lonlat=True) @ pixels
-    parts = [(w, np.exp(k * (cosine - 1))) for w, k in sky.components(position, systematic)]
+    parts = [(w, np.exp(k * (cosine - 1))) for w, k in positions.components(position, systematic)]
     return sum(weight * part / part.sum() for weight, part in parts)
 
 
@@ -106,7 +106,7 @@ def main():
 
     def ours(arguments):
         unpack.cache_clear()
-        return sky.overlap(*arguments)
+        return positions.overlap(*arguments)
 
     def least_ms(call):
         return 1e3 * min(repeat(call, number=1, repeat=3))

@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from pjoint.partners.triggers import sky
+from pjoint.sky import positions
 from pjoint_handlers.messages import Position
 
 NSIDE = 512
@@ -43,12 +43,14 @@ def main():
 
     def sky_map(position, systematic):
         cosine = healpy.ang2vec(position.ra_deg, position.dec_deg, lonlat=True) @ pixels
-        parts = [(w, np.exp(k * (cosine - 1))) for w, k in sky.components(position, systematic)]
+        parts = [
+            (w, np.exp(k * (cosine - 1))) for w, k in positions.components(position, systematic)
+        ]
         return sum(weight * part / part.sum() for weight, part in parts)
 
     worst = 0.0
     for name, case in CASES.items():
-        ours = sky.overlap(*case)
+        ours = positions.overlap(*case)
         theirs = skymap_overlap_integral(sky_map(*case[:2]), sky_map(*case[2:]))
         worst = max(worst, abs(ours / theirs - 1))
         print(f"{name:<26} {ours:12.6g} {theirs:12.6g}")

@@ -12,9 +12,9 @@ from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.engine.core import Engine
 from pjoint.partners.rates.lookup import look_up
-from pjoint.partners.rates.search.plan import Plan
 from pjoint.partners.registry import open_rates
 from pjoint.state.store import Store
+from pjoint.statistics.plan import Plan
 from pjoint.values.pairs import CODE
 from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_handlers.timescale import from_iso
@@ -58,7 +58,7 @@ def seeds(times_s, durations_s, snrs=None, stream="gbm"):
 def partner_snrs(engine):
     """A row for each seed, in the order given: on time, then each shift. NaN if not scored."""
     rows = []
-    for seed in sorted(engine.store.events.in_time_order(), key=lambda event: event.serial):
+    for seed in sorted(engine.store.triggers.in_time_order(), key=lambda event: event.serial):
         shifts = engine.store.pairs.shifts(seed.serial, PARTNER)
         shifted = np.where(shifts["status"] == CODE["scored"], shifts["partner_snr"], np.nan)
         rows.append([engine.store.pairs.of(seed.serial)[PARTNER].partner_snr, *shifted])

@@ -1,4 +1,4 @@
-# From the repository's root: docker build --file deploy/Dockerfile --tag pjoint:0.1.0 .
+# From the repository's root: docker build --file deploy/Dockerfile --tag pjoint:0.3.0 .
 
 # Any base with glibc, CA certificates, and Python 3.11 or later with venv.
 ARG BASE=python:3.11-slim-bookworm

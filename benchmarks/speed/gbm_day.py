@@ -63,7 +63,7 @@ def gbm_day(bench):
             def outcomes():
                 """Of all seeds, once none has work left to do."""
                 store = journal.store()
-                found = store.events.outcomes() if store.seeds_done() == len(seeds) else {}
+                found = store.triggers.outcomes() if store.seeds_done() == len(seeds) else {}
                 journal.rollback()
                 return found
 

@@ -29,7 +29,7 @@ def noise(rules, partner):
 
 def all_scored(store, partner):
     """Whether every shift of every seed has both statistics."""
-    each = (store.pairs.shifts(seed.serial, partner) for seed in store.events.in_time_order())
+    each = (store.pairs.shifts(seed.serial, partner) for seed in store.triggers.in_time_order())
     return all(
         set(own["status"]) == {CODE["scored"]} and np.isfinite(own["search_snr"]).all()
         for own in each

@@ -80,7 +80,7 @@ def two_instruments(bench):
     with closing(Journal.read(daemon.state)) as journal:
         query = "SELECT partner, total(size_bytes) / 1e6 FROM pages GROUP BY partner"
         pages_mb, file_mb = dict(journal.db.execute(query)), journal.size_bytes() / 1e6
-        events = journal.store().events
+        events = journal.store().triggers
         quiet = [e.trigger for e in events.in_time_order() if not events.alert(e.serial)]
     missed = ", ".join(f"{seed.stream} {seed.id}" for seed in quiet) or "none"
     return (

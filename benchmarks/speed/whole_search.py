@@ -9,7 +9,7 @@ from astropy.io import fits
 from benchmarks.speed.bench import whole_process
 from benchmarks.speed.seeds import all_scored
 from benchmarks.speed.stream import BAT_COUNTS, BIN_S, DURATIONS_S
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint_handlers.timescale import from_iso, to_iso
 from pjoint_models.contents import YEAR_S
 
@@ -56,10 +56,10 @@ def searched(bench, pool, seeds):
 
     command = sys.executable, "-m", "benchmarks.speed.redated", "replay", triggers, rates
     seconds, peak = whole_process(*command, "--out", out)
-    with Results(out) as results:
-        assert sum(results.store.events.outcomes().values()) == seeds
+    with Snapshot(out) as results:
+        assert sum(results.store.triggers.outcomes().values()) == seeds
         assert all_scored(results.store, "bat-rates")
-        alerted = {seed.trigger.id for seed in results.store.events.alerted()}
+        alerted = {seed.trigger.id for seed in results.store.triggers.alerted()}
     assert bursts <= alerted, bursts - alerted
     shutil.rmtree(folder)
     return seconds, peak, len(alerted)

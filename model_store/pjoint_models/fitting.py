@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from pjoint_models import published
 from pjoint_models.contents import Contents, Floats, Mask, Provenance, Region
 from pjoint_models.errors import ModelError
-from pjoint_models.grid import Grid
+from pjoint_models.grid import ScoreGrid
 from pjoint_models.model import Model
 from pjoint_models.sample import Sample, require_pairs
 from pjoint_models.selection import Exceedances
@@ -43,7 +43,7 @@ def fit(
     )
     study = Study(sample, limits, alpha_region, options)
     estimator = study.ratio if provenance.method == "paper" else MonotoneSpline(sample, limits)
-    grid = Grid(limits, np.floor(estimator().values * 1e5) / 1e5)  # fewer digits, never upward
+    grid = ScoreGrid(limits, np.floor(estimator().values * 1e5) / 1e5)  # fewer digits, never upward
     scored = Exceedances(sample, _held_out(sample, estimator, options))
     diagnostics = study.diagnostics(seed, grid, scored, live_s, held_out=True)
     if provenance.method == "paper":
@@ -66,7 +66,7 @@ def fit(
     )
 
 
-def _held_out(sample: Sample, estimator: Callable[[Mask], Grid], options: Options) -> Floats:
+def _held_out(sample: Sample, estimator: Callable[[Mask], ScoreGrid], options: Options) -> Floats:
     """Each pair's score by a fit that saw no pair of its seed."""
     fold_of_seed = np.random.default_rng(options.random_seed).permutation(sample.seeds) % FOLDS
     fold_of_pair = fold_of_seed[sample.seed_index]

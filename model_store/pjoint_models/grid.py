@@ -8,7 +8,7 @@ from pjoint_models.contents import Floats, Indices, Region
 NODES = 129  # a side: 0.06 in SNR over the paper's limits
 
 
-class Grid:
+class ScoreGrid:
     """Values over `limits`, indexed [seed][partner]."""
 
     def __init__(self, limits: Region, values: ArrayLike) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pjoint_models.contents import Contents, Floats, Mask, Tail
 from pjoint_models.errors import ModelError
-from pjoint_models.grid import Grid
+from pjoint_models.grid import ScoreGrid
 
 
 class Model:
@@ -26,7 +26,7 @@ class Model:
             raise ModelError(f"not a valid model: {error}") from error
         self.encoded = encoded
         self.contents = contents
-        self.grid = Grid(contents.limits, contents.grid)
+        self.grid = ScoreGrid(contents.limits, contents.grid)
         self.seed = contents.seed
         self.partner = contents.partner
         self.statistic = contents.statistic

@@ -8,7 +8,7 @@ from pjoint_models import published
 from pjoint_models.alpha import Alpha
 from pjoint_models.contents import Floats, Mask, Region
 from pjoint_models.diagnostics import Histograms
-from pjoint_models.grid import NODES, Grid
+from pjoint_models.grid import NODES, ScoreGrid
 from pjoint_models.sample import Sample, bin_of
 
 BINS = 40  # a side; the paper gives no count
@@ -42,7 +42,7 @@ class HistogramRatio:
 
     def __call__(
         self, weights: Floats | Mask | None = None, kernel_bins: float = published.KERNEL_BINS
-    ) -> Grid:
+    ) -> ScoreGrid:
         within, with_beyond = (
             [
                 RectBivariateSpline(*self._centres, counts)(*self._nodes)
@@ -57,7 +57,7 @@ class HistogramRatio:
         # Where the kernel carries no on-time pair, or α is unknown, nothing speaks for a signal.
         accidental = self._alpha(weights) * shifted
         share = np.divide(accidental, ontime, out=np.ones_like(ontime), where=ontime > 1e-9)
-        return Grid(self._limits, np.nan_to_num(1 - share).clip(0, 1))
+        return ScoreGrid(self._limits, np.nan_to_num(1 - share).clip(0, 1))
 
     def histograms(self) -> Histograms:
         counts = self._tally()

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 
 from pjoint_models import published
 from pjoint_models.contents import YEAR_S, Contents, Floats, Provenance, Region, Tail
-from pjoint_models.grid import NODES, Grid
+from pjoint_models.grid import NODES, ScoreGrid
 from pjoint_models.model import Model
 
 ROUNDING = 0.0005  # scores are published to three decimals, so 1.000 may be 0.9995
@@ -68,7 +68,7 @@ def leave_one_out() -> Floats:
     )
 
 
-def _surface(points: Floats) -> Grid:
+def _surface(points: Floats) -> ScoreGrid:
     """A thin-plate spline of the log-odds over the two SNRs, only ever lowered after that."""
     spline = RBFInterpolator(np.sqrt(points[:, :2]), logit(points[:, 2]))
     faintest = points[:, 0].min()
@@ -84,4 +84,4 @@ def _surface(points: Floats) -> Grid:
 
     # No pair may outscore one with the same seed and a louder partner.
     log_odds = np.minimum.accumulate(log_odds[:, ::-1], axis=1)[:, ::-1]
-    return Grid(published.LIMITS, expit(log_odds).clip(max=1 - ROUNDING))
+    return ScoreGrid(published.LIMITS, expit(log_odds).clip(max=1 - ROUNDING))

@@ -18,7 +18,7 @@ from scipy.special import expit
 
 from pjoint_models.contents import Floats, Mask, Region
 from pjoint_models.errors import ModelError
-from pjoint_models.grid import NODES, Grid
+from pjoint_models.grid import NODES, ScoreGrid
 from pjoint_models.sample import Sample, bin_of
 
 CELLS = 48  # a side, and one more for all that lies beyond the upper limit
@@ -60,7 +60,7 @@ class MonotoneSpline:
         # The grid's last column scores all louder partners, so it takes the value fitted to them.
         self._log_odds_at_nodes = np.kron(nodes, np.delete(nodes, NODES - 1, axis=0) @ steps)
 
-    def __call__(self, weights: Floats | Mask | None = None) -> Grid:
+    def __call__(self, weights: Floats | Mask | None = None) -> ScoreGrid:
         ontime, shifted = self._tally(weights)
         used = ontime + shifted > 0
         cells = _Cells(
@@ -82,7 +82,7 @@ class MonotoneSpline:
         # counterpart of theirs would be loud, so it takes the lower of the two values.
         log_odds[NODES - 1] = log_odds[NODES - 1 :].min(axis=0)
         # A lower bound at one partner SNR holds at every higher one.
-        return Grid(self._limits, expit(np.maximum.accumulate(log_odds[:NODES], axis=1)))
+        return ScoreGrid(self._limits, expit(np.maximum.accumulate(log_odds[:NODES], axis=1)))
 
 
 class _Cells(NamedTuple):

@@ -9,7 +9,7 @@ from pjoint_models import published
 from pjoint_models.alpha import Alpha
 from pjoint_models.contents import Floats, Region
 from pjoint_models.diagnostics import Diagnostics, KernelTrial, Selection
-from pjoint_models.grid import NODES, Grid
+from pjoint_models.grid import NODES, ScoreGrid
 from pjoint_models.model import Model
 from pjoint_models.paper import HistogramRatio
 from pjoint_models.sample import Sample, require_pairs
@@ -57,7 +57,13 @@ class Study:
         self.ratio = HistogramRatio(sample, limits, self.alpha)
 
     def diagnostics(
-        self, seed: str, grid: Grid, scored: Exceedances, live_s: float | None, *, held_out: bool
+        self,
+        seed: str,
+        grid: ScoreGrid,
+        scored: Exceedances,
+        live_s: float | None,
+        *,
+        held_out: bool,
     ) -> Diagnostics:
         """Errors keep the scores fixed: they say how well this grid's rates are known."""
         draws, alphas, fractions = [], [], []

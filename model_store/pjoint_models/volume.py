@@ -6,10 +6,10 @@ import numpy as np
 
 from pjoint_models import published
 from pjoint_models.diagnostics import VolumeGain
-from pjoint_models.grid import Grid
+from pjoint_models.grid import ScoreGrid
 
 
-def joint_threshold(grid: Grid, partner_rho2: float) -> float | None:
+def joint_threshold(grid: ScoreGrid, partner_rho2: float) -> float | None:
     """The seed's ρ² from which p_joint stays at 0.9 or more. None if there is no such value."""
     # The last node stands for all seeds beyond the grid, and those need no partner to be found.
     p_joint = grid(grid.seed_snr[:-1], partner_rho2**0.5)
@@ -29,7 +29,7 @@ def gain(joint_rho2: float | None, alone_rho2: float) -> float | None:
     return float((joint_rho2 / alone_rho2) ** -0.75 - 1)
 
 
-def volume_gains(grid: Grid, class_thresholds_rho2: Mapping[str, float]) -> list[VolumeGain]:
+def volume_gains(grid: ScoreGrid, class_thresholds_rho2: Mapping[str, float]) -> list[VolumeGain]:
     """The gain of each class, at the two values of the partner's ρ² that the paper tabulates."""
     joint = {partner: joint_threshold(grid, partner) for _, partner in published.CONTOUR}
     return [

@@ -5,7 +5,7 @@ import pytest
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.replay import replay
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.views.explain import explain
 from pjoint_handlers import wire
 from pjoint_handlers.notices import read_notice
@@ -17,7 +17,7 @@ from tests.support.rig import Rig
 def results(data, tmp_path_factory):
     rules, out = settings.load(shifts=0).rules, tmp_path_factory.mktemp("notices")
     replay(Inputs([data / "notices"], rules, None, None, None), rules, out)
-    with Results(out) as results:
+    with Snapshot(out) as results:
         yield results
 
 
@@ -67,7 +67,7 @@ def test_a_real_revision_of_an_interval_keeps_its_alert(data, cases, padding_s):
 
 def test_the_alerts_of_the_first_release_have_events(tmp_path):
     write_released_state(tmp_path)
-    with Results(tmp_path) as results:
+    with Snapshot(tmp_path) as results:
         alerts, events = list(results.alerts()), results.events()
     assert len(events) == len(alerts) > 10  # its bursts are 48 s apart
     assert all((alert.event_id, alert.record_number) == (alert.id, 1) for alert in alerts)

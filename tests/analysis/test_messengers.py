@@ -95,7 +95,7 @@ def test_only_the_newest_map_is_kept_in_any_order():
         rig = Rig(shifts=0)
         rig.add(*order, *order)
         assert rig.seed("S1").trigger.position == reports[1].position
-        kept = [body for (body,) in rig.store.events.db.execute("SELECT trigger FROM reports")]
+        kept = [body for (body,) in rig.store.triggers.db.execute("SELECT trigger FROM reports")]
         assert sorted(b'"sky_map"' in body for body in kept) == [False, False, True]
 
 

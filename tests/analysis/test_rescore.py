@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 from pjoint.analysis import samples
-from pjoint.analysis.results import Results
-from pjoint.partners.rates import search
+from pjoint.analysis.snapshot import Snapshot
+from pjoint.statistics import boxcar
 from pjoint_models import store
 from tests.promises.stored import write_released_state
 from tests.support.desk import run, write_files, write_model
@@ -30,7 +30,7 @@ def alerts(folder):
 
 
 def background(folder):
-    with Results(folder) as results:
+    with Snapshot(folder) as results:
         return results.background(results.rules.pairings[0])
 
 
@@ -39,7 +39,7 @@ def background(folder):
     [
         (5.5, 2, {}, {"=bürst()", "faint"}),
         (2, 5.5, {}, {"=bürst()"}),
-        (5.5, 2, {"statistic": search.NAME}, {"=bürst()", "faint"}),
+        (5.5, 2, {"statistic": boxcar.NAME}, {"=bürst()", "faint"}),
     ],
 )
 def test_rescoring_gives_what_a_replay_with_that_model_gives(
@@ -78,10 +78,10 @@ def test_a_released_daemons_folder_is_rescored_and_what_it_lacks_is_said(tmp_pat
     versions = {alert.get("model_version") for alert in alerts(out).values()}
     assert versions - {None} == {store.load(model).version}
 
-    write_model(model, 4, statistic=search.NAME)
+    write_model(model, 4, statistic=boxcar.NAME)
     assert run("rescore", state, "--model", model, "--out", out) == 0
     assert "needs `search_snr`, so the earlier score stands for" in capsys.readouterr().err
-    with Results(state) as results:
+    with Snapshot(state) as results:
         standing = {a.id: a.p_joint for a in results.alerts() if a.alert_type != "retraction"}
     assert {alert["id"]: alert.get("p_joint") for alert in alerts(out).values()} == standing
     assert run("rescore", state, "--model", model, "--out", state) == 2

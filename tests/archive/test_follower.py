@@ -11,7 +11,7 @@ from pjoint import settings
 from pjoint.archive.client import Archive
 from pjoint.errors import Failure, UsageError
 from pjoint.kafka.clusters import clusters
-from pjoint.partners.rates.sources import conformed
+from pjoint.rates.sources import conformed
 from pjoint.service import follower as service
 from pjoint.service.follower_status import FollowerStatus
 from pjoint_handlers import files, wire

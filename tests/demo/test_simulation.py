@@ -8,7 +8,7 @@ import pytest
 from msgspec import structs
 
 from pjoint.demo.simulation import BIN_S, FRAME_S, Simulation
-from pjoint.partners.rates.statistic import Template, rho
+from pjoint.statistics.paper import Template, rho
 from pjoint_handlers import wire
 from pjoint_handlers.timescale import from_unix
 from tests.support.daemon import until

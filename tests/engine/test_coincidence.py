@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from pjoint.partners.stream_rates import StreamRates
+from pjoint.significance.stream_rates import StreamRates
 from pjoint_handlers.messages import Position
 from pjoint_models.contents import YEAR_S
 from tests.support.rig import Rig, trigger
@@ -142,5 +142,5 @@ def test_a_streams_outages_do_not_dilute_its_rate():
     times_s += 10 * DAY_S * (np.arange(400) > 300)
     rig = Rig(pairings=[ONE], shifts=0)
     rig.add(*(grm(at_s - 30 * DAY_S, str(n)) for n, at_s in enumerate(times_s.tolist())))
-    rate_hz = StreamRates(rig.rules, rig.store.events).rate_hz("svom-grm", rig.seed("200"))
+    rate_hz = StreamRates(rig.rules, rig.store.triggers).rate_hz("svom-grm", rig.seed("200"))
     assert rate_hz == pytest.approx(1 / 3600, rel=0.15)

@@ -180,11 +180,11 @@ def test_an_alert_stored_without_an_event_gets_one_and_is_not_announced_anew():
     rig = Rig()
     for alert in rig.add(onboard(600), subthreshold(601), grm(600)):
         bare = structs.replace(alert, event_id=None, event_aliases=None, event_far=None)
-        rig.store.events.save_alert(rig.seed(alert.members[0].ref_ID).serial, bare)
-    rig.store.events.db.execute("DELETE FROM sightings")
+        rig.store.triggers.save_alert(rig.seed(alert.members[0].ref_ID).serial, bare)
+    rig.store.triggers.db.execute("DELETE FROM sightings")
     rig.restart()
     assert rig.add(onboard(600, issued_s=NOW)) == []
-    stored = [rig.store.events.alert(rig.seed(id).serial) for id in "os"]
+    stored = [rig.store.triggers.alert(rig.seed(id).serial) for id in "os"]
     assert {(a.event_id, a.record_number) for a in stored} == {("pjoint:gbm-onboard:o", 1)}
 
 

@@ -76,7 +76,7 @@ def test_a_seed_waits_for_its_window_and_no_longer():
     assert rig.outcome() == "waiting"
     (alert,) = rig.add(piece(BURST, 700, 730), settle=False)
     assert "partial_window" not in alert.quality_flags
-    assert rig.engine.store.pending.waiting == 0
+    assert rig.engine.store.tasks.waiting == 0
 
 
 def test_a_window_with_a_gap_is_measured_once_it_has_been_quiet():
@@ -164,8 +164,8 @@ def test_pruned_rates_leave_their_results_and_end_the_wait():
     assert rig.engine.expire(NOW + 1)
     rig.add()
     assert rig.outcome("never") == "no_coverage"
-    rig.engine.store.events.delete_unscored(NOW + 1)
-    assert "never" not in [event.trigger.id for event in rig.engine.store.events.in_time_order()]
+    rig.engine.store.triggers.delete_unscored(NOW + 1)
+    assert "never" not in [event.trigger.id for event in rig.engine.store.triggers.in_time_order()]
     assert rig.outcome() == "alert"
 
 
@@ -193,7 +193,7 @@ def test_with_no_room_to_wait_only_the_flooding_streams_seeds_without_rates_are_
     assert len(rig.add()) == 1
     rig.add(trigger(9000, "3"))
     rig.engine.add(trigger(9000, "4", stream="gbm-onboard"), NOW, may_wait=False)
-    assert rig.engine.store.pending.waiting_by_stream["gbm-onboard"]
+    assert rig.engine.store.tasks.waiting_by_stream["gbm-onboard"]
 
 
 def test_rates_that_are_pruned_and_fed_again_are_live_time_once():

@@ -10,10 +10,10 @@ from click.testing import CliRunner
 from msgspec import structs
 
 from pjoint import settings
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.cli import pjoint as cli
 from pjoint.engine.models import configured_models
-from pjoint.partners.rates import search
+from pjoint.statistics import boxcar
 from pjoint.views.report import subject
 from pjoint_handlers.errors import InputError
 from pjoint_models import published, store
@@ -60,7 +60,7 @@ def test_the_fit_names_its_statistic_and_is_the_same_from_a_table(folder, model,
     run("fit", table, "--out", tmp_path / "search", "--statistic", "search_snr", *stored.FIT)
     run("fit", table, "--out", tmp_path / "usual", *stored.FIT)
     again, usual = store.load(tmp_path / "search"), store.load(tmp_path / "usual")
-    assert (model.statistic, again.statistic) == (search.NAME, search.NAME)
+    assert (model.statistic, again.statistic) == (boxcar.NAME, boxcar.NAME)
     assert usual.statistic == published.STATISTIC
     assert again.grid.values == pytest.approx(model.grid.values, abs=1e-4)
     assert usual.grid.values != pytest.approx(model.grid.values, abs=0.01)
@@ -79,7 +79,7 @@ def test_pairs_score_and_the_monitor_all_read_search_snr(folder, model):
     scores = numbers([row for row in scored if row["status"] != "vetoed"], "p_joint")
     assert scores == pytest.approx(expected, abs=1e-4, nan_ok=True)
 
-    with Results(folder / "second") as results:
+    with Snapshot(folder / "second") as results:
         background = results.background(results.rules.pairings[0])
         (chapter,) = subject.of_results(results, "").chapters
     known = search_snr[shifted & ~np.isnan(search_snr)]
@@ -135,7 +135,7 @@ def background_by(rig, **changes):
 def test_seeds_without_search_snr_do_not_dilute_the_rate_and_count_again_later(upgraded):
     sure = {"grid": [[0.95] * 2] * 2}  # every seed is then a false alarm
     before = background_by(upgraded, **sure)
-    searched = background_by(upgraded, statistic=search.NAME, **sure)
+    searched = background_by(upgraded, statistic=boxcar.NAME, **sure)
     assert (before.on_time, searched.on_time) == (6, 3)
     for background in (before, searched):
         assert background.levels[0].far_hz.value == pytest.approx(6 / background.live_s)
@@ -143,6 +143,6 @@ def test_seeds_without_search_snr_do_not_dilute_the_rate_and_count_again_later(u
 
 
 def test_an_alert_without_search_snr_survives_its_seeds_revision(upgraded):
-    background_by(upgraded, statistic=search.NAME)
+    background_by(upgraded, statistic=boxcar.NAME)
     records = upgraded.add(trigger(400, "0", snr=9.5, record_number=2))
     assert [record.alert_type for record in records] == ["update"]

@@ -76,7 +76,7 @@ def add_day(archive, day, version=0, length_s=20):
     """The first seconds of a day, in the daily files of all GBM's detectors."""
     start_s = from_iso(day.isoformat())
     gbm, span_s = Gbm(seed=version, drift=0), (start_s, start_s + length_s)
-    for detector in "n0 n1 n2 n3 n4 n5 n6 n7 n8 n9 na nb".split():
+    for detector in (f"n{digit}" for digit in "0123456789ab"):
         gbm.daily(archive.day(day), "ctime", detector, day, version=version, span_s=span_s)
 
 

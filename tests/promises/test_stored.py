@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.state.journal import Journal
 from pjoint_models import store
 from pjoint_models.versions import Versions
@@ -31,7 +31,7 @@ def test_the_journal_opens_whole(expected, tmp_path):
     assert [letter.value.decode() for letter in letters] == expected["unsent"]
     assert offsets.items() >= expected["offsets"].items()
 
-    with Results(tmp_path / "state") as results:
+    with Snapshot(tmp_path / "state") as results:
         background = results.background(results.rules.pairings[0])
         alerts = {alert.id for alert in results.alerts()}
     assert [background.on_time, background.shifted] == expected["fitted"]["state"]

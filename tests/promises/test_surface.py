@@ -11,7 +11,7 @@ import pytest
 
 from pjoint import settings
 from pjoint.cli import replay
-from pjoint.partners.rates.sources import conformed, rate_source
+from pjoint.rates.sources import conformed, rate_source
 from pjoint_handlers import wire
 from tests.promises import declared, observed, program, sky
 from tests.promises.comparison import GONE, RELEASES, breaches, differences, is_excused

@@ -3,7 +3,7 @@
 import pytest
 from confluent_kafka import Producer
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from tests.support.sky import catch_up, one_burst, outcome
 
 # So that a backlog of a few thousand messages takes as many polls as one of millions.
@@ -56,8 +56,8 @@ def test_a_backlog_far_past_both_limits(sky, undisturbed, new_daemon, kafka, par
     assert daemon.read("rejected") == []
 
     def rates_bytes():
-        with Results(daemon.state) as results:
-            return results.store.events.db.execute(
+        with Snapshot(daemon.state) as results:
+            return results.store.triggers.db.execute(
                 "SELECT sum(length(page)) FROM pages"
             ).fetchone()[0]
 

@@ -8,7 +8,7 @@ from math import isnan
 import pytest
 from msgspec.structs import replace
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.state.journal import FILE, FORMAT, Journal
 from pjoint_models import store
 from pjoint_models.model import Model
@@ -118,8 +118,8 @@ def test_retention_prunes_rates_and_unscored_seeds_but_keeps_scored_pairs(new_da
     before = outcome(daemon)
 
     def kept():
-        with Results(daemon.state) as results:
-            (pages,) = results.store.events.db.execute("SELECT count(*) FROM pages").fetchone()
+        with Snapshot(daemon.state) as results:
+            (pages,) = results.store.triggers.db.execute("SELECT count(*) FROM pages").fetchone()
             return [seed.trigger.id for seed in results.seeds()], pages > 0
 
     assert kept() == (["without-rates", *burst.bursts], True)

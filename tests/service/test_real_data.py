@@ -7,7 +7,7 @@ import random
 import pytest
 
 from pjoint.analysis.pairs_csv import write_pairs
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint_handlers import notices
 from tests.support.daemon import Daemon
 from tests.support.kafka import Broker
@@ -39,7 +39,7 @@ def test_the_catalog_and_2017_rates_alert_on_grb_171106498(data, kafka, pjoint, 
     expected = scored_rows(tmp_path / "replay/pairs.csv")
 
     def daemon_rows():
-        with Results(daemon.state) as results, (tmp_path / "live.csv").open("w") as file:
+        with Snapshot(daemon.state) as results, (tmp_path / "live.csv").open("w") as file:
             write_pairs(results, file)
         return scored_rows(tmp_path / "live.csv")
 

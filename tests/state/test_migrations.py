@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pjoint.partners.rates.rings import Rates
+from pjoint.rates.rings import Rates
 from pjoint.settings.rules import RateSource
 from pjoint.state.journal import FILE, Journal
 from pjoint_handlers.messages import RateBlock

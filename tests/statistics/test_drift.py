@@ -90,6 +90,6 @@ def test_the_real_rates_sound_no_alarm(rng, rates):
     query = (
         "SELECT tally FROM events JOIN pairs USING (serial) WHERE tally NOT NULL ORDER BY centre_s"
     )
-    rows = np.array([np.frombuffer(body) for (body,) in engine.store.events.db.execute(query)])
+    rows = np.array([np.frombuffer(body) for (body,) in engine.store.triggers.db.execute(query)])
     assert len(rows) > 3 * WINDOW
     assert list(alarms(rows, model=None)) == []

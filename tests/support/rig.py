@@ -56,7 +56,7 @@ class Rig:
 
     def restart(self, on_fault=None):
         self.engine.flush()
-        self.store = Store(self.store.events.db)
+        self.store = Store(self.store.triggers.db)
         self.engine = Engine(self.rules, self.engine.models, self.store, on_fault)
 
     def drop_rates(self):
@@ -64,7 +64,7 @@ class Rig:
         self.engine.drop_pages(self.engine.store.pages.ending_before(np.inf))
 
     def seed(self, id="1"):
-        (seed,) = self.store.events.with_id(id)
+        (seed,) = self.store.triggers.with_id(id)
         return seed
 
     def pair(self, id="1", partner="bat-rates"):
@@ -74,7 +74,7 @@ class Rig:
         return vetoed_shifts(self.store, self.seed(id), partner)
 
     def outcome(self, id="1"):
-        return self.store.events.verdict(self.seed(id).serial).outcome
+        return self.store.triggers.verdict(self.seed(id).serial).outcome
 
     def background(self):
         self.engine.flush()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.state.journal import Journal
 from pjoint_handlers.timescale import from_iso, to_iso
 
@@ -114,7 +114,7 @@ def outcome(daemon, output=None):
     for alert in alerts:
         del alert["alert_datetime"]
         alert.pop("monitor", None)
-    with Results(daemon.state) as results:
+    with Snapshot(daemon.state) as results:
         found = results.background(results.rules.pairings[0])
     counts = found.on_time, found.shifted, found.on_time_snrs, found.shifted_snrs
     tails = [(level.on_time, level.shifted) for level in found.levels]

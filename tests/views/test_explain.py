@@ -7,7 +7,7 @@ from msgspec import structs
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.replay import replay
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.errors import UsageError
 from pjoint.views import display
 from pjoint.views.explain import explain
@@ -31,7 +31,7 @@ def replayed(folder, seeds=SEEDS, **overrides):
     rules = settings.load(shifts=0, **overrides).rules
     paths = folder / "rates.json", folder / "seeds.csv"
     replay(Inputs(paths, rules, None, None, None), rules, folder / "out")
-    return Results(folder / "out")
+    return Snapshot(folder / "out")
 
 
 @pytest.fixture(scope="module")

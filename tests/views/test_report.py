@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 from pjoint import settings
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.cli.report import command
 from pjoint.demo.live_search import LiveSearch
 from pjoint.demo.simulation import Simulation
@@ -87,7 +87,7 @@ def few(tmp_path_factory):
     messages = [*simulated(), *coincidence(AWKWARD + "x" * 90, classification=AWKWARD)]
     folder = tmp_path_factory.mktemp("few") / "<b>"
     state(folder, messages, streams={"gbm": {"instrument": AWKWARD}})
-    with Results(folder) as results:
+    with Snapshot(folder) as results:
         return subject.of_results(results, "few"), report(folder, folder)
 
 
@@ -237,7 +237,7 @@ def test_alerts_on_one_burst_are_one_event(tmp_path):
 def test_a_crowded_event_says_which_triggers_its_figures_leave_out(tmp_path):
     seeds = [rig.trigger(400 + n / 100, str(n), position=Position(10, 20, 9 - n)) for n in range(6)]
     folder = state(tmp_path / "state", [rig.light_curve(800, [(400, 3, 120)]), *seeds])
-    with Results(folder) as results:
+    with Snapshot(folder) as results:
         (card,) = subject.of_results(results, "").found.events
     panels = {panel.title: panel for panel in card.panels}
     assert "the first 4 of 6" in panels["Triggers"].caption

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from pjoint.engine.background import Estimate
+from pjoint.engine.background import RunningEstimate
 from pjoint.views import display
 from pjoint.views.model_tables import as_text
 from pjoint_handlers import wire
@@ -81,7 +81,7 @@ def test_a_round_rate_stays_as_it_is():
 
 
 def test_an_interval_is_rounded_outwards_and_a_limit_up():
-    assert display.estimate(Estimate(1.04, 0.566, 2.01)) == "1.1 (0.56 to 2.1)"
+    assert display.estimate(RunningEstimate(1.04, 0.566, 2.01)) == "1.1 (0.56 to 2.1)"
 
 
 def test_a_models_small_rate_is_not_shown_as_zero():

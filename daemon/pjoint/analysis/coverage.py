@@ -3,9 +3,9 @@
 from functools import cache
 from typing import Literal
 
-from pjoint.analysis.results import Results
-from pjoint.values.events import Event, World
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.values.pairs import Lack, Pair
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.timescale import clock_s, to_iso
 
 Cause = Literal["none_at_all", "other_time", "gap", "dead_time", "too_few_rates"]
@@ -20,11 +20,11 @@ _AHEAD_S = 86400.0  # no rates are taken in from so far in the future
 
 
 class Coverage:
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
         self._span_s = cache(self._live_span_s)
 
-    def cause(self, seed: Event, partner: str, pair: Pair) -> Cause:
+    def cause(self, seed: StoredTrigger, partner: str, pair: Pair) -> Cause:
         """Of a pair without an SNR. The first release recorded none, so the span must tell."""
         if pair.lack in ("dead_time", "too_few_rates"):
             return pair.lack
@@ -35,7 +35,7 @@ class Coverage:
         return "gap" if pair.lack else "too_few_rates"
 
     def words(self, cause: Cause, partner: str, world: World) -> str:
-        instrument = self._results.rules.rates[partner].instrument
+        instrument = self._snapshot.rules.rates[partner].instrument
         if cause in ("dead_time", "too_few_rates"):
             return LACKS[cause]
         if (span_s := self._span_s(partner, world)) is None:
@@ -49,7 +49,7 @@ class Coverage:
         """Of the rates that a seed of this world may use."""
         times_s: list[float] = []
         for each in {world, "real"}:
-            live = self._results.store.pages.live.between(partner, each, 0, clock_s() + _AHEAD_S)
+            live = self._snapshot.store.pages.live.between(partner, each, 0, clock_s() + _AHEAD_S)
             times_s += (live.spans.ravel() / 1e6).tolist()
             times_s += (3600 * (hour + end) for hour in live.unplaced_s for end in (0, 1))
         return (min(times_s), max(times_s)) if times_s else None

@@ -13,7 +13,7 @@ import numpy as np
 
 from pjoint.analysis.table_scores import p_joints
 from pjoint.partners.snrs import column_of
-from pjoint.partners.triggers.sky import separation_deg
+from pjoint.sky.positions import separation_deg
 from pjoint.values.rounding import probability_text
 from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position

@@ -5,16 +5,16 @@ from hashlib import file_digest
 from itertools import islice
 from pathlib import Path
 
-from pjoint.values.provenance import InputFile, Provenance
+from pjoint.values.provenance import InputFile, RunProvenance
 from pjoint_handlers.files import Survey
 
 MAX_RATE_FILES = 10_000  # the record is held whole in memory, and printed in the report
 
 
-def provenance(survey: Survey, remarks: list[str]) -> Provenance:
+def provenance(survey: Survey, remarks: list[str]) -> RunProvenance:
     if (count := len(survey.rates)) > MAX_RATE_FILES:
         remarks = [*remarks, f"Of {count:,} rate files, the first {MAX_RATE_FILES:,} are listed"]
-    return Provenance.now(tuple(_input_files(survey)), tuple(remarks))
+    return RunProvenance.now(tuple(_input_files(survey)), tuple(remarks))
 
 
 def _input_files(survey: Survey) -> Iterator[InputFile]:

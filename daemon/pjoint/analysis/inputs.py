@@ -16,12 +16,12 @@ from pjoint.analysis.input_files import provenance
 from pjoint.analysis.maps import MapFiles
 from pjoint.analysis.read_ahead import read_ahead
 from pjoint.analysis.remarks import Remarks
-from pjoint.partners.rates.sources import UnknownInstrument, conformed, rate_source
+from pjoint.rates.sources import UnknownInstrument, conformed, rate_source
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
-from pjoint.values.events import world_of
-from pjoint.values.provenance import Provenance
+from pjoint.values.provenance import RunProvenance
+from pjoint.values.triggers import world_of
 from pjoint_handlers import files, wire
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
@@ -143,7 +143,7 @@ class Inputs:
         """What was passed over, a line for each reason, and what else is worth knowing."""
         return self.remarks.lines()
 
-    def provenance(self) -> Provenance:
+    def provenance(self) -> RunProvenance:
         """Complete once all has been read."""
         return provenance(self._survey, self.summary())
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from msgspec import structs
 
 from pjoint.analysis.remarks import Remarks
-from pjoint.values.events import world_of
+from pjoint.values.triggers import world_of
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import rank

@@ -8,12 +8,12 @@ from msgspec import structs
 
 from pjoint.analysis.coverage import LACKS, span_text
 from pjoint.analysis.inputs import Inputs
-from pjoint.partners.rates.sources import rate_source
 from pjoint.partners.registry import open_rates, partners_of
+from pjoint.rates.sources import rate_source
 from pjoint.settings.rules import Pairing, Rules, Stream
 from pjoint.state.store import Store
-from pjoint.values.events import fold
 from pjoint.values.pairs import Pair
+from pjoint.values.triggers import fold
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Tense, Trigger
 from pjoint_handlers.timescale import to_iso
@@ -23,21 +23,21 @@ _STREAM = Stream(instrument=_NAME, rate_per_year=1)
 
 
 @dataclass(frozen=True, slots=True)
-class Found:
+class OneTime:
     instrument: str
     time_s: float  # of the interval's centre
     duration_s: float
     pair: Pair
 
 
-def follow_up(time_s: float, duration_s: float, inputs: Inputs, rules: Rules) -> Found:
+def follow_up(time_s: float, duration_s: float, inputs: Inputs, rules: Rules) -> OneTime:
     """Where nothing can be measured, the error says why."""
     pairings = {name: Pairing(seed=_NAME, partner=name) for name in rules.rates}
     rules = structs.replace(rules, streams={_NAME: _STREAM}, pairings=tuple(pairings.values()))
     store = Store.in_memory()
-    with closing(store.events.db):
+    with closing(store.triggers.db):
         rates = open_rates(rules, store.pages)
-        partners = partners_of(rules, store.events, rates)
+        partners = partners_of(rules, store.triggers, rates)
         reach_s = max((partner.reach_s(duration_s) for partner in partners.values()), default=0)
         ends_s: list[float] = []
         near = defaultdict[str, list[Tense]](list)
@@ -66,4 +66,4 @@ def follow_up(time_s: float, duration_s: float, inputs: Inputs, rules: Rules) ->
     assert measured  # since it has settled
     if (pair := measured.found).status != "scored":
         raise InputError(f"{nothing}: {LACKS[pair.lack or 'too_few_rates']}")
-    return Found(rules.rates[name].instrument, time_s, duration_s, pair)
+    return OneTime(rules.rates[name].instrument, time_s, duration_s, pair)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.monitor import in_background
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.partners.snrs import column_of, shifted_snrs
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, SEARCH, Pair, Shifts
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.triggers import StoredTrigger
 from pjoint_models.model import Model
 
 COLUMNS = (
@@ -29,7 +29,7 @@ _EMPTY = [CODE["waiting"], CODE["no_coverage"], CODE["no_partner"]]
 class PairRows(NamedTuple):
     """One seed in one partner: a row on time, and one for each shift."""
 
-    seed: Event
+    seed: StoredTrigger
     in_background: bool
     partner: str
     pair: Pair
@@ -61,20 +61,20 @@ def _far_steps(model: Model) -> tuple[Floats, Floats]:
     return np.array(thresholds), np.array([far[0] if far else np.nan for far in fars])
 
 
-def pair_rows(results: Results) -> Iterator[PairRows]:
+def pair_rows(snapshot: Snapshot) -> Iterator[PairRows]:
     """A stream of triggers that has none at all is no partner, and gets no rows."""
-    rules, store = results.rules, results.store
+    rules, store = snapshot.rules, snapshot.store
     partners = {
         *rules.rates,
-        *(stream for stream in rules.streams if store.events.longest_s(stream)),
+        *(stream for stream in rules.streams if store.triggers.longest_s(stream)),
     }
-    for seed in results.seeds():
+    for seed in snapshot.seeds():
         pairs, counted = store.pairs.of(seed.serial), in_background(seed, rules)
         for pairing in rules.pairings_of(seed.trigger.stream):
             if pairing.partner in partners and (pair := pairs.get(pairing.partner)):
                 shifts = vetoed_shifts(store, seed, pairing.partner)
-                if results.skips_empty_shifts:
+                if snapshot.skips_empty_shifts:
                     found = ~np.isin(shifts["status"], _EMPTY) | ~np.isnan(shifts["search_snr"])
                     shifts = shifts[found]
-                model = results.models.get(pairing.name)
+                model = snapshot.models.get(pairing.name)
                 yield PairRows(seed, counted, pairing.partner, pair, shifts, model)

@@ -11,7 +11,7 @@ from typing import TextIO
 import numpy as np
 
 from pjoint.analysis.pair_rows import COLUMNS, PairRows, pair_rows
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.values.arrays import Floats
 from pjoint.values.pairs import SEARCH, SHIFT, STATUSES, Score
 from pjoint_handlers.tables.table import spreadsheet_safe
@@ -21,9 +21,9 @@ from pjoint_handlers.timescale import to_iso
 Cells = tuple[str, str]
 
 
-def write_pairs(results: Results, file: TextIO) -> None:
+def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
     file.write(_joined(*COLUMNS) + "\n")
-    for rows in pair_rows(results):
+    for rows in pair_rows(snapshot):
         seed, trigger = rows.seed, rows.seed.trigger
         time = to_iso(trigger.time_s)
         first = _joined(trigger.id, time, seed.duration_s, trigger.snr, rows.partner)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.pairs_csv import write_pairs
-from pjoint.analysis.results import SKIPS_EMPTY_SHIFTS, Results
+from pjoint.analysis.snapshot import SKIPS_EMPTY_SHIFTS, Snapshot
 from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.errors import UsageError
-from pjoint.partners.rates.rings import SAMPLING_REACH_S
+from pjoint.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Rules
 from pjoint.state import journal as journals
 from pjoint.state.journal import Journal
@@ -54,11 +54,11 @@ def new_results(
                 journal.save_setup(rules, models)
                 journal.save_fact(SKIPS_EMPTY_SHIFTS, skip_empty_shifts)
                 journal.compact()
-            with Results(work) as results:
+            with Snapshot(work) as snapshot:
                 with (work / "pairs.csv").open("w", encoding="utf-8", newline="") as file:
-                    write_pairs(results, file)
+                    write_pairs(snapshot, file)
                 with (work / "alerts.jsonl").open("wb") as lines:
-                    lines.writelines(encode_alert(alert) + b"\n" for alert in results.alerts())
+                    lines.writelines(encode_alert(alert) + b"\n" for alert in snapshot.alerts())
             for name in OUTPUTS:
                 (out / name).unlink(missing_ok=True)
             for name in OUTPUTS:

@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import structs
 
 from pjoint.analysis.replay import new_results
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.core import Engine
 from pjoint.engine.models import model_of
 from pjoint.errors import UsageError
@@ -17,9 +17,9 @@ from pjoint.settings import PAPER
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
 from pjoint.terminal import counted
-from pjoint.values.events import Event
 from pjoint.values.pairs import Chance, Pair, Score
-from pjoint.values.provenance import Provenance
+from pjoint.values.provenance import RunProvenance
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.timescale import clock_s
 from pjoint_models import store as model_store
 from pjoint_models.model import Model
@@ -35,13 +35,13 @@ def with_model(rules: Rules, source: str) -> Rules:
 
 def rescore(folder: Path, source: str, out: Path) -> list[str]:
     """Write what a replay with this model would have. Gives warnings of where it may not be so."""
-    with Results(folder) as earlier:
+    with Snapshot(folder) as earlier:
         pairing, model = _pairing_with(earlier.rules, source)
         rules, models = with_model(earlier.rules, source), earlier.models | {pairing.name: model}
         with new_results(out, rules, models, earlier.skips_empty_shifts) as journal:
             earlier.copy_findings(journal)
             made, remark = earlier.provenance, f"Scored anew from {folder} by {model.version}."
-            journal.save_fact("provenance", Provenance.now(made.files, (*made.remarks, remark)))
+            journal.save_fact("provenance", RunProvenance.now(made.files, (*made.remarks, remark)))
             store = journal.store()
             kept = _forget_scores(store, pairing, model)
             engine = Engine(rules, models, store)
@@ -65,8 +65,8 @@ def _pairing_with(rules: Rules, source: str) -> tuple[Pairing, Model]:
     )
 
 
-def _scored(store: Store, pairing: Pairing) -> Iterator[tuple[Event, Pair]]:
-    for seed in list(store.events.in_time_order()):
+def _scored(store: Store, pairing: Pairing) -> Iterator[tuple[StoredTrigger, Pair]]:
+    for seed in list(store.triggers.in_time_order()):
         if seed.trigger.stream == pairing.seed:
             pair = store.pairs.of(seed.serial).get(pairing.partner)
             if pair and pair.status == "scored":
@@ -83,7 +83,7 @@ def _forget_scores(store: Store, pairing: Pairing, model: Model) -> Counter[str]
             kept[column] += 1
         else:
             store.pairs.save(seed.serial, pairing.partner, structs.replace(pair, score=None))
-            store.events.mark(seed.serial, "judge")
+            store.triggers.mark(seed.serial, "judge")
     return kept
 
 

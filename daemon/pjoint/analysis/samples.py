@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.errors import UsageError
 from pjoint.partners.snrs import Column
 from pjoint.state import journal
@@ -36,15 +36,15 @@ def from_state(
     folder: Path, wanted: SeedAndPartner | None, column: Column = "partner_snr"
 ) -> Gathered:
     """The background-eligible pairs of a daemon, which may be running, or of a replay."""
-    with Results(folder) as results:
-        statistics = results.pairings(column)
+    with Snapshot(folder) as snapshot:
+        statistics = snapshot.pairings(column)
         samples = {
-            each: results.sample(*each, column) for each in statistics if wanted in (None, each)
+            each: snapshot.sample(*each, column) for each in statistics if wanted in (None, each)
         }
         found = [each for each, pairs in samples.items() if len(pairs.seed_snr)]
         pairing = _choose(found, wanted, column)
         pairs = samples[pairing]
-        live_s = pairs.live_share * results.live_s(*pairing)
+        live_s = pairs.live_share * snapshot.live_s(*pairing)
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
     return Gathered(sample, pairing, pairs.simulated, statistics[pairing], *_measured(live_s))
 
@@ -189,13 +189,13 @@ def _statistic_and_live_time(
     for table in tables:
         folder = table.path.resolve().parent
         if table.path.name == "pairs.csv" and (folder / journal.FILE).exists():
-            with Results(folder) as results:
-                if (statistic := results.pairings(column).get(pairing)) is None:
+            with Snapshot(folder) as snapshot:
+                if (statistic := snapshot.pairings(column).get(pairing)) is None:
                     raise UsageError(
                         f"{folder / journal.FILE} knows no pairing {':'.join(pairing)}"
                     )
                 statistics.add(statistic)
-                measured[folder] = results.live_time(*pairing)
+                measured[folder] = snapshot.live_time(*pairing)
             replayed += filter(None, [table.seeds_span()])
         elif (table.keep & ~table.shifted).any():
             others.append(table.seeds_span())

@@ -5,9 +5,9 @@ from math import sqrt
 from typing import NamedTuple
 
 from pjoint.analysis.coverage import Cause, Coverage, span_text
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.terminal import counted
-from pjoint.values.events import World
+from pjoint.values.triggers import World
 
 
 class Summary(NamedTuple):
@@ -16,12 +16,12 @@ class Summary(NamedTuple):
     empty_shifts: int  # of seeds without coverage
 
 
-def summary(results: Results) -> Summary:
-    rules, coverage = results.rules, Coverage(results)
+def summary(snapshot: Snapshot) -> Summary:
+    rules, coverage = snapshot.rules, Coverage(snapshot)
     times_s = defaultdict[tuple[str, Cause, World], list[float]](list)
     faint = Counter[str]()
-    for seed in results.seeds():
-        for partner, pair in results.store.pairs.of(seed.serial).items():
+    for seed in snapshot.seeds():
+        for partner, pair in snapshot.store.pairs.of(seed.serial).items():
             if pair.status == "no_coverage" and partner in rules.rates:
                 cause = coverage.cause(seed, partner, pair)
                 times_s[partner, cause, seed.world].append(seed.trigger.time_s)
@@ -32,12 +32,12 @@ def summary(results: Results) -> Summary:
         f"{span_text(min(at_s), max(at_s))}; {coverage.words(cause, partner, world)}"
         for (partner, cause, world), at_s in sorted(times_s.items())
     ]
-    warnings = [_below_model(results, name, number) for name, number in faint.items()]
+    warnings = [_below_model(snapshot, name, number) for name, number in faint.items()]
     return Summary(uncovered, warnings, rules.shifts * sum(map(len, times_s.values())))
 
 
-def _below_model(results: Results, pairing: str, seeds: int) -> str:
-    model = results.models.get(pairing)
+def _below_model(snapshot: Snapshot, pairing: str, seeds: int) -> str:
+    model = snapshot.models.get(pairing)
     floor = f" (SNR {sqrt(model.contents.limits.seed_rho2[0]):.3g})" if model else ""
     return (
         f"{pairing}: p_joint says little for {counted(seeds, 'seed')} below the faintest that "

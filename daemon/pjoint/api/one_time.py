@@ -29,7 +29,7 @@ class FollowUp:
     """The centre of the boxcar in which `search_snr` peaked."""
     search_duration: units.Quantity | None
     flags: tuple[str, ...]
-    _found: one_time.Found = field(repr=False)
+    _found: one_time.OneTime = field(repr=False)
 
     def plot(self) -> "Figure":
         """The light curve, with the interval marked."""

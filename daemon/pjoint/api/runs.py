@@ -13,7 +13,7 @@ from msgspec import json
 from pjoint.analysis import replay as replaying
 from pjoint.analysis.pair_rows import pair_rows
 from pjoint.analysis.rescore import rescore, with_model
-from pjoint.analysis.results import Results as Snapshot
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.analysis.summary import summary
 from pjoint.analysis.tables import events_table, pairs_table
 from pjoint.api.arguments import PathLike, inputs_of, path_of, rules_of

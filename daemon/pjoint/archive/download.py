@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from pjoint.archive.client import Archive, RemoteFile, Unavailable
 from pjoint.errors import Failure
-from pjoint.partners.rates.sources import conformed
+from pjoint.rates.sources import conformed
 from pjoint.settings.rules import Rules
 from pjoint_handlers import files
 from pjoint_handlers.errors import BadMessage, InputError

@@ -17,7 +17,7 @@ from pjoint.errors import Failure, UsageError
 from pjoint.settings import nearest
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.terminal import counted, progress
-from pjoint.values.events import Event
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.timescale import to_iso
 
 FINDERS: dict[str, Callable[[Search], None]] = {"Swift-BAT": bat.find, gbm.INSTRUMENT: gbm.find}
@@ -45,7 +45,7 @@ def archived(rules: Rules, names: Sequence[str]) -> list[str]:
 
 
 def fetch(
-    seeds: Sequence[Event],
+    seeds: Sequence[StoredTrigger],
     rules: Rules,
     archive: Archive,
     request: Request,
@@ -75,7 +75,7 @@ def fetch(
 
 
 def _searches(
-    seeds: Sequence[Event],
+    seeds: Sequence[StoredTrigger],
     rules: Rules,
     archive: Archive,
     request: Request,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from pjoint.analysis.inputs import Inputs
 from pjoint.errors import UsageError
-from pjoint.partners.rates.rings import SAMPLING_REACH_S
 from pjoint.partners.registry import open_rates, partners_of
+from pjoint.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
-from pjoint.values.events import Event, fold, world_of
+from pjoint.values.triggers import StoredTrigger, fold, world_of
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Trigger
 
@@ -24,7 +24,7 @@ class Need:
     reach_s: float  # with the background that its false-alarm rate is counted in
 
 
-def seeds_of(inputs: Inputs, rules: Rules) -> list[Event]:
+def seeds_of(inputs: Inputs, rules: Rules) -> list[StoredTrigger]:
     """The triggers, each with its revisions folded in."""
     revisions = defaultdict[tuple[str, str, str], list[Trigger]](list)
     for trigger in _triggers(inputs):
@@ -39,7 +39,7 @@ def seeds_of(inputs: Inputs, rules: Rules) -> list[Event]:
 
 
 def needs_of(
-    seeds: Collection[Event], rules: Rules, rates: str, background_s: float | None
+    seeds: Collection[StoredTrigger], rules: Rules, rates: str, background_s: float | None
 ) -> list[Need]:
     """In time order, for the seeds that are paired with these rates.
 
@@ -47,7 +47,7 @@ def needs_of(
     the one that the whole archive would give.
     """
     store = Store.in_memory()
-    partners = partners_of(rules, store.events, open_rates(rules, store.pages))
+    partners = partners_of(rules, store.triggers, open_rates(rules, store.pages))
     needs = []
     for seed in seeds:
         for pairing in rules.pairings_of(seed.trigger.stream):

@@ -21,7 +21,7 @@ from pjoint_models import atomic
 FILE = ".published.json"
 
 
-class Entry(Struct, frozen=True):
+class PublishedFile(Struct, frozen=True):
     file: DailyFile
     spans: dict[float, list[Span]]  # of its bins, by their width
 
@@ -29,7 +29,7 @@ class Entry(Struct, frozen=True):
 class Published(Struct, frozen=True):
     asked_since: date  # the first day that was asked for
     since: date  # the first that is still watched
-    entries: tuple[Entry, ...] = ()  # in the order of their publishing
+    entries: tuple[PublishedFile, ...] = ()  # in the order of their publishing
 
     @classmethod
     def load(cls, folder: Path, since: date | None, default: date) -> "Published":
@@ -78,7 +78,7 @@ class Published(Struct, frozen=True):
             )
             for width_s in {block.bin_width_s for block in blocks}
         }
-        return Published(self.asked_since, self.since, (*self.entries, Entry(file, spans)))
+        return Published(self.asked_since, self.since, (*self.entries, PublishedFile(file, spans)))
 
     def watching(self, since: date) -> "Published":
         """The day before is remembered, as its files overlap the next."""

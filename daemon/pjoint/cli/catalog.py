@@ -22,12 +22,12 @@ def command(folder: Path, out: Path) -> None:
     FOLDER is a replay's output, or the state folder of a daemon, which may be running.
     """
     from pjoint.analysis.catalog import write_catalog
-    from pjoint.analysis.results import Results
+    from pjoint.analysis.snapshot import Snapshot
     from pjoint.analysis.tables import events_table
     from pjoint.terminal import counted
 
     options.refuse_to_overwrite(out, folder / "pairs.csv")
-    with Results(folder) as results:
-        events = events_table(results.events())
+    with Snapshot(folder) as snapshot:
+        events = events_table(snapshot.events())
     write_catalog(events, out)
     click.echo(f"Wrote {counted(len(events), 'event')} to {click.format_filename(out)}")

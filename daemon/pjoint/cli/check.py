@@ -26,7 +26,7 @@ def command(config: Path | None, bootstrap: str | None, state: Path, offline: bo
     local = [*check.check_models(chosen, state), *check.check_state(state)]
     remote = () if offline else check.check_brokers(chosen, clusters(chosen, bootstrap), state)
     faults = 0
-    for finding in chain([check.Finding("ok", "the settings are valid")], local, remote):
+    for finding in chain([check.CheckLine("ok", "the settings are valid")], local, remote):
         click.echo(printable(f"{finding.level:<5} {finding.text}"))
         faults += finding.level == "MEND"
     if faults:

@@ -16,8 +16,8 @@ def command(wanted: str, state: Path) -> None:
     ID is a trigger's id, an alert's id, or a UTC time. The start of one, such as 2017-11-06T11:56,
     finds every trigger that it fits. Failing that, the nearest within a minute is shown.
     """
-    from pjoint.analysis.results import Results
+    from pjoint.analysis.snapshot import Snapshot
     from pjoint.views.explain import explain
 
-    with Results(state) as results:
-        click.echo(explain(results, wanted))
+    with Snapshot(state) as snapshot:
+        click.echo(explain(snapshot, wanted))

@@ -63,16 +63,16 @@ def show(file: Path | None) -> None:
 @click.option("--force", is_flag=True, help="Even if no pair could alert by this model.")
 def promote(file: Path, state: Path, force: bool) -> None:
     """Make a model the active one of its pairing."""
-    from pjoint.analysis.results import Results
+    from pjoint.analysis.snapshot import Snapshot
     from pjoint.partners.snrs import column_of
     from pjoint.views.model_tables import blind_spot
     from pjoint_models import store
     from pjoint_models.errors import ModelError
 
     model, versions = store.load(file), _versions(state)
-    with Results(state) as results:
-        statistics = results.pairings(column_of(model.statistic))
-        threshold = results.rules.alerts.p_joint
+    with Snapshot(state) as snapshot:
+        statistics = snapshot.pairings(column_of(model.statistic))
+        threshold = snapshot.rules.alerts.p_joint
     name = f"{model.seed}:{model.partner}"
     if (statistic := statistics.get((model.seed, model.partner))) is None:
         running = ", ".join(map(":".join, statistics)) or "none"

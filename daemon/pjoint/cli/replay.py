@@ -61,18 +61,18 @@ def command(
 
 def sum_up(out: Path, remarks: list[str]) -> None:
     """Say what a folder of new results holds."""
-    from pjoint.analysis.results import Results
+    from pjoint.analysis.snapshot import Snapshot
     from pjoint.analysis.summary import summary
     from pjoint.terminal import printable
     from pjoint.views import display
 
-    with Results(out) as results:
-        said = summary(results)
+    with Snapshot(out) as snapshot:
+        said = summary(snapshot)
         for line in (*remarks, *said.warnings):
             click.echo(printable(line), err=True)
-        click.echo(display.outcomes(results.store.events.outcomes()))
+        click.echo(display.outcomes(snapshot.store.triggers.outcomes()))
         for line in said.uncovered:
             click.echo(printable(f"  {line}"))
         click.echo(f"Wrote {out / 'alerts.jsonl'} and {out / 'pairs.csv'}")
-        if said.empty_shifts >= _MANY_ROWS and not results.skips_empty_shifts:
+        if said.empty_shifts >= _MANY_ROWS and not snapshot.skips_empty_shifts:
             click.echo("  `replay --skip-empty-shifts` leaves out its rows of shifts without data")

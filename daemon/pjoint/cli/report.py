@@ -23,7 +23,7 @@ def command(source: str, out: Path) -> None:
     SOURCE is a model file, `paper` for the shipped model, a replay's folder, or the state folder
     of a daemon, which may be running.
     """
-    from pjoint.analysis.results import Results
+    from pjoint.analysis.snapshot import Snapshot
     from pjoint.settings import PAPER
     from pjoint.state.journal import FILE
     from pjoint.views.report import page, subject
@@ -35,8 +35,8 @@ def command(source: str, out: Path) -> None:
     if source == PAPER:
         about = subject.of_model(store.shipped())
     elif path.is_dir():
-        with Results(path) as results:
-            about = subject.of_results(results, f"pjoint: {path.resolve().name}")
+        with Snapshot(path) as snapshot:
+            about = subject.of_results(snapshot, f"pjoint: {path.resolve().name}")
     elif path.is_file() and path.suffix not in (".csv", ".jsonl", ".sqlite"):
         about = subject.of_model(store.load(path))
     else:

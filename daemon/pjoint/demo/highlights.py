@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from math import sqrt
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.demo.simulation import TRIGGER_EVERY_S
 from pjoint.values.rounding import probability_text
 from pjoint.views import display
@@ -45,15 +45,15 @@ def promoted(alerts: Iterable[Alert], bursts: Collection[str]) -> tuple[str, str
     )
 
 
-def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
+def turned_down(snapshot: Snapshot, bursts: Collection[str]) -> tuple[str, str]:
     """The loudest excess in BAT that was no counterpart and gave no alert."""
     pairs = (
         (pair.partner_snr, seed, pair)
-        for seed in results.seeds()
+        for seed in snapshot.seeds()
         if seed.trigger.stream == published.SEED
         and seed.trigger.id not in bursts
-        and results.store.events.verdict(seed.serial)[0] == "below_threshold"
-        for pair in results.store.pairs.of(seed.serial).values()
+        and snapshot.store.triggers.verdict(seed.serial)[0] == "below_threshold"
+        for pair in snapshot.store.pairs.of(seed.serial).values()
         if pair.partner_snr is not None
     )
     snr, seed, pair = max(pairs, key=lambda found: found[0])
@@ -62,7 +62,7 @@ def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
         f"SIMULATED TRIGGER {seed.trigger.id}",
         f"  time       {to_iso(seed.trigger.time_s)}",
         f"  p_joint    {probability_text(pair.score.p_joint or 0)}  "
-        f"(an alert needs {results.rules.alerts.p_joint})",
+        f"(an alert needs {snapshot.rules.alerts.p_joint})",
         f"  Fermi-GBM  SNR {seed.trigger.snr:.1f} in {seed.duration_s:g} s",
         f"  Swift-BAT  SNR {snr:.1f} in {pair.boxcar_s:g} s",
         f"             {display.sparkline(pair.light_curve)}",
@@ -75,25 +75,25 @@ def turned_down(results: Results, bursts: Collection[str]) -> tuple[str, str]:
     )
 
 
-def background(results: Results) -> tuple[str, str]:
-    (pairing,) = results.rules.pairings_of(published.SEED)
-    found = results.background(pairing)
-    faster = YEAR_S / results.rules.streams[pairing.seed].rate_per_year / TRIGGER_EVERY_S
+def background(snapshot: Snapshot) -> tuple[str, str]:
+    (pairing,) = snapshot.rules.pairings_of(published.SEED)
+    found = snapshot.background(pairing)
+    faster = YEAR_S / snapshot.rules.streams[pairing.seed].rate_per_year / TRIGGER_EVERY_S
     level = found.levels[0]
+    papers_share = snapshot.models[pairing.name].tail_fraction(level.p_joint)
     return (
-        f"Each trigger was also followed up at {results.rules.shifts} shifted times, where any "
+        f"Each trigger was also followed up at {snapshot.rules.shifts} shifted times, where any "
         f"match is an accident. Of those pairs {level.shifted / found.shifted:.2%} score "
-        f"{level.p_joint} or more; the paper has "
-        f"{results.models[pairing.name].tail_fraction(level.p_joint):.2%}. Simulated triggers come "
+        f"{level.p_joint} or more; the paper has {papers_share:.2%}. Simulated triggers come "
         f"about {round(faster, -2):,.0f} times as often as real ones, and the false alarms a year "
         "below are too high by as much. An alert's own rate is the paper's.",
         display.background(found),
     )
 
 
-def in_gbms_rates(results: Results, burst: Trigger) -> tuple[str, str]:
-    (seed,) = results.store.events.with_id(burst.id)
-    alert, pair = results.store.events.alert(seed.serial), results.store.pairs.of(seed.serial)
+def in_gbms_rates(snapshot: Snapshot, burst: Trigger) -> tuple[str, str]:
+    (seed,) = snapshot.store.triggers.with_id(burst.id)
+    alert, pair = snapshot.store.triggers.alert(seed.serial), snapshot.store.pairs.of(seed.serial)
     peak, chance = pair["gbm-rates"].peak, pair["gbm-rates"].chance
     if not (alert and peak and chance):
         return "GBM's rates did not confirm the trigger of SVOM/ECLAIRs this time.", ""

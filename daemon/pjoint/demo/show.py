@@ -9,7 +9,7 @@ from time import monotonic, sleep
 
 import click
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.demo import highlights
 from pjoint.demo.live_search import LiveSearch
 from pjoint.demo.processes import TOPICS, Service, child, service
@@ -50,15 +50,15 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
         for _ in progress(_finished(running, seeds, sent.total()), "seeds followed up", seeds):
             pass
 
-        with Results(running.state) as results:
-            alerts = _received(running, results)
-            _say(display.outcomes(results.store.events.outcomes()))
+        with Snapshot(running.state) as snapshot:
+            alerts = _received(running, snapshot)
+            _say(display.outcomes(snapshot.store.triggers.outcomes()))
             promoted = highlights.promoted(alerts, bursts)
             _tell("The paper's search. Too faint for either alone", *promoted)
-            _tell("One-sided, and turned down", *highlights.turned_down(results, bursts))
-            _tell("The background", *highlights.background(results))
-            _tell("The live search", *highlights.in_gbms_rates(results, live.burst))
-            page.write(subject.of_results(results, "The pjoint demo"), report)
+            _tell("One-sided, and turned down", *highlights.turned_down(snapshot, bursts))
+            _tell("The background", *highlights.background(snapshot))
+            _tell("The live search", *highlights.in_gbms_rates(snapshot, live.burst))
+            page.write(subject.of_results(snapshot, "The pjoint demo"), report)
         click.echo(f"\nWrote {click.format_filename(report)}, with every event and the figures.")
 
         if keep_running:
@@ -77,9 +77,9 @@ def _finished(running: Service, seeds: int, messages: int) -> Iterator[int]:
             raise Failure(f"the daemon has stalled after {done:,} of {seeds:,} seeds")
 
 
-def _received(running: Service, results: Results) -> list[Alert]:
+def _received(running: Service, snapshot: Snapshot) -> list[Alert]:
     """The last record of each alert, as a subscriber gets it."""
-    awaited = {(alert.id, alert.record_number) for alert in results.alerts()}
+    awaited = {(alert.id, alert.record_number) for alert in snapshot.alerts()}
     records = (alert for alert, _ in subscribe(running.broker, TOPICS.alerts, only_new=False))
     with closing(records):
         return list(

@@ -12,7 +12,7 @@ from math import asin, ceil, degrees, floor, sqrt, tau
 import numpy as np
 from scipy.special import ndtr
 
-from pjoint.partners.rates.statistic import MIN_BOXCAR_S
+from pjoint.statistics.paper import MIN_BOXCAR_S
 from pjoint.values.arrays import Floats
 from pjoint_handlers.messages import Position, RateBlock, Trigger
 

@@ -8,8 +8,8 @@ from msgspec import structs
 
 from pjoint.engine.composition import Composer
 from pjoint.engine.grouping import Group
-from pjoint.state.events import Events
-from pjoint.values.events import Event, Outcome
+from pjoint.state.triggers import Triggers
+from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint_handlers.alert import Alert, Member
 from pjoint_handlers.timescale import to_iso
 
@@ -26,16 +26,16 @@ _Ranked = TypeVar("_Ranked", Alert, Member)
 
 @dataclass(frozen=True, slots=True)
 class Alerts:
-    events: Events
+    triggers: Triggers
     composer: Composer
 
-    def next_record(self, seed: Event, group: Group | None, now_s: float) -> Alert | None:
+    def next_record(self, seed: StoredTrigger, group: Group | None, now_s: float) -> Alert | None:
         """What subscribers need to hear of this seed. Without a group, its alert does not stand."""
-        last = self.events.alert(seed.serial)
+        last = self.triggers.alert(seed.serial)
         if not group:
             if last is None or last.alert_type == "retraction":
                 return None
-            return _retraction(last, self.events.verdict(seed.serial).outcome, now_s)
+            return _retraction(last, self.triggers.verdict(seed.serial).outcome, now_s)
         alert = _placed(self.composer.compose(seed, now_s), seed, group)
         if last is None:
             return alert
@@ -43,16 +43,16 @@ class Alerts:
             return None
         return _update(alert, last, now_s)
 
-    def regrouped(self, seed: Event, group: Group, now_s: float) -> Alert | None:
+    def regrouped(self, seed: StoredTrigger, group: Group, now_s: float) -> Alert | None:
         """The update, if any, that other alerts on its event have brought to this seed's."""
-        last = self.events.alert(seed.serial)
+        last = self.triggers.alert(seed.serial)
         if last is None or last.alert_type == "retraction":
             return None
         alert = _placed(last, seed, group)
         return None if alert == last else _update(alert, last, now_s)
 
 
-def _placed(alert: Alert, seed: Event, group: Group) -> Alert:
+def _placed(alert: Alert, seed: StoredTrigger, group: Group) -> Alert:
     return structs.replace(alert, **group.names(seed), **group.position(seed))
 
 

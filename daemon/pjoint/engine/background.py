@@ -32,7 +32,7 @@ DRIFT_SIGMA = 4.5
 MODEL_TOLERANCE = 1.25  # a model's tail may be off by this factor, beyond its counting error
 
 
-class Estimate(Struct, frozen=True):
+class RunningEstimate(Struct, frozen=True):
     """A value and its 90% interval. With nothing counted, the value is the upper end: a limit."""
 
     value: float
@@ -40,8 +40,10 @@ class Estimate(Struct, frozen=True):
     high: float
     is_limit: bool = False
 
-    def __mul__(self, factor: float) -> "Estimate":
-        return Estimate(self.value * factor, self.low * factor, self.high * factor, self.is_limit)
+    def __mul__(self, factor: float) -> "RunningEstimate":
+        return RunningEstimate(
+            self.value * factor, self.low * factor, self.high * factor, self.is_limit
+        )
 
 
 class Level(Struct, frozen=True):
@@ -50,8 +52,8 @@ class Level(Struct, frozen=True):
     p_joint: float
     on_time: int
     shifted: int
-    contamination: Estimate | None
-    far_hz: Estimate | None
+    contamination: RunningEstimate | None
+    far_hz: RunningEstimate | None
 
 
 class Background(Struct, frozen=True, kw_only=True):
@@ -61,7 +63,7 @@ class Background(Struct, frozen=True, kw_only=True):
     shifted: int = 0
     on_time_snrs: tuple[int, ...] = (0,) * len(HISTOGRAM)
     shifted_snrs: tuple[int, ...] = (0,) * len(HISTOGRAM)
-    alpha: Estimate | None = None
+    alpha: RunningEstimate | None = None
     levels: tuple[Level, ...] = ()
     partner_rate_hz: float | None = None
     drift_sigma: dict[str, float] = {}  # against "long_run" and "model", where each can be told
@@ -95,7 +97,7 @@ def summarise(
             if on_time[above]:
                 share = _times(accidents, _inverse(_count(totals, ON_TIME + above)))
                 ends = (min(end, 1.0) for end in (share.value, share.low, share.high))
-                contamination = Estimate(next(ends), next(ends), next(ends), share.is_limit)
+                contamination = RunningEstimate(next(ends), next(ends), next(ends), share.is_limit)
         levels.append(
             Level(p_joint, int(on_time[above]), int(shifted[above]), contamination, far_hz)
         )
@@ -148,34 +150,34 @@ def _likelihood_ratio_sigma(a: float, a_trials: float, b: float, b_trials: float
     return copysign(sqrt(max(deviance, 0.0)), a / a_trials - b / b_trials)
 
 
-def _alpha(totals: Totals) -> Estimate | None:
+def _alpha(totals: Totals) -> RunningEstimate | None:
     if not (totals.sums[ON_TIME + ALPHA] and totals.sums[SHIFTED + ALPHA]):
         return None
     _, variance = totals.fraction(ON_TIME + ALPHA, SHIFTED + ALPHA)
     alpha = float(totals.sums[ON_TIME + ALPHA] / totals.sums[SHIFTED + ALPHA])
     factor = exp(_Z_90 * sqrt(variance))
-    return Estimate(alpha, alpha / factor, alpha * factor)
+    return RunningEstimate(alpha, alpha / factor, alpha * factor)
 
 
-def _count(totals: Totals, index: int) -> Estimate:
+def _count(totals: Totals, index: int) -> RunningEstimate:
     """A count that comes in clumps, one a seed, is a Poisson count of fewer, heavier events."""
     count = float(totals.sums[index])
     clump = float(totals.products[index, index]) / count if count else 1.0
     high = clump * float(gammaincinv(count / clump + 1, 0.95))
     if not count:
-        return Estimate(high, 0.0, high, is_limit=True)
-    return Estimate(count, clump * float(gammaincinv(count / clump, 0.05)), high)
+        return RunningEstimate(high, 0.0, high, is_limit=True)
+    return RunningEstimate(count, clump * float(gammaincinv(count / clump, 0.05)), high)
 
 
-def _inverse(a: Estimate) -> Estimate:
-    return Estimate(1 / a.value, 1 / a.high, 1 / a.low)
+def _inverse(a: RunningEstimate) -> RunningEstimate:
+    return RunningEstimate(1 / a.value, 1 / a.high, 1 / a.low)
 
 
-def _times(a: Estimate, b: Estimate) -> Estimate:
+def _times(a: RunningEstimate, b: RunningEstimate) -> RunningEstimate:
     """A product, its relative errors added in quadrature."""
     value = a.value * b.value
     high = value * exp(sqrt(log(a.high / a.value) ** 2 + log(b.high / b.value) ** 2))
     if a.is_limit:
-        return Estimate(high, 0.0, high, is_limit=True)
+        return RunningEstimate(high, 0.0, high, is_limit=True)
     low = value / exp(sqrt(log(a.low / a.value) ** 2 + log(b.low / b.value) ** 2))
-    return Estimate(value, low, high)
+    return RunningEstimate(value, low, high)

@@ -5,18 +5,18 @@ from typing import Any, get_args
 
 from msgspec import structs
 
-from pjoint.engine.event_far import Trials
 from pjoint.engine.evidence import Evidence, confirming, evidence_of
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.repeats import same_instrument
 from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Rules
+from pjoint.significance.trials import Trials
 from pjoint.state.store import Store
-from pjoint.values.events import Event
 from pjoint.values.members import trigger_member
 from pjoint.values.pairs import Score
 from pjoint.values.rounding import up
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
 from pjoint_handlers.messages import Tense
 from pjoint_handlers.timescale import to_iso
@@ -32,7 +32,7 @@ class Composer:
     partners: Partners
     trials: Trials
 
-    def compose(self, seed: Event, now_s: float) -> Alert:
+    def compose(self, seed: StoredTrigger, now_s: float) -> Alert:
         """As a first record, without its event's names and position."""
         evidence = evidence_of(seed, self.store.pairs.of(seed.serial), self.rules)
         found = confirming(evidence)
@@ -72,7 +72,7 @@ class Composer:
             if partner.shows_burst(each.pair)
         ]
 
-    def _members(self, seed: Event, found: list[Evidence]) -> list[Member]:
+    def _members(self, seed: StoredTrigger, found: list[Evidence]) -> list[Member]:
         instrument = self.rules.streams[seed.trigger.stream].instrument
         members = [trigger_member(seed.trigger, instrument, independent=True)]
         for pairing, pair, score in found:
@@ -88,20 +88,20 @@ class Composer:
             )
         return members
 
-    def _repeats(self, seed: Event) -> list[Reference]:
+    def _repeats(self, seed: StoredTrigger) -> list[Reference]:
         instrument = self.rules.streams[seed.trigger.stream].instrument
-        others = same_instrument(seed, self.rules, self.store.events)
+        others = same_instrument(seed, self.rules, self.store.triggers)
         names = sorted((e.trigger.stream, e.trigger.id) for e in others if not e.retracted)
         return [
             Reference(ref_instrument=instrument, ref_ID=trigger_id, stream=stream)
             for stream, trigger_id in names
         ]
 
-    def _tense(self, seed: Event, now_s: float) -> Tense:
+    def _tense(self, seed: StoredTrigger, now_s: float) -> Tense:
         old = now_s - seed.centre_s > 3600 * self.rules.alerts.archival_after_h
         return "archival" if old and seed.world == "real" else seed.trigger.tense
 
-    def _running_estimate(self, seed: Event, best: Evidence) -> MonitorEstimate | None:
+    def _running_estimate(self, seed: StoredTrigger, best: Evidence) -> MonitorEstimate | None:
         background = self.monitor.background(best.pairing, seed.world)
         for level in reversed(background.levels):
             if level.far_hz and best.vouched >= level.p_joint:

@@ -10,20 +10,20 @@ from typing import Any
 
 from pjoint.engine.alerts import Alerts
 from pjoint.engine.composition import Composer
-from pjoint.engine.event_far import Trials
 from pjoint.engine.evidence import name_earlier_events, note_sightings
 from pjoint.engine.follow_up import FollowUps
 from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.verdict import Verdicts
-from pjoint.partners.rates.page import PageKey
 from pjoint.partners.registry import open_rates, partners_of
+from pjoint.rates.page import PageKey
 from pjoint.settings.rules import Rules
-from pjoint.state.pending import AT_ONCE, FollowUp
+from pjoint.significance.trials import Trials
 from pjoint.state.store import Store
 from pjoint.state.table import StorageError
-from pjoint.values.events import Event
+from pjoint.state.tasks import AT_ONCE, Task
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.messages import Message, RateBlock
 from pjoint_models.model import Model
@@ -40,7 +40,7 @@ class Engine:
         rules: Rules,
         models: dict[str, Model],
         store: Store,
-        on_fault: Callable[[Event, Exception], None] | None = None,
+        on_fault: Callable[[StoredTrigger, Exception], None] | None = None,
     ) -> None:
         """`models` are by pairing name. The caller commits `store`, after `flush`.
 
@@ -49,19 +49,21 @@ class Engine:
         self.rules, self.models, self._on_fault = rules, dict(models), on_fault
         self.store = store
         self.rates = open_rates(rules, store.pages)
-        self.partners = partners = partners_of(rules, store.events, self.rates)
+        self.partners = partners = partners_of(rules, store.triggers, self.rates)
         self.monitor = Monitor(rules, self.models, store, partners)
         self.monitor.adopt_models()
         self._verdicts = Verdicts(rules, self.models, store, self.monitor, partners)
         self.below_model = self._verdicts.below_model
         self._follow_ups = FollowUps(rules, store, self._verdicts, partners)
         trials = Trials(rules, self.models, partners)
-        self._alerts = Alerts(store.events, Composer(rules, store, self.monitor, partners, trials))
+        self._alerts = Alerts(
+            store.triggers, Composer(rules, store, self.monitor, partners, trials)
+        )
         self._intake = Intake(rules, store, self.rates, partners)
         name_earlier_events(rules, store)
-        self.store.pending.take_up()
-        for seed in self.store.events.marked("retry", -1):
-            self.store.events.mark(seed.serial, "judge")
+        self.store.tasks.take_up()
+        for seed in self.store.triggers.marked("retry", -1):
+            self.store.triggers.mark(seed.serial, "judge")
 
     def add(self, message: Message, now_s: float, *, may_wait: bool = True) -> None:
         """Take a message in, or raise BadMessage and change nothing.
@@ -74,7 +76,7 @@ class Engine:
         else:
             for report in meant_by(message):
                 for changed in self._intake.add_report(report, now_s, may_wait):
-                    if self.store.events.verdict(changed.serial).significant:
+                    if self.store.triggers.verdict(changed.serial).significant:
                         self._verdicts.veto_again(changed)
 
     def step(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE, pace: Pace = iter) -> bool:
@@ -82,33 +84,33 @@ class Engine:
 
         Partial windows are measured if they were due to settle by `settled_by_s`.
         """
-        ready = self.store.pending.ready(False, settled_by_s, limit)
+        ready = self.store.tasks.ready(False, settled_by_s, limit)
         measured = self._follow_up(ready, pace)
-        seeds = self.store.events.marked("judge", limit)
+        seeds = self.store.triggers.marked("judge", limit)
         for seed in pace(seeds):
             with self._isolated(seed.serial):
                 self._verdicts.judge(seed)
         more_to_measure = len(ready) >= limit or measured < len(ready)
-        return more_to_measure or bool(seeds and self.store.events.marked("judge", 1))
+        return more_to_measure or bool(seeds and self.store.triggers.marked("judge", 1))
 
     def step_background(self, settled_by_s: float = AT_ONCE, limit: int = _SLICE) -> bool:
         """As `step`, for the shifted path. It leads to no alert."""
-        ready = self.store.pending.ready(True, settled_by_s, limit)
+        ready = self.store.tasks.ready(True, settled_by_s, limit)
         self._follow_up(ready)
         return self.monitor.recount(2 * limit) or len(ready) >= limit
 
     def publish(self, now_s: float) -> list[Alert]:
         """The records that subscribers have yet to hear. Each is given once."""
         alerts, touched, regrouped = [], set[int](), set[int]()
-        for seed in self.store.events.marked("publish", -1):
+        for seed in self.store.triggers.marked("publish", -1):
             with self._isolated(seed.serial):
                 touched |= note_sightings(seed, self.rules, self.store, self.partners)
         grouping = Grouping(self.rules, self.store)
-        for seed in self.store.events.marked("publish", -1):
+        for seed in self.store.triggers.marked("publish", -1):
             with self._isolated(seed.serial):
                 group = grouping.of(seed.serial)
                 alerts += self._saved(seed, self._alerts.next_record(seed, group, now_s))
-                self.store.events.mark(seed.serial, None)
+                self.store.triggers.mark(seed.serial, None)
             touched.add(seed.serial)
         for serial in sorted(touched):
             with self._isolated(serial):
@@ -133,7 +135,7 @@ class Engine:
 
         Yields after each slice of it, so that the caller can show progress.
         """
-        self.store.pending.release(before_s)
+        self.store.tasks.release(before_s)
         while self.step() or self.step_background():
             yield
 
@@ -146,7 +148,7 @@ class Engine:
         self.settle()
         self.flush()
         self.monitor.refresh()
-        for seed in self.store.events.coincident():  # now that their shifted background is whole
+        for seed in self.store.triggers.coincident():  # now that their shifted background is whole
             self._verdicts.judge(seed, afresh=True)
         while self.expire(inf):
             pass
@@ -155,7 +157,7 @@ class Engine:
 
     def expire(self, opened_before_s: float, pace: Pace = iter) -> bool:
         """Stop waiting for the rates of some old seeds, and say whether there were any."""
-        follow_ups = self.store.pending.opened_before(opened_before_s, _SLICE)
+        follow_ups = self.store.tasks.opened_before(opened_before_s, _SLICE)
         self._give_up(pace(follow_ups.items()))
         return bool(follow_ups)
 
@@ -163,9 +165,9 @@ class Engine:
         """Delete flushed pages, after a last look by the follow-ups that wait on them."""
         spent = []
         for key in pace(keys):
-            waiting = self.store.pending.overlapping(key.curve.partner, *key.span_s)
+            waiting = self.store.tasks.overlapping(key.curve.partner, *key.span_s)
             if (world := key.curve.world) != "real":  # such rates serve only seeds of their own
-                seed = self.store.events.get
+                seed = self.store.triggers.get
                 waiting = {f: new for f, new in waiting.items() if seed(f.serial).world == world}
             self._give_up(waiting.items())
             spent.append(key)
@@ -174,13 +176,13 @@ class Engine:
             if key.curve.partner in self.rates:
                 self.rates[key.curve.partner].forget(key)
 
-    def _saved(self, seed: Event, record: Alert | None) -> list[Alert]:
+    def _saved(self, seed: StoredTrigger, record: Alert | None) -> list[Alert]:
         if record is None:
             return []
-        self.store.events.save_alert(seed.serial, record)
+        self.store.triggers.save_alert(seed.serial, record)
         return [record]
 
-    def _follow_up(self, ready: dict[FollowUp, bool], pace: Pace = iter) -> int:
+    def _follow_up(self, ready: dict[Task, bool], pace: Pace = iter) -> int:
         count = 0
         for follow_up, settled in pace(ready.items()):
             count += 1
@@ -188,14 +190,14 @@ class Engine:
                 self._follow_ups.measure(follow_up, settled)
         return count
 
-    def _give_up(self, follow_ups: Iterable[tuple[FollowUp, bool]]) -> None:
+    def _give_up(self, follow_ups: Iterable[tuple[Task, bool]]) -> None:
         for follow_up, unmeasured in follow_ups:
             with self._isolated(follow_up.serial):
                 self._follow_ups.give_up(follow_up, unmeasured)
-            self.store.pending.close(follow_up)
+            self.store.tasks.close(follow_up)
 
     @contextmanager
-    def _isolated(self, serial: int, follow_up: FollowUp | None = None) -> Iterator[None]:
+    def _isolated(self, serial: int, follow_up: Task | None = None) -> Iterator[None]:
         """Set work aside that meets a fault of ours, so that one seed cannot stop all others."""
         try:
             yield
@@ -203,7 +205,7 @@ class Engine:
             if self._on_fault is None or isinstance(error, StorageError):
                 raise
             if follow_up:
-                self.store.pending.set_aside(follow_up)
+                self.store.tasks.set_aside(follow_up)
             else:
-                self.store.events.mark(serial, "retry")
-            self._on_fault(self.store.events.get(serial), error)
+                self.store.triggers.mark(serial, "retry")
+            self._on_fault(self.store.triggers.get(serial), error)

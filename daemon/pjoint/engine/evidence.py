@@ -11,8 +11,8 @@ from pjoint.partners.interface import Sighting
 from pjoint.partners.registry import Partners, open_rates, partners_of
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
-from pjoint.values.events import Event
 from pjoint.values.pairs import Pair, Score
+from pjoint.values.triggers import StoredTrigger
 
 _UNSCORED = Score()
 
@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
         return 0.0 if self.score.turned_down else self.score.p_joint or 0.0
 
 
-def evidence_of(seed: Event, pairs: Mapping[str, Pair], rules: Rules) -> list[Evidence]:
+def evidence_of(seed: StoredTrigger, pairs: Mapping[str, Pair], rules: Rules) -> list[Evidence]:
     """A seed's pairs, in the order of its pairings."""
     return [
         Evidence(pairing, pair, pair.score or _UNSCORED)
@@ -50,10 +50,10 @@ def confirming(evidence: list[Evidence]) -> list[Evidence]:
     )
 
 
-def note_sightings(seed: Event, rules: Rules, store: Store, partners: Partners) -> set[int]:
+def note_sightings(seed: StoredTrigger, rules: Rules, store: Store, partners: Partners) -> set[int]:
     """Record what a seed's alert now rests on. Gives the seeds that it may have been linked to."""
     before, sightings = store.sightings.beside(seed.serial, SAME_EVENT_S), []
-    if store.events.verdict(seed.serial).outcome == "alert":
+    if store.triggers.verdict(seed.serial).outcome == "alert":
         sightings.append(Sighting(seed.trigger.time_s, seed.serial))
         for pairing, pair, _ in confirming(evidence_of(seed, store.pairs.of(seed.serial), rules)):
             if sighting := partners[pairing].sighting(seed, pair):
@@ -64,16 +64,16 @@ def note_sightings(seed: Event, rules: Rules, store: Store, partners: Partners) 
 
 def name_earlier_events(rules: Rules, store: Store) -> None:
     """Give an `event_id` to the stored alerts that have none. Subscribers hear nothing of it."""
-    if not (seeds := store.events.alerted_without_event()):
+    if not (seeds := store.triggers.alerted_without_event()):
         return
-    partners = partners_of(rules, store.events, open_rates(rules, store.pages))
+    partners = partners_of(rules, store.triggers, open_rates(rules, store.pages))
     for seed in seeds:
         note_sightings(seed, rules, store, partners)
     grouping = Grouping(rules, store)
     for seed in seeds:
-        if last := store.events.alert(seed.serial):
+        if last := store.triggers.alert(seed.serial):
             group = grouping.of(seed.serial)
             names = (
                 group.names(seed) if group else {"event_id": last.id, "event_aliases": [last.id]}
             )
-            store.events.save_alert(seed.serial, structs.replace(last, **names))
+            store.triggers.save_alert(seed.serial, structs.replace(last, **names))

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 from pjoint.engine.verdict import Verdicts
 from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Rules
-from pjoint.state.pending import FollowUp
 from pjoint.state.store import Store
+from pjoint.state.tasks import Task
 from pjoint.values.pairs import CODE, Pair
 
 
@@ -19,13 +19,13 @@ class FollowUps:
     verdicts: Verdicts
     partners: Partners
 
-    def measure(self, follow_up: FollowUp, settled: bool) -> None:
+    def measure(self, follow_up: Task, settled: bool) -> None:
         """Measure, unless the window is partial and has not `settled`."""
-        seed = self.store.events.get(follow_up.serial)
+        seed = self.store.triggers.get(follow_up.serial)
         pairings = self.rules.pairings_of(seed.trigger.stream)
         pairing = next((p for p in pairings if p.partner == follow_up.partner), None)
         if pairing is None:  # the settings have changed
-            self.store.pending.close(follow_up)
+            self.store.tasks.close(follow_up)
             return
         partner = self.partners[pairing]
         result = (
@@ -34,7 +34,7 @@ class FollowUps:
             else partner.on_time(seed, settled=settled)
         )
         if result is None:
-            self.store.pending.postpone(follow_up)
+            self.store.tasks.postpone(follow_up)
             return
 
         if isinstance(found := result.found, Pair):
@@ -42,15 +42,15 @@ class FollowUps:
             self.store.pairs.save(
                 seed.serial, follow_up.partner, known.updated(found) if known else found
             )
-            self.store.events.mark(seed.serial, "judge")
+            self.store.triggers.mark(seed.serial, "judge")
         else:
             self.store.pairs.save_shifts(seed.serial, follow_up.partner, found)
         if result.final:
-            self.store.pending.close(follow_up)
+            self.store.tasks.close(follow_up)
         else:
-            self.store.pending.rest(follow_up)
+            self.store.tasks.rest(follow_up)
 
-    def give_up(self, follow_up: FollowUp, unmeasured: bool) -> None:
+    def give_up(self, follow_up: Task, unmeasured: bool) -> None:
         """Measure what there is, and call the rest `no_coverage`."""
         if unmeasured:
             self.measure(follow_up, settled=True)
@@ -67,4 +67,4 @@ class FollowUps:
         elif not unmeasured:
             return
         # Now, while the rates are still there to be sampled.
-        self.verdicts.judge(self.store.events.get(follow_up.serial))
+        self.verdicts.judge(self.store.triggers.get(follow_up.serial))

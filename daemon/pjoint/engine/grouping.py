@@ -11,12 +11,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from pjoint.engine.repeats import is_repeat, located_beside
-from pjoint.partners.triggers import sky
-from pjoint.partners.triggers.matching import positions
+from pjoint.partners.triggers.matching import comparable_positions
 from pjoint.settings.rules import Rules
+from pjoint.sky import positions
 from pjoint.state.store import Store
-from pjoint.values.events import Event
 from pjoint.values.members import location_fields
+from pjoint.values.triggers import StoredTrigger
 
 SAME_EVENT_S = 30.0  # two instruments have triggered 21 s apart on one burst
 MOST_ALIASES = 10  # besides an alert's own, or each burst of a storm would update all the others
@@ -26,7 +26,7 @@ _NOWHERE: dict[str, Any] = dict.fromkeys(
 )
 
 
-def alert_id(seed: Event, rules: Rules) -> str:
+def alert_id(seed: StoredTrigger, rules: Rules) -> str:
     world = () if seed.world == "real" else (seed.world,)
     return ":".join((*world, rules.name, seed.trigger.stream, seed.trigger.id))
 
@@ -34,9 +34,9 @@ def alert_id(seed: Event, rules: Rules) -> str:
 class Standing(NamedTuple):
     """An alert that stands."""
 
-    seed: Event
-    triggers: list[Event]  # the seed, then its partners from the strongest down
-    located: list[Event]  # those with a position that no earlier one of these excludes
+    seed: StoredTrigger
+    triggers: list[StoredTrigger]  # the seed, then its partners from the strongest down
+    located: list[StoredTrigger]  # those with a position that no earlier one of these excludes
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,19 @@ class Group:
 
     rules: Rules
     alerts: dict[int, Standing]  # by their seeds' serials
-    located: list[Event]  # their triggers and those triggers' repeats, the sharpest first
+    located: list[StoredTrigger]  # their triggers and those triggers' repeats, the sharpest first
 
     @property
-    def seeds(self) -> list[Event]:
+    def seeds(self) -> list[StoredTrigger]:
         return [self.alerts[serial].seed for serial in sorted(self.alerts)]
 
-    def names(self, seed: Event) -> dict[str, Any]:
+    def names(self, seed: StoredTrigger) -> dict[str, Any]:
         """An alert's fields that name its event."""
         own = (alert_id(trigger, self.rules) for trigger in self.alerts[seed.serial].triggers)
         aliases = {self._id, *self._aliases, *own}
         return {"event_id": self._id, "event_aliases": sorted(aliases)}
 
-    def position(self, seed: Event) -> dict[str, Any]:
+    def position(self, seed: StoredTrigger) -> dict[str, Any]:
         """An alert's fields for the sharpest position that does not contradict its own."""
         own = self.alerts[seed.serial].located
         for candidate in self.located:
@@ -104,11 +104,11 @@ class Grouping:
     def _standing(self, serial: int) -> Standing | None:
         if serial not in self._alerts:
             seen = (sighting.trigger for sighting in self._store.sightings.of(serial))
-            events = (self._store.events.get(each) for each in seen if each is not None)
+            events = (self._store.triggers.get(each) for each in seen if each is not None)
             known = {e.serial: e for e in events if e.trigger.stream in self._rules.streams}
             self._alerts[serial] = None
             if seed := known.get(serial):
-                located: list[Event] = []
+                located: list[StoredTrigger] = []
                 for event in known.values():
                     if event.trigger.position and _all_agree([event], located, self._rules):
                         located.append(event)
@@ -123,14 +123,14 @@ class Grouping:
             or _all_agree(one.located, other.located, self._rules)
         )
 
-    def _located(self, alerts: Iterable[Standing]) -> list[Event]:
+    def _located(self, alerts: Iterable[Standing]) -> list[StoredTrigger]:
         own = {t.serial: t for alert in alerts for t in alert.triggers}
-        beside = located_beside(own.values(), self._rules, self._store.events)
+        beside = located_beside(own.values(), self._rules, self._store.triggers)
         known, streams = (own | {t.serial: t for t in beside}).values(), self._rules.streams
         # A map counts as the circle that an alert would carry: around one of two arcs, it is huge.
         ranked = (
             (
-                -sky.sharpness(place, streams[event.trigger.stream].systematic_deg),
+                -positions.sharpness(place, streams[event.trigger.stream].systematic_deg),
                 _key(event),
                 event,
             )
@@ -140,16 +140,16 @@ class Grouping:
         return [event for *_, event in sorted(ranked)]
 
 
-def _all_agree(some: list[Event], others: list[Event], rules: Rules) -> bool:
+def _all_agree(some: list[StoredTrigger], others: list[StoredTrigger], rules: Rules) -> bool:
     """True unless one of each has a position with an error, and those exclude each other."""
     for one, other in product(some, others):
         first, second = sorted((one, other), key=_key)
-        both = one.serial != other.serial and positions(first, second, rules)
-        if both and sky.overlap(*both) < rules.alerts.min_sky_overlap:
+        both = one.serial != other.serial and comparable_positions(first, second, rules)
+        if both and positions.overlap(*both) < rules.alerts.min_sky_overlap:
             return False
     return True
 
 
-def _key(event: Event) -> tuple[str, str]:
+def _key(event: StoredTrigger) -> tuple[str, str]:
     """Orders triggers whatever their order of arrival."""
     return event.trigger.stream, event.trigger.id

@@ -7,13 +7,13 @@ from itertools import product
 from msgspec import structs
 
 from pjoint.engine.repeats import REPEAT_PADDING_S, same_instrument, streams_beside
-from pjoint.partners.rates.rings import Rates
-from pjoint.partners.rates.sources import rate_source
 from pjoint.partners.registry import Partners
+from pjoint.rates.rings import Rates
+from pjoint.rates.sources import rate_source
 from pjoint.settings.rules import Pairing, Rules
-from pjoint.state.pending import FollowUp, Moment
 from pjoint.state.store import Store
-from pjoint.values.events import Event, fold, world_of
+from pjoint.state.tasks import Moment, Task
+from pjoint.values.triggers import StoredTrigger, fold, world_of
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger, default_stream
 from pjoint_handlers.timescale import to_iso
@@ -43,11 +43,11 @@ class Intake:
         _refuse_future(block.stop_s, now_s)
         name = rate_source(block, self.rules)
         if self.rates[name].insert(block):
-            self.store.pending.touch(
+            self.store.tasks.touch(
                 name, block.start_s, block.stop_s, Moment.at(now_s, self.rules.settle_s)
             )
 
-    def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[Event]:
+    def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[StoredTrigger]:
         """Gives the states of the events that changed, old and new."""
         if (stream := self.rules.streams.get(report.stream)) is None:
             known = ", ".join(self.rules.streams)
@@ -57,7 +57,7 @@ class Intake:
             if not (may_wait or self._is_spared(report)):
                 raise BadMessage("too many seeds are waiting for rates: see max_waiting_seeds")
 
-        states = self.store.events.record(report, stream, now_s)
+        states = self.store.triggers.record(report, stream, now_s)
         if states:
             self._plan_seed(states[0], states[-1], is_new=len(states) == 1, now_s=now_s)
         for state in states:
@@ -65,43 +65,45 @@ class Intake:
             self._plan_repeat(state)
         return states
 
-    def _plan_repeat(self, event: Event) -> None:
+    def _plan_repeat(self, stored: StoredTrigger) -> None:
         """Alerts list their seeds' repeats, and take the position of any member's."""
-        for repeat in same_instrument(event, self.rules, self.store.events):
-            if self.store.events.alert(repeat.serial):
-                self.store.events.mark(repeat.serial, "judge")
-        streams = streams_beside(event.trigger.stream, self.rules)
-        for serial in self.store.sightings.seen_by(streams, event, REPEAT_PADDING_S):
-            self.store.events.mark(serial, "judge")
+        for repeat in same_instrument(stored, self.rules, self.store.triggers):
+            if self.store.triggers.alert(repeat.serial):
+                self.store.triggers.mark(repeat.serial, "judge")
+        streams = streams_beside(stored.trigger.stream, self.rules)
+        for serial in self.store.sightings.seen_by(streams, stored, REPEAT_PADDING_S):
+            self.store.triggers.mark(serial, "judge")
 
-    def _plan_seed(self, was: Event, seed: Event, *, is_new: bool, now_s: float) -> None:
+    def _plan_seed(
+        self, was: StoredTrigger, seed: StoredTrigger, *, is_new: bool, now_s: float
+    ) -> None:
         for pairing in self.rules.pairings_of(seed.trigger.stream):
-            self.store.events.mark(seed.serial, "judge")
+            self.store.triggers.mark(seed.serial, "judge")
             if is_new or self.partners[pairing].is_outdated(was, seed):
                 self._schedule(seed, pairing, False, now_s)
                 self._schedule(seed, pairing, True, now_s)
 
-    def _plan_partner(self, event: Event, now_s: float) -> None:
+    def _plan_partner(self, stored: StoredTrigger, now_s: float) -> None:
         for pairing, partner in self.partners.items():
-            is_wanted = pairing.partner == event.trigger.stream
-            if is_wanted and (longest_s := self.store.events.longest_s(pairing.seed)):
+            is_wanted = pairing.partner == stored.trigger.stream
+            if is_wanted and (longest_s := self.store.triggers.longest_s(pairing.seed)):
                 for shifted in (False, True):
                     reach_s = partner.reach_s(longest_s, self.rules.shifts * shifted)
-                    for seed in self.store.events.ever_near(
-                        pairing.seed, event, reach_s + event.duration_s / 2
+                    for seed in self.store.triggers.ever_near(
+                        pairing.seed, stored, reach_s + stored.duration_s / 2
                     ):
                         self._schedule(seed, pairing, shifted, now_s)
 
-    def _schedule(self, seed: Event, pairing: Pairing, shifted: bool, now_s: float) -> None:
+    def _schedule(self, seed: StoredTrigger, pairing: Pairing, shifted: bool, now_s: float) -> None:
         if self.rules.shifts or not shifted:
             reach_s = self.partners[pairing].reach_s(seed.duration_s, self.rules.shifts * shifted)
-            follow_up = FollowUp(seed.serial, pairing.partner, shifted)
-            self.store.pending.open(follow_up, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
+            follow_up = Task(seed.serial, pairing.partner, shifted)
+            self.store.tasks.open(follow_up, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
 
     def _is_spared(self, trigger: Trigger) -> bool:
         """When there is no room to wait, only the flooding stream's new seeds are refused."""
-        waiting = self.store.pending.waiting_by_stream
-        if waiting[trigger.stream] < max(waiting.values(), default=0) or self.store.events.knows(
+        waiting = self.store.tasks.waiting_by_stream
+        if waiting[trigger.stream] < max(waiting.values(), default=0) or self.store.triggers.knows(
             trigger
         ):
             return True

@@ -11,13 +11,13 @@ from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.pairs import StoredTally
 from pjoint.state.store import Store
-from pjoint.values.events import Event, World
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_models.model import Model
 
 _WORLDS: tuple[World, ...] = ("real", "injection")
 
 
-def in_background(seed: Event, rules: Rules) -> bool:
+def in_background(seed: StoredTrigger, rules: Rules) -> bool:
     excluded = rules.alerts.excludes(seed.trigger.classification)
     return not (excluded or seed.retracted or seed.world == "test")
 
@@ -55,7 +55,7 @@ class Monitor:
         """Tally some of the pairs that have changed, and say whether there may be more."""
         stale = self._store.pairs.stale(limit)
         for serial, partner, old in stale:
-            seed, new = self._store.events.get(serial), StoredTally()
+            seed, new = self._store.triggers.get(serial), StoredTally()
             for pairing in self._rules.pairings_of(seed.trigger.stream):
                 if pairing.partner == partner:
                     new = self._tally(pairing, seed)
@@ -69,7 +69,7 @@ class Monitor:
             if self._is_mixed(pairing):
                 self._store.pairs.mark_other_models_stale(pairing, self._version(pairing))
 
-    def _tally(self, pairing: Pairing, seed: Event) -> StoredTally:
+    def _tally(self, pairing: Pairing, seed: StoredTrigger) -> StoredTally:
         if not in_background(seed, self._rules):
             return StoredTally()
         pair = self._store.pairs.of(seed.serial).get(pairing.partner)
@@ -106,5 +106,5 @@ class Monitor:
 
     def _live_s(self, pairing: Pairing, world: World) -> float:
         """The partner's live time from the first seed to the last."""
-        span_s = self._store.events.span_s(pairing.seed, world) or (0.0, 0.0)
+        span_s = self._store.triggers.span_s(pairing.seed, world) or (0.0, 0.0)
         return self._partners[pairing].live_s(world, *span_s)

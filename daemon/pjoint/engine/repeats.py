@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from pjoint.settings.rules import Rules
-from pjoint.state.events import Events
-from pjoint.values.events import Event
+from pjoint.state.triggers import Triggers
+from pjoint.values.triggers import StoredTrigger
 
 REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
 
@@ -17,35 +17,37 @@ def streams_beside(stream: str, rules: Rules) -> list[str]:
     return [name for name, other in rules.streams.items() if other.instrument == instrument]
 
 
-def same_instrument(event: Event, rules: Rules, events: Events) -> list[Event]:
+def same_instrument(stored: StoredTrigger, rules: Rules, triggers: Triggers) -> list[StoredTrigger]:
     """Reports of this event in its instrument's other streams."""
-    own = event.trigger.stream
-    reach_s = event.duration_s / 2 + REPEAT_PADDING_S
+    own = stored.trigger.stream
+    reach_s = stored.duration_s / 2 + REPEAT_PADDING_S
     return [
         other
         for name in streams_beside(own, rules)
         if name != own
-        for other in events.near(name, event, reach_s)
-        if abs(other.centre_s - event.centre_s) <= reach_s + other.duration_s / 2
+        for other in triggers.near(name, stored, reach_s)
+        if abs(other.centre_s - stored.centre_s) <= reach_s + other.duration_s / 2
     ]
 
 
-def is_repeat(one: Event, other: Event, rules: Rules) -> bool:
+def is_repeat(one: StoredTrigger, other: StoredTrigger, rules: Rules) -> bool:
     a, b = one.trigger, other.trigger
     is_near = abs(a.time_s - b.time_s) <= REPEAT_PADDING_S
     return is_near and a.stream != b.stream and a.stream in streams_beside(b.stream, rules)
 
 
-def located_beside(triggers: Iterable[Event], rules: Rules, events: Events) -> Iterator[Event]:
+def located_beside(
+    members: Iterable[StoredTrigger], rules: Rules, triggers: Triggers
+) -> Iterator[StoredTrigger]:
     """The triggers with a position that the instrument of any of these sent at nearly its time."""
-    beside: dict[str, list[Event]] = defaultdict(list)
-    for trigger in sorted(triggers, key=lambda event: event.trigger.time_s):
+    beside: dict[str, list[StoredTrigger]] = defaultdict(list)
+    for trigger in sorted(members, key=lambda stored: stored.trigger.time_s):
         for stream in streams_beside(trigger.trigger.stream, rules):
             beside[stream].append(trigger)
     for stream, known in beside.items():
-        times_s = [event.trigger.time_s for event in known]
+        times_s = [stored.trigger.time_s for stored in known]
         reach_s = times_s[-1] - times_s[0] + known[0].duration_s / 2 + REPEAT_PADDING_S
-        for other in events.near(stream, known[0], reach_s):
+        for other in triggers.near(stream, known[0], reach_s):
             at = bisect_left(times_s, other.trigger.time_s - REPEAT_PADDING_S)
             is_near = at < len(known) and times_s[at] <= other.trigger.time_s + REPEAT_PADDING_S
             excluded = rules.alerts.excludes(other.trigger.classification)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from pjoint.partners.snrs import column_of, on_time_snr, shifted_snrs
 from pjoint.state.store import Store
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, VETO_S, Pair, Shifts
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.messages import MAX_DURATION_S
 from pjoint_models.model import Model
 
@@ -34,13 +34,13 @@ SIZE = 2 * HISTOGRAM.stop
 _UNMEASURED = np.array([CODE["waiting"], CODE["no_coverage"], CODE["vetoed"]])
 
 
-def vetoed_shifts(store: Store, seed: Event, partner: str) -> Shifts:
+def vetoed_shifts(store: Store, seed: StoredTrigger, partner: str) -> Shifts:
     """A seed's shifts, with those that land on a confident burst marked."""
     shifts = store.pairs.shifts(seed.serial, partner)
     if (measured := _measured(shifts["status"]) | ~np.isnan(shifts["search_snr"])).any():
         times_s = seed.centre_s + shifts["shift_s"].astype(float)
         margin_s = MAX_DURATION_S + VETO_S
-        for centre_s, duration_s in store.events.bursts(
+        for centre_s, duration_s in store.triggers.bursts(
             seed.world, times_s.min() - margin_s, times_s.max() + margin_s
         ):
             hit = np.abs(times_s - centre_s) <= (duration_s + seed.duration_s) / 2 + VETO_S
@@ -48,7 +48,7 @@ def vetoed_shifts(store: Store, seed: Event, partner: str) -> Shifts:
     return shifts
 
 
-def tally(seed: Event, pair: Pair | None, shifts: Shifts, model: Model | None) -> Floats:
+def tally(seed: StoredTrigger, pair: Pair | None, shifts: Shifts, model: Model | None) -> Floats:
     """In the SNR that the model reads, or else in `partner_snr`."""
     counts, column = np.zeros(SIZE), column_of(model.statistic if model else None)
     rows = [
@@ -69,7 +69,7 @@ def tally(seed: Event, pair: Pair | None, shifts: Shifts, model: Model | None) -
 
 
 def _count(
-    row: Floats, seed: Event, status: NDArray[np.integer], snr: Floats, model: Model | None
+    row: Floats, seed: StoredTrigger, status: NDArray[np.integer], snr: Floats, model: Model | None
 ) -> None:
     scored = status == CODE["scored"]
     row[TRIALS], row[SCORED] = np.count_nonzero(_measured(status)), np.count_nonzero(scored)

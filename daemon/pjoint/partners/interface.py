@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from pjoint.values.events import Event, World
 from pjoint.values.pairs import Pair, Shifts
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import FarMethod, Member
 
 _Found = TypeVar("_Found", Pair, Shifts)
@@ -43,22 +43,24 @@ class Partner(Protocol):
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
         """How far from a seed's centre its follow-up, or that of its shifts, can look."""
 
-    def is_outdated(self, was: Event, seed: Event) -> bool:
+    def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         """Whether this revision of a seed must be followed up anew."""
 
-    def has_data_for(self, seed: Event) -> bool:
+    def has_data_for(self, seed: StoredTrigger) -> bool:
         """False if the seed would have to wait with nothing to show."""
 
-    def on_time(self, seed: Event, *, settled: bool) -> Measurement[Pair] | None:
+    def on_time(self, seed: StoredTrigger, *, settled: bool) -> Measurement[Pair] | None:
         """None while the data are partial and have not `settled`."""
 
-    def shifted(self, seed: Event, count: int, *, settled: bool) -> Measurement[Shifts] | None:
+    def shifted(
+        self, seed: StoredTrigger, count: int, *, settled: bool
+    ) -> Measurement[Shifts] | None:
         """As `on_time`, at each shift."""
 
-    def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
+    def rank(self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         """`shifted_rate_hz` is the rate of partner triggers met at shifted times, if known."""
 
-    def accidents_hz(self, seed: Event, pair: Pair, up_to_hz: float) -> float:
+    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float:
         """The rate of all its accidents, counted no further than `up_to_hz`.
 
         It is 0 if the partner had no chance to confirm this seed.
@@ -67,23 +69,29 @@ class Partner(Protocol):
     def shows_burst(self, pair: Pair) -> bool:
         """Whether it clearly saw something at the seed, even if that is too little to pass."""
 
-    def sighting(self, seed: Event, pair: Pair) -> Sighting | None:
+    def sighting(self, seed: StoredTrigger, pair: Pair) -> Sighting | None:
         """When it saw the event, if it can tell."""
 
-    def member(self, seed: Event, pair: Pair) -> Member:
+    def member(self, seed: StoredTrigger, pair: Pair) -> Member:
         """Its part in an alert."""
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         """For how much of a span it was observing."""
 
 
-class Triggers(Protocol):
+class TriggerHistory(Protocol):
     """The triggers received so far."""
 
-    def get(self, serial: int) -> Event: ...
-    def superseded(self, event: Event) -> list[tuple[float, float, bool]]: ...
-    def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]: ...
-    def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]: ...
-    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]: ...
+    def get(self, serial: int) -> StoredTrigger: ...
+    def superseded(self, stored: StoredTrigger) -> list[tuple[float, float, bool]]: ...
+    def ever_near(
+        self, stream: str, stored: StoredTrigger, reach_s: float
+    ) -> list[StoredTrigger]: ...
+    def nearest(
+        self, stream: str, stored: StoredTrigger, count: int, beyond_s: float
+    ) -> list[StoredTrigger]: ...
+    def around(
+        self, stream: str, stored: StoredTrigger, count: int
+    ) -> list[tuple[float, str | None]]: ...
     def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]: ...
     def span_s(self, stream: str, world: World) -> tuple[float, float] | None: ...

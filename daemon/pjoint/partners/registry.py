@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from pjoint.partners.interface import Partner, Triggers
-from pjoint.partners.rates import search, statistic
+from pjoint.partners.interface import Partner, TriggerHistory
 from pjoint.partners.rates.partner import RatesPartner
-from pjoint.partners.rates.rings import Rates, RateStore
 from pjoint.partners.snrs import Column
 from pjoint.partners.triggers import partner as coincidence
 from pjoint.partners.triggers.partner import TriggerPartner
+from pjoint.rates.rings import Rates, RateStore
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.statistics import boxcar, paper
 
 Partners = Mapping[Pairing, Partner]
 
@@ -19,7 +19,7 @@ def open_rates(rules: Rules, store: RateStore) -> dict[str, Rates]:
     return {name: Rates(name, source, span_s, store) for name, source in rules.rates.items()}
 
 
-def partners_of(rules: Rules, triggers: Triggers, rates: Mapping[str, Rates]) -> Partners:
+def partners_of(rules: Rules, triggers: TriggerHistory, rates: Mapping[str, Rates]) -> Partners:
     return {
         pairing: RatesPartner(pairing, rules, triggers, rates[pairing.partner])
         if pairing.partner in rates
@@ -36,9 +36,9 @@ def statistic_of(pairing: Pairing, rules: Rules, column: Column = "partner_snr")
     if pairing.partner not in rules.rates:
         return coincidence.NAME
     if column == "partner_snr":
-        return statistic.NAME
+        return paper.NAME
     if not pairing.scan_s:
-        return search.NAME
+        return boxcar.NAME
     earliest_s, latest_s = pairing.scan_s
     lengths = " ".join(f"{length_s:g}" for length_s in sorted(pairing.scan_durations_s))
-    return f"{search.NAME}, scanned from {earliest_s:g} to {latest_s:g} s in boxcars of {lengths} s"
+    return f"{boxcar.NAME}, scanned from {earliest_s:g} to {latest_s:g} s in boxcars of {lengths} s"

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from pjoint.partners.rates import search
+from pjoint.statistics import boxcar
 from pjoint.values.arrays import Floats
 from pjoint.values.pairs import CODE, Pair, Shifts
 
@@ -15,7 +15,7 @@ def column_of(statistic: str | None) -> Column:
     """By a model's `statistic`, or by the column's own name."""
     family = (statistic or "").partition("/")[0]
     return (
-        "search_snr" if family in ("search_snr", search.NAME.partition("/")[0]) else "partner_snr"
+        "search_snr" if family in ("search_snr", boxcar.NAME.partition("/")[0]) else "partner_snr"
     )
 
 

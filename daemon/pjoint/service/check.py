@@ -21,44 +21,46 @@ from pjoint_models.errors import ModelError
 from pjoint_models.versions import Versions
 
 
-class Finding(NamedTuple):
+class CheckLine(NamedTuple):
     level: Literal["ok", "note", "MEND"]
     text: str
 
 
-def check_models(settings: Settings, state: Path) -> Iterator[Finding]:
+def check_models(settings: Settings, state: Path) -> Iterator[CheckLine]:
     without = 0
     for pairing in settings.pairings:
         try:
             model = model_of(pairing, settings, Versions(state / "models"))
         except ModelError as error:
-            yield Finding("MEND", f"{pairing.name}: {error}; name another model, or roll it back")
+            yield CheckLine("MEND", f"{pairing.name}: {error}; name another model, or roll it back")
             continue
         without += model is None
         if model:
             level: Literal["ok", "note"] = "note" if model.simulated else "ok"
-            yield Finding(level, f"{pairing.name} is scored by model {model.version}")
+            yield CheckLine(level, f"{pairing.name} is scored by model {model.version}")
             if amiss := blind_spot(model, settings.alerts.p_joint):
-                yield Finding("note", f"{pairing.name}: {amiss}")
+                yield CheckLine("note", f"{pairing.name}: {amiss}")
     if without:
-        yield Finding("ok", f"pairings without a model, ranked by false-alarm rate: {without}")
+        yield CheckLine("ok", f"pairings without a model, ranked by false-alarm rate: {without}")
 
 
-def check_state(state: Path) -> Iterator[Finding]:
+def check_state(state: Path) -> Iterator[CheckLine]:
     journal.require_sqlite()
     if (state / journal.FILE).exists():
         with closing(Journal.read(state)) as found:
             if found.fact("owner") == "replay":
-                yield Finding("MEND", f"{state} holds a replay's results; choose another --state")
+                yield CheckLine("MEND", f"{state} holds a replay's results; choose another --state")
                 return
     nearest = next(folder for folder in (state, *state.resolve().parents) if folder.exists())
     if os.access(nearest, os.W_OK):
-        yield Finding("ok", f"the state folder {state} can be written")
+        yield CheckLine("ok", f"the state folder {state} can be written")
     else:
-        yield Finding("MEND", f"{nearest} cannot be written; mend that, or choose another --state")
+        yield CheckLine(
+            "MEND", f"{nearest} cannot be written; mend that, or choose another --state"
+        )
 
 
-def check_brokers(settings: Settings, clusters: Clusters, state: Path) -> Iterator[Finding]:
+def check_brokers(settings: Settings, clusters: Clusters, state: Path) -> Iterator[CheckLine]:
     ever_read: set[str] = set()
     if (state / journal.FILE).exists():
         with closing(Journal.read(state)) as found:
@@ -68,7 +70,7 @@ def check_brokers(settings: Settings, clusters: Clusters, state: Path) -> Iterat
     yield from _check_output(clusters.output, settings.topics)
 
 
-def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[Finding]:
+def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[CheckLine]:
     connection = subscription.connection
     topics = [topic for topic in subscription.topics if topic != HEARTBEAT_TOPIC]
     view = Probe(connection, topics).look()
@@ -76,35 +78,35 @@ def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[Fi
     if view.problem:
         return
     faults = unreadable(connection, list(view.ends)) | subscription.faults(view, ever_read)
-    yield from (Finding("MEND", text) for text in in_words("read", faults))
+    yield from (CheckLine("MEND", text) for text in in_words("read", faults))
     if readable := [topic for topic in view.topic_ids if topic not in faults]:
-        yield Finding("ok", f"can read {', '.join(readable)}")
+        yield CheckLine("ok", f"can read {', '.join(readable)}")
     if missing := [topic for topic in topics if topic not in {*view.topic_ids, *faults}]:
-        yield Finding(
+        yield CheckLine(
             "note" if readable or subscription.required else "MEND",
             f"not found, or not permitted: {named(missing)}; the daemon will wait for them",
         )
 
 
-def _check_output(connection: Connection, topics: Topics) -> Iterator[Finding]:
+def _check_output(connection: Connection, topics: Topics) -> Iterator[CheckLine]:
     wanted = topics.alerts, topics.rejected, topics.heartbeat
     view = Probe(connection, wanted).look()
     yield _reached(connection, view.problem)
     if view.problem:
         return
     faults = unwritable(view)
-    yield from (Finding("MEND", text) for text in in_words("publish to", faults))
+    yield from (CheckLine("MEND", text) for text in in_words("publish to", faults))
     if missing := [topic for topic in wanted if topic not in {*view.topic_ids, *faults}]:
         advice = "create them, unless the broker makes topics on first use"
-        yield Finding("note", f"output topics not found: {', '.join(missing)}; {advice}")
+        yield CheckLine("note", f"output topics not found: {', '.join(missing)}; {advice}")
     alerts = [at for at in view.ends if at[0] == topics.alerts]
     for cause in unreadable(connection, alerts).values():
-        yield Finding(
+        yield CheckLine(
             "note", f"{topics.alerts} cannot be read, so a crash may repeat an alert: {cause}"
         )
 
 
-def _reached(connection: Connection, problem: str | None) -> Finding:
+def _reached(connection: Connection, problem: str | None) -> CheckLine:
     if problem:
-        return Finding("MEND", f"{problem}; see the `{connection.name}` settings")
-    return Finding("ok", f"the {connection.name} cluster answers at {connection.address}")
+        return CheckLine("MEND", f"{problem}; see the `{connection.name}` settings")
+    return CheckLine("ok", f"the {connection.name} cluster answers at {connection.address}")

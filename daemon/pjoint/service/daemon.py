@@ -14,7 +14,7 @@ from pjoint.kafka.reader import Reader
 from pjoint.kafka.subscription import subscriptions
 from pjoint.logs import log
 from pjoint.service.health import serving
-from pjoint.service.incidents import Incidents
+from pjoint.service.incidents import IncidentLog
 from pjoint.service.ingest import Batch
 from pjoint.service.metrics import Metrics
 from pjoint.service.outbox import Outbox
@@ -26,7 +26,7 @@ from pjoint.service.status import Status
 from pjoint.settings import Settings
 from pjoint.state.journal import FILE, Journal
 from pjoint.state.table import DiskError, StorageError
-from pjoint.values.provenance import Provenance
+from pjoint.values.provenance import RunProvenance
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.timescale import clock_s
 
@@ -66,7 +66,7 @@ class Daemon:
         self._settings = settings
         self._journal = journal = own(closing(Journal.open(state)))
         self.metrics = metrics = Metrics(settings, [each.connection.name for each in inputs])
-        offsets, incidents = journal.offsets.all(), Incidents(metrics)
+        offsets, incidents = journal.offsets.all(), IncidentLog(metrics)
         self._readers = [
             own(closing(Reader(each, offsets, settings.deaf_after_s, incidents))) for each in inputs
         ]
@@ -156,7 +156,7 @@ class Daemon:
         self._engine.flush()
         if not self._setup_saved:
             self._journal.save_setup(self._settings.rules, self._engine.models)
-            self._journal.save_fact("provenance", Provenance.now())
+            self._journal.save_fact("provenance", RunProvenance.now())
             self._setup_saved = True
         for reader in self._readers:
             self._journal.offsets.save(reader.offsets)

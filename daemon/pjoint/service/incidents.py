@@ -8,7 +8,7 @@ from pjoint.state.traffic import Partition
 
 
 @dataclass(frozen=True, slots=True)
-class Incidents:
+class IncidentLog:
     metrics: Metrics
 
     def reconnecting(self, cluster: str, reason: str | None) -> None:

@@ -7,7 +7,7 @@ from operator import methodcaller
 from pjoint.engine.core import Engine
 from pjoint.kafka.reader import Message
 from pjoint.logs import log
-from pjoint.partners.rates.sources import rate_source
+from pjoint.rates.sources import rate_source
 from pjoint.service import rejects
 from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics

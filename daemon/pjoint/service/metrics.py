@@ -14,7 +14,7 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from pjoint.engine.background import Background, Estimate
+from pjoint.engine.background import Background, RunningEstimate
 from pjoint.engine.tally import SNR_EDGES, THRESHOLDS
 from pjoint.settings import Settings
 from pjoint.settings.rules import Pairing
@@ -179,9 +179,9 @@ def _start_at_zero(metric: Gauge | Counter, labels: Mapping[str, tuple[str, ...]
         metric.labels(*values)
 
 
-def _set(gauge: Gauge, estimate: Estimate | None, *labels: str) -> None:
+def _set(gauge: Gauge, estimate: RunningEstimate | None, *labels: str) -> None:
     """A limit has no `estimate`, only its bounds."""
-    known = estimate or Estimate(nan, nan, nan)
+    known = estimate or RunningEstimate(nan, nan, nan)
     gauge.labels(*labels, "estimate").set(nan if known.is_limit else known.value)
     gauge.labels(*labels, "low").set(known.low)
     gauge.labels(*labels, "high").set(known.high)

@@ -11,7 +11,7 @@ from time import monotonic
 from pjoint.kafka.reader import Reader
 from pjoint.logs import log
 from pjoint.settings import Settings
-from pjoint.state.pending import AT_ONCE, PATIENCE
+from pjoint.state.tasks import AT_ONCE, PATIENCE
 from pjoint.state.traffic import Partition
 
 _LOG_EVERY_S = 600.0

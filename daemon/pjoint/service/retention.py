@@ -21,7 +21,7 @@ class Retention:
         return self._excess_bytes > 0
 
     def is_full(self, engine: Engine) -> bool:
-        return engine.store.pending.waiting >= self._settings.max_waiting_seeds
+        return engine.store.tasks.waiting >= self._settings.max_waiting_seeds
 
     def prune(self, engine: Engine, now_s: float, *, busy: bool) -> None:
         engine.flush()
@@ -52,14 +52,14 @@ class Retention:
         stale = list(engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s))
         engine.drop_pages(stale, for_a_slice)
         if not (engine.expire(now_s - retention_s, for_a_slice) or stale):
-            engine.store.events.delete_unscored(now_s - 2 * retention_s)
+            engine.store.triggers.delete_unscored(now_s - 2 * retention_s)
             self._sweep_at_s = now_s + min(600, retention_s / 10)
 
 
 def _reach_s(engine: Engine) -> float:
     """How far from a seed its rates can matter, going by the longest seed so far."""
     longest_s = max(
-        engine.store.events.longest_s(pairing.seed) for pairing in engine.rules.pairings
+        engine.store.triggers.longest_s(pairing.seed) for pairing in engine.rules.pairings
     )
     reaches_s = (
         partner.reach_s(longest_s, engine.rules.shifts)

@@ -20,7 +20,7 @@ from pjoint.service.outbox import Outbox
 from pjoint.service.topics import TopicStatus
 from pjoint.settings import Settings
 from pjoint.state.journal import Journal
-from pjoint.values.events import Event
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
@@ -65,7 +65,7 @@ class Status:
         if messages:
             self._journal.save_fact("heard_s", self._heard_s)
 
-    def fault(self, seed: Event, error: Exception) -> None:
+    def fault(self, seed: StoredTrigger, error: Exception) -> None:
         self._metrics.seed_faults.inc()
         log.critical("seed_fault", stream=seed.trigger.stream, id=seed.trigger.id, exc_info=error)
 
@@ -86,7 +86,7 @@ class Status:
         self, engine: Engine, held: Collection[str], journal_problem: str | None, now_s: float
     ) -> None:
         self._show_traffic(now_s)
-        self._metrics.waiting.set(engine.store.pending.waiting)
+        self._metrics.waiting.set(engine.store.tasks.waiting)
         for input_ in ("triggers", "rates"):
             self._metrics.held_back.labels(input_).set(input_ in held)
         output, alerts = self._output.view, self._settings.topics.alerts

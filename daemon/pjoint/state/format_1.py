@@ -6,7 +6,7 @@ from sqlite3 import Connection
 
 import numpy as np
 
-from pjoint.partners.rates.page import PAGE_BINS, Curve, Page, PageKey
+from pjoint.rates.page import PAGE_BINS, Curve, Page, PageKey
 from pjoint.state.rates import Pages
 from pjoint.values.live_time import uncontested
 

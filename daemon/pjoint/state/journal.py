@@ -12,11 +12,11 @@ import msgspec
 
 from pjoint.errors import Failure, UsageError
 from pjoint.settings.rules import Rules
-from pjoint.state.events import Events
 from pjoint.state.migrations import format_of, migrate
 from pjoint.state.schema import FORMAT, SCHEMA
 from pjoint.state.store import Store
 from pjoint.state.traffic import Offsets, Unsent
+from pjoint.state.triggers import Triggers
 from pjoint_models.model import Model
 
 FILE = "journal.sqlite"
@@ -169,7 +169,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 def _up_to_date(db: sqlite3.Connection) -> sqlite3.Connection:
     """For reading: an earlier or empty journal is left alone, and a temporary copy is completed."""
     found = format_of(db)
-    if found == FORMAT and not Events(db).alerted_without_event():
+    if found == FORMAT and not Triggers(db).alerted_without_event():
         return db
     with closing(db):
         db.backup(copy := sqlite3.connect("", isolation_level=None))

@@ -4,8 +4,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from pjoint.state.table import Table
-from pjoint.values.events import World
+from pjoint.state.table import SqlTable
 from pjoint.values.live_time import (
     HOUR_US,
     NO_SPANS,
@@ -16,11 +15,12 @@ from pjoint.values.live_time import (
     merged,
     to_us,
 )
+from pjoint.values.triggers import World
 
 _ONE_PARTNER = "partner = ? AND world = ?"
 
 
-class Live(Table):
+class Live(SqlTable):
     def add(self, partner: str, world: World, spans: Spans) -> None:
         """Spans in time order. Those that are known already change nothing."""
         if not len(spans):

@@ -8,7 +8,6 @@ from sqlite3 import Connection
 import numpy as np
 from msgspec import json
 
-from pjoint.state.events import Events
 from pjoint.state.format_1 import move_rates
 from pjoint.state.pairs import packed
 from pjoint.state.schema import (
@@ -20,8 +19,9 @@ from pjoint.state.schema import (
     SIGHTINGS,
     SUPERSEDED,
 )
-from pjoint.values.events import merged
+from pjoint.state.triggers import Triggers
 from pjoint.values.pairs import unmeasured_shifts
+from pjoint.values.triggers import merged
 from pjoint_handlers.messages import Trigger
 
 
@@ -88,7 +88,7 @@ def _index_classes(db: Connection) -> None:
 
 
 def _note_superseded(db: Connection) -> None:
-    events = Events(db)
+    events = Triggers(db)
     revised = "SELECT serial FROM reports GROUP BY serial HAVING count(*) > 1"
     for (serial,) in db.execute(revised).fetchall():
         events.note_superseded(events.get(serial), events.reports(serial))

@@ -7,12 +7,12 @@ import numpy as np
 from isal import isal_zlib
 from msgspec import json
 
-from pjoint.partners.rates.rings import SAMPLING_REACH_S
+from pjoint.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Pairing
 from pjoint.state.schema import HAS_LOUD_SAMPLES
-from pjoint.state.table import Table
-from pjoint.values.events import Event, World
+from pjoint.state.table import SqlTable
 from pjoint.values.pairs import SHIFT, Pair, Shifts
+from pjoint.values.triggers import StoredTrigger, World
 
 _decode_pair = json.Decoder(Pair).decode
 
@@ -33,7 +33,7 @@ def packed(shifts: Shifts) -> bytes:
     return stored
 
 
-class Pairs(Table):
+class Pairs(SqlTable):
     def of(self, serial: int) -> dict[str, Pair]:
         query = "SELECT partner, pair FROM pairs WHERE serial = ? AND pair IS NOT NULL"
         return {partner: _decode_pair(body) for partner, body in self.db.execute(query, (serial,))}
@@ -47,7 +47,7 @@ class Pairs(Table):
             (serial, partner, pair.status, pair.partner_serial, json.encode(pair)),
         )
 
-    def with_loud_samples(self, burst: Event) -> list[tuple[int, str, Pair]]:
+    def with_loud_samples(self, burst: StoredTrigger) -> list[tuple[int, str, Pair]]:
         """The pairs that have this burst among the few samples that reached their SNR."""
         rows = self.db.execute(
             "SELECT serial, partner, pair, centre_s FROM pairs INDEXED BY pairs_with_loud_samples"

@@ -4,18 +4,18 @@ from collections import defaultdict
 from collections.abc import Mapping
 from sqlite3 import Connection
 
-from pjoint.partners.rates.page import Curve, Page, PageKey
+from pjoint.rates.page import Curve, Page, PageKey
 from pjoint.state.live import Live
-from pjoint.state.table import Table
-from pjoint.values.events import World
+from pjoint.state.table import SqlTable
 from pjoint.values.live_time import Spans, merged
+from pjoint.values.triggers import World
 
 _CURVE = "partner, world, bin_width_s, detector"
 _ONE_CURVE = "partner = ? AND world = ? AND bin_width_s = ? AND detector = ?"
 _ROW_BYTES = 150  # for a row's other columns, and its place in the indexes
 
 
-class Pages(Table):
+class Pages(SqlTable):
     def __init__(self, db: Connection) -> None:
         super().__init__(db)
         self.now_s = 0.0  # stamped on the pages that are written

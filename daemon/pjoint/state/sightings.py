@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterable
 
 from pjoint.partners.interface import Sighting
-from pjoint.state.table import Table
-from pjoint.values.events import Event
+from pjoint.state.table import SqlTable
+from pjoint.values.triggers import StoredTrigger
 
 
-class Sightings(Table):
+class Sightings(SqlTable):
     def of(self, seed: int) -> list[Sighting]:
         """In the order in which they were saved."""
         query = "SELECT time_s, trigger FROM sightings WHERE serial = ? ORDER BY rowid"
         return [Sighting(*row) for row in self.db.execute(query, (seed,))]
 
-    def save(self, seed: Event, sightings: Iterable[Sighting]) -> None:
+    def save(self, seed: StoredTrigger, sightings: Iterable[Sighting]) -> None:
         self.db.execute("DELETE FROM sightings WHERE serial = ?", (seed.serial,))
         self.db.executemany(
             "INSERT INTO sightings VALUES (?, ?, ?, ?)",
@@ -29,12 +29,12 @@ class Sightings(Table):
         )
         return {serial for (serial,) in rows}
 
-    def seen_by(self, streams: Collection[str], event: Event, reach_s: float) -> set[int]:
+    def seen_by(self, streams: Collection[str], stored: StoredTrigger, reach_s: float) -> set[int]:
         """The seeds whose alerts have a trigger of these streams within reach of this one."""
         rows = self.db.execute(
             "SELECT sightings.serial, stream FROM sightings"
             " CROSS JOIN events ON events.serial = sightings.trigger"
             " WHERE sightings.world = ?1 AND time_s BETWEEN ?2 - ?3 AND ?2 + ?3",
-            (event.world, event.trigger.time_s, reach_s),
+            (stored.world, stored.trigger.time_s, reach_s),
         )
         return {serial for serial, stream in rows if stream in streams}

@@ -6,12 +6,12 @@ and a flood of input takes disk, not memory.
 
 import sqlite3
 
-from pjoint.state.events import Events
 from pjoint.state.pairs import Pairs
-from pjoint.state.pending import Pending
 from pjoint.state.rates import Pages
 from pjoint.state.schema import SCHEMA
 from pjoint.state.sightings import Sightings
+from pjoint.state.tasks import Tasks
+from pjoint.state.triggers import Triggers
 
 _SEEDS_DONE = """
     SELECT count(*) FROM events WHERE outcome IS NOT NULL AND todo IS NULL
@@ -26,8 +26,8 @@ class Store:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self.events, self.pairs, self.sightings = Events(db), Pairs(db), Sightings(db)
-        self.pending, self.pages = Pending(db), Pages(db)
+        self.triggers, self.pairs, self.sightings = Triggers(db), Pairs(db), Sightings(db)
+        self.tasks, self.pages = Tasks(db), Pages(db)
 
     @classmethod
     def in_memory(cls) -> "Store":

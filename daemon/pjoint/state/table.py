@@ -7,7 +7,7 @@ StorageError = sqlite3.DatabaseError
 DiskError = sqlite3.OperationalError  # the kind that may pass, as a full disk does
 
 
-class Table:
+class SqlTable:
     def __init__(self, db: sqlite3.Connection) -> None:
         self.db = db
 

@@ -5,8 +5,8 @@ from itertools import chain, product
 
 from msgspec import json
 
-from pjoint.state.table import Table
-from pjoint.values.events import Event, World
+from pjoint.state.table import SqlTable
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.messages import MAX_DURATION_S, Trigger
 
 _TABLES = "events", "forgotten"
@@ -14,26 +14,26 @@ _TABLES = "events", "forgotten"
 decode_trigger = json.Decoder(Trigger).decode
 
 
-class Timeline(Table):
-    def get(self, serial: int) -> Event:
+class Timeline(SqlTable):
+    def get(self, serial: int) -> StoredTrigger:
         return next(self._select("serial = ?", serial))
 
-    def superseded(self, event: Event) -> list[tuple[float, float, bool]]:
+    def superseded(self, stored: StoredTrigger) -> list[tuple[float, float, bool]]:
         """The time and duration of each interval that it once had, and if that was its start."""
         query = "SELECT time_s, coalesce(duration_s, ?), is_start FROM superseded WHERE serial = ?"
-        return sorted(self.db.execute(query, (event.duration_s, event.serial)))
+        return sorted(self.db.execute(query, (stored.duration_s, stored.serial)))
 
-    def near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+    def near(self, stream: str, stored: StoredTrigger, reach_s: float) -> list[StoredTrigger]:
         """A stream's events whose intervals may come within reach of this one's centre."""
         reach_s += self.longest_s(stream) / 2
-        span_s = event.centre_s - reach_s, event.centre_s + reach_s
+        span_s = stored.centre_s - reach_s, stored.centre_s + reach_s
         where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
-        return list(self._select(where, stream, event.world, *span_s))
+        return list(self._select(where, stream, stored.world, *span_s))
 
-    def ever_near(self, stream: str, event: Event, reach_s: float) -> list[Event]:
+    def ever_near(self, stream: str, stored: StoredTrigger, reach_s: float) -> list[StoredTrigger]:
         """As `near`, by any of the intervals that either has had."""
         reach_s += self.longest_s(stream) / 2
-        places = [(at_s, reach_s + length_s) for at_s, length_s, _ in self.superseded(event)]
+        places = [(at_s, reach_s + length_s) for at_s, length_s, _ in self.superseded(stored)]
         where = """+world = ?2 AND serial IN (
             SELECT serial FROM events
             WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4
@@ -41,21 +41,27 @@ class Timeline(Table):
             WHERE stream = ?1 AND time_s BETWEEN ?3 - ?5 AND ?4 + ?5
         )"""
         found = (
-            self._select(where, stream, event.world, at_s - far_s, at_s + far_s, MAX_DURATION_S)
-            for at_s, far_s in [(event.centre_s, reach_s), *places]
+            self._select(where, stream, stored.world, at_s - far_s, at_s + far_s, MAX_DURATION_S)
+            for at_s, far_s in [(stored.centre_s, reach_s), *places]
         )
         return list({other.serial: other for other in chain(*found)}.values())
 
-    def nearest(self, stream: str, event: Event, count: int, beyond_s: float) -> list[Event]:
+    def nearest(
+        self, stream: str, stored: StoredTrigger, count: int, beyond_s: float
+    ) -> list[StoredTrigger]:
         """Up to `count` on each side that lie further away than `beyond_s`, the nearest first."""
         where = "stream = ? AND world = ? AND centre_s {} ? ORDER BY centre_s {} LIMIT ?"
         sides = (
-            self._select(where.format(*side), stream, event.world, event.centre_s + edge_s, count)
+            self._select(where.format(*side), stream, stored.world, stored.centre_s + edge_s, count)
             for *side, edge_s in (("<", "DESC", -beyond_s), (">", "", beyond_s))
         )
-        return sorted(chain(*sides), key=lambda e: (abs(e.centre_s - event.centre_s), e.trigger.id))
+        return sorted(
+            chain(*sides), key=lambda e: (abs(e.centre_s - stored.centre_s), e.trigger.id)
+        )
 
-    def around(self, stream: str, event: Event, count: int) -> list[tuple[float, str | None]]:
+    def around(
+        self, stream: str, stored: StoredTrigger, count: int
+    ) -> list[tuple[float, str | None]]:
         """The time and class of up to `count` triggers on each side, forgotten ones included."""
         one_table = (
             "SELECT centre_s, classification FROM {}"
@@ -65,7 +71,7 @@ class Timeline(Table):
         for side, order in (("<", "DESC"), (">=", "")):
             both = " UNION ALL ".join(one_table.format(table, side) for table in _TABLES)
             query = f"{both} ORDER BY centre_s {order} LIMIT ?4"
-            rows += self.db.execute(query, (stream, event.world, event.centre_s, count))
+            rows += self.db.execute(query, (stream, stored.world, stored.centre_s, count))
         return rows
 
     def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
@@ -89,11 +95,13 @@ class Timeline(Table):
         times_s = [time_s for time_s in found if time_s is not None]
         return (min(times_s), max(times_s)) if times_s else None
 
-    def _select(self, where: str, *arguments: object) -> Iterator[Event]:
+    def _select(self, where: str, *arguments: object) -> Iterator[StoredTrigger]:
         rows = self.db.execute(
             "SELECT serial, trigger, centre_s, duration_s, retracted FROM events"
             f" WHERE trigger IS NOT NULL AND {where}",
             arguments,
         )
         for serial, trigger, centre_s, duration_s, retracted in rows:
-            yield Event(serial, decode_trigger(trigger), centre_s, duration_s, bool(retracted))
+            yield StoredTrigger(
+                serial, decode_trigger(trigger), centre_s, duration_s, bool(retracted)
+            )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
-from pjoint.state.table import Table
+from pjoint.state.table import SqlTable
 
 Kind = Literal["alerts", "rejected"]
 Partition = tuple[str, int]
@@ -22,7 +22,7 @@ class Outgoing(NamedTuple):
     queued_s: float
 
 
-class Offsets(Table):
+class Offsets(SqlTable):
     def all(self) -> dict[Partition, Offset]:
         rows = self.db.execute("SELECT topic, partition, topic_id, next, leader_epoch FROM offsets")
         return {row[:2]: Offset(*row[2:]) for row in rows}
@@ -38,7 +38,7 @@ class Offsets(Table):
         )
 
 
-class Unsent(Table):
+class Unsent(SqlTable):
     def enqueue(self, kind: Kind, key: bytes, value: bytes, now_s: float) -> None:
         self.db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", (kind, key, value, now_s))
 

@@ -8,7 +8,7 @@ from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 from pjoint.values.arrays import Floats, Mask
-from pjoint.values.events import World
+from pjoint.values.triggers import World
 from pjoint_handlers.alert import FarMethod, Flag, LightCurve
 
 # Stored by index: add new ones at the end.

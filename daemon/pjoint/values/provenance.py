@@ -16,7 +16,7 @@ class InputFile(Struct, frozen=True, omit_defaults=True):
     sha256: str | None = None  # not of rates, which may be terabytes
 
 
-class Provenance(Struct, frozen=True, omit_defaults=True):
+class RunProvenance(Struct, frozen=True, omit_defaults=True):
     time_s: float | None = None
     versions: dict[str, str] = {}
     files: tuple[InputFile, ...] = ()

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from pjoint.engine.background import Background, Estimate
+from pjoint.engine.background import Background, RunningEstimate
 from pjoint.terminal import counted, printable
-from pjoint.values.events import Outcome, World
 from pjoint.values.rounding import down, probability_text, up
+from pjoint.values.triggers import Outcome, World
 from pjoint_handlers.alert import Alert, FarMethod, Flag, LightCurve, Member
 from pjoint_handlers.messages import Tense
 from pjoint_models.contents import YEAR_S
@@ -160,7 +160,7 @@ def flag(name: Flag) -> str:
     return f"{name}: {_FLAGS[name]}" if name in _FLAGS else name
 
 
-def estimate(estimate: Estimate | None) -> str:
+def estimate(estimate: RunningEstimate | None) -> str:
     """Of accidents, so it is rounded up, and its interval outwards."""
     if estimate is None:
         return "unknown"

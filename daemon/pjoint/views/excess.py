@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pjoint.analysis.one_time import Found
+from pjoint.analysis.one_time import OneTime
 from pjoint.views import display
 from pjoint.views.report.charts import span_around
 from pjoint.views.report.drawing import INK, ON_TIME, SHIFTED
@@ -23,7 +23,7 @@ class ShownFigure(Figure):
         return png.getvalue()
 
 
-def figure_of(found: Found) -> Figure:
+def figure_of(found: OneTime) -> Figure:
     figure = ShownFigure((7, 3.5), dpi=110, layout="constrained")
     axes = figure.subplots()
     if curve := found.pair.light_curve:
@@ -32,7 +32,7 @@ def figure_of(found: Found) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, curve: LightCurve, found: Found) -> None:
+def _draw(axes: Axes, curve: LightCurve, found: OneTime) -> None:
     """Time runs from the interval's centre. Dead time is left blank."""
     rates_hz = np.array(curve.counts, float) / curve.bin_width_s
     start_s = from_iso(curve.start_time) - found.time_s
@@ -51,7 +51,7 @@ def _draw(axes: Axes, curve: LightCurve, found: Found) -> None:
     axes.legend(frameon=False, loc="upper right")
 
 
-def _title(found: Found) -> Sequence[str]:
+def _title(found: OneTime) -> Sequence[str]:
     pair = found.pair
     snrs = {"partner_snr": pair.partner_snr, "search_snr": pair.search_snr}
     detectors = pair.peak.detectors if pair.peak else ()

@@ -8,14 +8,14 @@ import numpy as np
 from msgspec import structs
 
 from pjoint.analysis.coverage import Coverage
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.terminal import printable
-from pjoint.values.events import Event, Outcome
 from pjoint.values.pairs import STATUSES, Chance, Pair, Score, Status
 from pjoint.values.rounding import probability_text
+from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint.views import display
 from pjoint.views.finding import find
 from pjoint_handlers.timescale import to_iso
@@ -40,39 +40,41 @@ _UNSCORED: dict[Status, str] = {
 }
 
 
-def explain(results: Results, wanted: str) -> str:
+def explain(snapshot: Snapshot, wanted: str) -> str:
     """`wanted` is a trigger's id, an alert's id, or a time or the start of one."""
-    events, remark = find(results, wanted)
-    accounts = ("\n".join(_account(results, event)) for event in events)
+    triggers, remark = find(snapshot, wanted)
+    accounts = ("\n".join(_account(snapshot, stored)) for stored in triggers)
     return "\n\n".join(filter(None, [remark, *accounts]))
 
 
-def _account(results: Results, event: Event) -> Iterator[str]:
-    trigger, store = event.trigger, results.store
+def _account(snapshot: Snapshot, stored: StoredTrigger) -> Iterator[str]:
+    trigger, store = stored.trigger, snapshot.store
     snr = "no SNR" if trigger.snr is None else f"SNR {trigger.snr:g}"
-    label = display.label(event.world)
+    label = display.label(stored.world)
     yield printable(
         f"{label}{trigger.stream} trigger {trigger.id} at {to_iso(trigger.time_s)}: "
-        f"{snr} in {event.duration_s:g} s, class {trigger.classification or 'unknown'}"
+        f"{snr} in {stored.duration_s:g} s, class {trigger.classification or 'unknown'}"
     )
-    if pairings := results.rules.pairings_of(trigger.stream):
-        yield _OUTCOMES[outcome := store.events.verdict(event.serial).outcome]
+    if pairings := snapshot.rules.pairings_of(trigger.stream):
+        yield _OUTCOMES[outcome := store.triggers.verdict(stored.serial).outcome]
         if outcome == "excluded_class":
-            yield from map(printable, _exclusions(trigger.classification, results.rules.alerts))
+            yield from map(printable, _exclusions(trigger.classification, snapshot.rules.alerts))
     else:
         yield "Its stream holds no seeds: it can only confirm one."
-    pairs = store.pairs.of(event.serial)
+    pairs = store.pairs.of(stored.serial)
     for pairing in pairings:
         pair = pairs.get(pairing.partner)
-        found = _finding(results, event, pairing, pair) if pair else "its rates are still arriving"
+        found = (
+            _finding(snapshot, stored, pairing, pair) if pair else "its rates are still arriving"
+        )
         yield printable(f"  {pairing.partner}: {found}")
         if pair:
             yield from (
-                f"    {printable(line)}" for line in _details(results, event, pairing, pair)
+                f"    {printable(line)}" for line in _details(snapshot, stored, pairing, pair)
             )
-    for seed in store.events.paired_with(event.serial):
+    for seed in store.triggers.paired_with(stored.serial):
         yield printable(f"  It coincides with {seed.trigger.stream} trigger {seed.trigger.id}.")
-    if alert := store.events.alert(event.serial):
+    if alert := store.triggers.alert(stored.serial):
         yield "\n" + display.alert(alert)
 
 
@@ -87,10 +89,10 @@ def _exclusions(classification: str | None, alerts: Alerting) -> Iterator[str]:
             yield f'  It matches "{pattern}". Take that out of the setting to let this class alert.'
 
 
-def _finding(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> str:
+def _finding(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair) -> str:
     parts = []
     if pair.partner_serial is not None:
-        parts.append(f"trigger {results.store.events.get(pair.partner_serial).trigger.id}")
+        parts.append(f"trigger {snapshot.store.triggers.get(pair.partner_serial).trigger.id}")
     if pair.partner_snr is not None:
         parts.append(f"SNR {pair.partner_snr:.2f}")
     if pair.time_offset_s is not None and not pair.peak:
@@ -100,19 +102,21 @@ def _finding(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> str
     if pair.sky_overlap is not None:
         parts.append(f"{pair.separation_deg:.3g}° away, sky overlap {pair.sky_overlap:.3g}")
     why_not = _UNSCORED.get(pair.status)
-    if pair.status == "no_coverage" and pairing.partner in results.rules.rates:
-        coverage = Coverage(results)
+    if pair.status == "no_coverage" and pairing.partner in snapshot.rules.rates:
+        coverage = Coverage(snapshot)
         cause = coverage.cause(seed, pairing.partner, pair)
         why_not = coverage.words(cause, pairing.partner, seed.world)
     return ", ".join([*parts, why_not] if why_not else parts)
 
 
-def _details(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> Iterator[str]:
+def _details(
+    snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair
+) -> Iterator[str]:
     if peak := pair.peak:
         yield display.search(peak.snr, peak.offset_s, peak.duration_s, peak.detectors)
     if pair.score:
-        yield from _against_thresholds(results.rules.alerts, pair.score, pair.chance)
-        yield _shifts(results, seed, pairing, pair)
+        yield from _against_thresholds(snapshot.rules.alerts, pair.score, pair.chance)
+        yield _shifts(snapshot, seed, pairing, pair)
     yield from (f"flag {display.flag(flag)}" for flag in pair.flags)
 
 
@@ -139,8 +143,8 @@ def _against_thresholds(alerts: Alerting, score: Score, chance: Chance | None) -
         yield f"its counted rate ({counted}) fails {threshold}"
 
 
-def _shifts(results: Results, seed: Event, pairing: Pairing, pair: Pair) -> str:
-    shifts = vetoed_shifts(results.store, seed, pairing.partner)
+def _shifts(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair) -> str:
+    shifts = vetoed_shifts(snapshot.store, seed, pairing.partner)
     counts = Counter(STATUSES[code] for code in shifts["status"])
     text = "shifts: " + (", ".join(f"{n} {status}" for status, n in counts.items()) or "none yet")
     names: dict[Column, str] = {"partner_snr": "SNR", "search_snr": "search SNR"}

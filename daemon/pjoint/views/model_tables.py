@@ -19,7 +19,7 @@ SMALL_SAMPLE = published.ONTIME_PAIRS // 10  # the smallest at which calibration
 NO_LIVE_TIME = "unknown, so the model has no false-alarm rate"
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Without a header, each row is a name and its value."""
 
     title: str
@@ -30,7 +30,7 @@ class Table(NamedTuple):
 
 def model_tables(
     model: Model | None, found: Diagnostics | None, caution: str = ""
-) -> Iterator[Table]:
+) -> Iterator[TextTable]:
     """`found` may be of another sample than the model's own. `caution` goes under its rates."""
     if found:
         yield _sample(found)
@@ -40,7 +40,7 @@ def model_tables(
         yield _selections(f"False alarms among {whose}", found.table, note)
         if found.paper_table:
             yield _selections("False alarms as the paper counts them", found.paper_table, note)
-        yield Table(
+        yield TextTable(
             "Kernel test of the paper's method",
             [(f"{each.kernel_bins:g}", f"{each.ontime_significant:,}") for each in found.kernels],
             ("kernel, bins", f"on time at p_joint ≥ {published.SIGNIFICANT}"),
@@ -75,7 +75,7 @@ def blind_spot(model: Model, threshold: float = Alerting().p_joint) -> str | Non
     return None
 
 
-def _sample(found: Diagnostics) -> Table:
+def _sample(found: Diagnostics) -> TextTable:
     rows = [
         ("pairs", f"{found.ontime_pairs:,} on time, {found.shifted_pairs:,} shifted"),
         (
@@ -89,10 +89,10 @@ def _sample(found: Diagnostics) -> Table:
     note *= found.alpha_for_rates != found.alpha.value
     if found.ontime_pairs < SMALL_SAMPLE:
         note += f" A fit's calibration is unmeasured below {SMALL_SAMPLE:,} on-time pairs."
-    return Table("Sample", rows, note=note.strip())
+    return TextTable("Sample", rows, note=note.strip())
 
 
-def _selections(title: str, selections: list[Selection], note: str) -> Table:
+def _selections(title: str, selections: list[Selection], note: str) -> TextTable:
     rows = [
         (
             f"{row.p_joint}",
@@ -105,10 +105,10 @@ def _selections(title: str, selections: list[Selection], note: str) -> Table:
         for row in selections
     ]
     header = "p_joint ≥", "on time", "α × shifted", "contamination", "false alarms a year"
-    return Table(title, rows, header, note)
+    return TextTable(title, rows, header, note)
 
 
-def _model(model: Model, *, stated_rates: bool) -> Iterator[Table]:
+def _model(model: Model, *, stated_rates: bool) -> Iterator[TextTable]:
     contents, origin = model.contents, model.contents.provenance
     live = (
         f"{display.duration(origin.live_s)}, {origin.live_time_basis}"
@@ -127,17 +127,17 @@ def _model(model: Model, *, stated_rates: bool) -> Iterator[Table]:
         ("α and f", f"{contents.alpha:.3g} and {contents.signal_fraction:.3f}"),
         ("live time", live),
     ]
-    yield Table("Model", rows)
+    yield TextTable("Model", rows)
     rates = [
         (f"{p_joint}", f"{'< ' * far[1]}{display.figure(far[0] * YEAR_S, 4, up)}")
         for p_joint in published.FALSE_ALARMS
         if (far := model.far(p_joint))
     ]
     if rates and stated_rates:
-        yield Table("The model's rates, which alerts carry", rates, ("p_joint ≥", "a year"))
+        yield TextTable("The model's rates, which alerts carry", rates, ("p_joint ≥", "a year"))
 
 
-def _volumes(model: Model) -> Iterator[Table]:
+def _volumes(model: Model) -> Iterator[TextTable]:
     if own := model.contents.diagnostics:
         volumes = own.volumes
     else:
@@ -156,7 +156,7 @@ def _volumes(model: Model) -> Iterator[Table]:
     if rows:
         header = "class", "ρ² alone", *(f"partner ρ² {g.partner_rho2:g}" for g in by_class[0])
         note = "Over the seed's instrument alone. An upper limit: both must face the burst."
-        yield Table(f"Volume gain at p_joint = {published.SIGNIFICANT}", rows, header, note)
+        yield TextTable(f"Volume gain at p_joint = {published.SIGNIFICANT}", rows, header, note)
 
 
 def _shown(estimate: Estimate | None, is_limit: bool = False, *, upward: bool = False) -> str:

@@ -14,7 +14,7 @@ labels:
 images:
   - name: pjoint
     newName: pjoint # where you pushed it
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 configMapGenerator:
   - name: pjoint

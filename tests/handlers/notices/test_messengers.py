@@ -6,7 +6,7 @@ from itertools import permutations
 
 import pytest
 
-from pjoint.values.events import merged
+from pjoint.values.triggers import merged
 from pjoint_handlers import wire
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Position, Retraction

@@ -5,7 +5,7 @@ from astropy.io import fits
 from astropy.time import Time
 
 from pjoint import settings
-from pjoint.values.events import fold
+from pjoint.values.triggers import fold
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.files import read_triggers, survey
 from pjoint_handlers.formats import fits as own_fits

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from structlog.testing import capture_logs
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from tests.support.simulation.mischief import Mischief
 from tests.support.simulation.script import script, small_settings
 from tests.support.simulation.site import Site
@@ -49,7 +49,7 @@ def run(random_seed, faults_a_message=1.0):
     with TemporaryDirectory(dir=_IN_MEMORY) as folder, capture_logs() as log:
         site = Site(settings, Path(folder), random_seed)
         site.run(story)
-        with Results(site.state) as results:
+        with Snapshot(site.state) as results:
             backgrounds = [results.background(pairing) for pairing in settings.pairings]
     heard, topics = site.output.heard, settings.topics
     return Run(

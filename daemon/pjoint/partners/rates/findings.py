@@ -4,10 +4,10 @@ import numpy as np
 from msgspec import structs
 
 from pjoint.partners.rates.lookup import Lookup
-from pjoint.partners.rates.search.doubts import doubts, vetoes
+from pjoint.statistics.boxcar.doubts import doubts, vetoes
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event
 from pjoint.values.pairs import Pair, Peak
+from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import LightCurve
 from pjoint_handlers.timescale import to_iso
 
@@ -25,7 +25,7 @@ def with_paper(pair: Pair, lookup: Lookup) -> Pair:
     )
 
 
-def with_search(pair: Pair, lookup: Lookup, seed: Event) -> Pair:
+def with_search(pair: Pair, lookup: Lookup, seed: StoredTrigger) -> Pair:
     """A louder peak that the pair has already stays."""
     found, window = lookup.search(), lookup.window
     if np.isnan(found.snr[0]) or (pair.peak and pair.peak.snr >= found.snr[0]):

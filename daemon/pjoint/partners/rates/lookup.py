@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pjoint.partners.rates.rings import Rates
-from pjoint.partners.rates.search import peaks
-from pjoint.partners.rates.search.artefacts import Cleaned
-from pjoint.partners.rates.search.plan import Boxcars, Plan
-from pjoint.partners.rates.statistic import Template, best_within_one_bin, rho
-from pjoint.partners.rates.window import Window
+from pjoint.rates.rings import Rates
+from pjoint.rates.window import Window
 from pjoint.settings.rules import RateSource
+from pjoint.statistics.boxcar import peaks
+from pjoint.statistics.boxcar.artefacts import Cleaned
+from pjoint.statistics.paper import Template, best_within_one_bin, rho
+from pjoint.statistics.plan import Boxcars, Plan
 from pjoint.values.arrays import Floats, Indices, Mask
-from pjoint.values.events import World
+from pjoint.values.triggers import World
 
 # These bound the memory of one follow-up: finer bins are passed over.
 MAX_REACH_BINS = 300_000  # a boxcar of 33,000 bins

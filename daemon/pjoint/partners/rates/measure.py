@@ -15,13 +15,13 @@ from pjoint.partners.interface import Measurement
 from pjoint.partners.rates.findings import with_paper, with_search
 from pjoint.partners.rates.lookup import Lookup
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event
 from pjoint.values.pairs import CODE, SEARCH, Lack, Pair, Shifts, unmeasured_shifts
+from pjoint.values.triggers import StoredTrigger
 
 Lookups = Iterable[tuple[Lookup, bool]]  # finest first, each with whether it is final
 
 
-def on_time(seed: Event, lookups: Lookups, *, settled: bool) -> Measurement[Pair] | None:
+def on_time(seed: StoredTrigger, lookups: Lookups, *, settled: bool) -> Measurement[Pair] | None:
     measured_for, detectors = (seed.centre_s, seed.duration_s), 0
     pair = waiting = Pair(status="waiting", lack="no_rates", measured_for=measured_for)
     for lookup, final in lookups:
@@ -45,7 +45,7 @@ def on_time(seed: Event, lookups: Lookups, *, settled: bool) -> Measurement[Pair
 
 
 def shifted(
-    seed: Event, shifts_s: Floats, lookups: Lookups, *, settled: bool
+    seed: StoredTrigger, shifts_s: Floats, lookups: Lookups, *, settled: bool
 ) -> Measurement[Shifts] | None:
     """A shift's status is that of the paper's statistic."""
     shifts, detectors = unmeasured_shifts(shifts_s), np.zeros(len(shifts_s), int)

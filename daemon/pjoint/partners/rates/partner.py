@@ -8,18 +8,18 @@ from itertools import product
 import numpy as np
 from msgspec import structs
 
-from pjoint.partners.interface import Measurement, Ranking, Sighting, Triggers
+from pjoint.partners.interface import Measurement, Ranking, Sighting, TriggerHistory
 from pjoint.partners.rates import measure
-from pjoint.partners.rates.chance import Background, without
 from pjoint.partners.rates.lookup import Lookup, look_up, reach_s
-from pjoint.partners.rates.rings import SAMPLING_REACH_S, Rates
-from pjoint.partners.rates.search.doubts import CLEAR_SNR
-from pjoint.partners.rates.search.plan import Plan
-from pjoint.partners.stream_rates import StreamRates
+from pjoint.rates.rings import SAMPLING_REACH_S, Rates
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.significance.sampling import Sampler, without
+from pjoint.significance.stream_rates import StreamRates
+from pjoint.statistics.boxcar.doubts import CLEAR_SNR
+from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event, World
 from pjoint.values.pairs import Chance, Pair, Shifts, shift_times_s, unmeasured_shifts
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import Member
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
@@ -33,7 +33,7 @@ _PIECE_S = 1500.0  # how long a run of shifts is looked up at once
 class RatesPartner:
     pairing: Pairing
     rules: Rules
-    triggers: Triggers
+    triggers: TriggerHistory
     rates: Rates
 
     @property
@@ -48,22 +48,24 @@ class RatesPartner:
         plans = {Plan.lasting(seed_duration_s, stream, self.pairing, at_s) for at_s in ends_s}
         return max(self._reach_s(plan, shifts) for plan in plans)
 
-    def is_outdated(self, was: Event, seed: Event) -> bool:
+    def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         measured = (
             (e.centre_s, e.duration_s, self._plan(e), self._set_off(e)) for e in (was, seed)
         )
         return next(measured) != next(measured)
 
-    def has_data_for(self, seed: Event) -> bool:
+    def has_data_for(self, seed: StoredTrigger) -> bool:
         return any(True for _ in self._lookups(seed, np.zeros(1)))
 
-    def on_time(self, seed: Event, *, settled: bool) -> Measurement[Pair] | None:
+    def on_time(self, seed: StoredTrigger, *, settled: bool) -> Measurement[Pair] | None:
         result = measure.on_time(seed, self._lookups(seed, np.zeros(1)), settled=settled)
         if result and result.found.status == "scored" and self._set_off(seed):
             return Measurement(structs.replace(result.found, status="follow_up"), result.final)
         return result
 
-    def shifted(self, seed: Event, count: int, *, settled: bool) -> Measurement[Shifts] | None:
+    def shifted(
+        self, seed: StoredTrigger, count: int, *, settled: bool
+    ) -> Measurement[Shifts] | None:
         shifts_s = self._shift_times_s(self._plan(seed), count)
         shifts, final = unmeasured_shifts(shifts_s), True
         pieces = (shifts_s - shifts_s.min(initial=0)) // _PIECE_S
@@ -75,7 +77,7 @@ class RatesPartner:
             shifts[rows], final = found.found, final and found.final
         return Measurement(shifts, final)
 
-    def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
+    def rank(self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         """The seed stream's rate times the chance of such a `search_snr`."""
         seeds_hz = StreamRates(self.rules, self.triggers).rate_hz(self.pairing.seed, seed)
         margin = _MARGIN_WITH_DETECTORS if self.rates.source.detectors else _MARGIN
@@ -94,7 +96,7 @@ class RatesPartner:
             improves_within_s=None if pair.chance or chance.enough else SAMPLING_REACH_S,
         )
 
-    def accidents_hz(self, seed: Event, pair: Pair, up_to_hz: float) -> float:
+    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float:
         """Rates have an SNR for every seed that they cover."""
         if pair.status != "scored":
             return 0.0
@@ -106,10 +108,10 @@ class RatesPartner:
     def shows_burst(self, pair: Pair) -> bool:
         return pair.peak is not None and pair.peak.snr >= CLEAR_SNR
 
-    def sighting(self, seed: Event, pair: Pair) -> Sighting | None:
+    def sighting(self, seed: StoredTrigger, pair: Pair) -> Sighting | None:
         return Sighting(seed.trigger.time_s + pair.peak.offset_s, None) if pair.peak else None
 
-    def member(self, seed: Event, pair: Pair) -> Member:
+    def member(self, seed: StoredTrigger, pair: Pair) -> Member:
         time, peak = to_iso(seed.centre_s + (pair.time_offset_s or 0)), pair.peak
         return Member(
             ref_instrument=self.instrument,
@@ -132,7 +134,7 @@ class RatesPartner:
         live_s = own_s or self.rates.live_s("real", start_s, stop_s)
         return min(live_s, stop_s - start_s)  # the pages count in whole hours
 
-    def _plan(self, seed: Event) -> Plan:
+    def _plan(self, seed: StoredTrigger) -> Plan:
         return Plan.of(seed, self.rules.streams[self.pairing.seed], self.pairing)
 
     def _reach_s(self, plan: Plan, shifts: int) -> float:
@@ -140,19 +142,19 @@ class RatesPartner:
         ends_s = (reach_s(self.rates.source, plan, width_s) for width_s in self.rates.widths_s)
         return furthest_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
 
-    def _set_off(self, seed: Event) -> bool:
+    def _set_off(self, seed: StoredTrigger) -> bool:
         """Whether this instrument set the seed's search off, or may have."""
         names = {"unknown", *re.findall("[a-z]+", self.rates.source.instrument.casefold())}
         return not names.isdisjoint(re.findall("[a-z]+", (seed.trigger.follows or "").casefold()))
 
-    def _chance(self, seed: Event, pair: Pair, wanted: int) -> Chance:
+    def _chance(self, seed: StoredTrigger, pair: Pair, wanted: int) -> Chance:
         if pair.peak is None:
             return Chance(0, 0)
         place = self.rates, pair.rates_world, self._plan(seed), seed.centre_s, pair.peak.bin_width_s
         in_full = not self.rules.streams[self.pairing.seed].gamma_rays
-        return Background.around(*place).chance(seed.centre_s, wanted, in_full=in_full)
+        return Sampler.around(*place).chance(seed.centre_s, wanted, in_full=in_full)
 
-    def _lookups(self, seed: Event, shifts_s: Floats) -> Iterator[tuple[Lookup, bool]]:
+    def _lookups(self, seed: StoredTrigger, shifts_s: Floats) -> Iterator[tuple[Lookup, bool]]:
         """The rates near these times, finest bins first, each with whether it is final.
 
         Any seed may use real rates, but a real seed uses no others. Only the first choice can be

@@ -9,16 +9,16 @@ from math import fsum, inf
 import numpy as np
 from msgspec import structs
 
-from pjoint.partners.interface import Measurement, Ranking, Sighting, Triggers
-from pjoint.partners.stream_rates import FEWEST_NEIGHBOURS, OWN_S, StreamRates
-from pjoint.partners.triggers import accidents
+from pjoint.partners.interface import Measurement, Ranking, Sighting, TriggerHistory
 from pjoint.partners.triggers.matching import Matcher, agreement_s
-from pjoint.partners.triggers.timing import Interval, Window
+from pjoint.partners.triggers.timing import CoincidenceWindow, Interval
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.significance import accidents
+from pjoint.significance.stream_rates import FEWEST_NEIGHBOURS, OWN_S, StreamRates
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event, World
 from pjoint.values.members import trigger_member
 from pjoint.values.pairs import CODE, Pair, Shifts, shift_times_s, unmeasured_shifts
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import Member
 from pjoint_handlers.messages import Trigger
 
@@ -34,7 +34,7 @@ _SHARED_TIME_GAIN = (
 class TriggerPartner:
     pairing: Pairing
     rules: Rules
-    triggers: Triggers
+    triggers: TriggerHistory
 
     @property
     def instrument(self) -> str:
@@ -45,21 +45,21 @@ class TriggerPartner:
         furthest_s = np.abs(self._shift_times_s(seed_duration_s, shifts)).max() if shifts else 0
         return float(furthest_s) + seed_duration_s / 2 + self._matcher.window.reach_s
 
-    def is_outdated(self, was: Event, seed: Event) -> bool:
+    def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         return True
 
-    def has_data_for(self, seed: Event) -> bool:
+    def has_data_for(self, seed: StoredTrigger) -> bool:
         return True
 
-    def on_time(self, seed: Event, *, settled: bool) -> Measurement[Pair]:
+    def on_time(self, seed: StoredTrigger, *, settled: bool) -> Measurement[Pair]:
         others = self._candidates(seed, 0)
         own = self._matcher.intervals(seed) if others else []
         return Measurement(self._matcher.best(seed, own, others), final=True)
 
-    def shifted(self, seed: Event, count: int, *, settled: bool) -> Measurement[Shifts]:
+    def shifted(self, seed: StoredTrigger, count: int, *, settled: bool) -> Measurement[Shifts]:
         matcher, window = self._matcher, self._matcher.window
         shifts_s = self._shift_times_s(seed.duration_s, count)
-        met: dict[int, list[Event]] = {}
+        met: dict[int, list[StoredTrigger]] = {}
         for other in self._candidates(seed, count):
             # The seed's own partner is no accident.
             if window.closest_s(matcher.intervals(seed), matcher.intervals(other)) is None:
@@ -79,7 +79,7 @@ class TriggerPartner:
             )
         return Measurement(shifts, final=True)
 
-    def rank(self, seed: Event, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
+    def rank(self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
         exposure_s = fsum(self._exposures_s(seed, pair, agreement_s(pair)))
         if shifted_rate_hz is None:
             return Ranking(pair, self._both_rates_hz2(seed) * exposure_s, "stated_rates")
@@ -88,7 +88,7 @@ class TriggerPartner:
         partners_hz = self._bounded_hz(shifted_rate_hz, seed)
         return Ranking(pair, seeds_hz * partners_hz * exposure_s, "shifted_background")
 
-    def accidents_hz(self, seed: Event, pair: Pair, up_to_hz: float) -> float:
+    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float:
         rates, partners = self._rates, self.pairing.partner
         if seed.trigger.follows or (
             pair.partner_serial is None and rates.is_silent(partners, seed)
@@ -105,11 +105,11 @@ class TriggerPartner:
         """A trigger that does not pass may as well be another burst's."""
         return False
 
-    def sighting(self, seed: Event, pair: Pair) -> Sighting:
+    def sighting(self, seed: StoredTrigger, pair: Pair) -> Sighting:
         other = self._other(pair)
         return Sighting(other.trigger.time_s, other.serial)
 
-    def member(self, seed: Event, pair: Pair) -> Member:
+    def member(self, seed: StoredTrigger, pair: Pair) -> Member:
         trigger = self._other(pair).trigger
         member = trigger_member(trigger, self.instrument, independent=pair.status == "scored")
         return structs.replace(
@@ -123,7 +123,7 @@ class TriggerPartner:
 
     @cached_property
     def _matcher(self) -> Matcher:
-        return Matcher(Window.of(self.pairing), self.rules, self.triggers)
+        return Matcher(CoincidenceWindow.of(self.pairing), self.rules, self.triggers)
 
     @cached_property
     def _rates(self) -> StreamRates:
@@ -133,15 +133,15 @@ class TriggerPartner:
     def _usual_duration_s(self) -> float:
         return self.rules.streams[self.pairing.partner].default_duration_s
 
-    def _other(self, pair: Pair) -> Event:
+    def _other(self, pair: Pair) -> StoredTrigger:
         assert pair.partner_serial is not None
         return self.triggers.get(pair.partner_serial)
 
-    def _both_rates_hz2(self, seed: Event) -> float:
+    def _both_rates_hz2(self, seed: StoredTrigger) -> float:
         seeds_hz = self._rates.rate_hz(self.pairing.seed, seed)
         return seeds_hz * self._rates.rate_hz(self.pairing.partner, seed)
 
-    def _bounded_hz(self, shifted_rate_hz: float, seed: Event) -> float:
+    def _bounded_hz(self, shifted_rate_hz: float, seed: StoredTrigger) -> float:
         """The partner's rate as the shifts met it, kept near its rate around this seed.
 
         The shifts of all time make it up: outages dilute it, and one storm would raise it for good.
@@ -152,7 +152,7 @@ class TriggerPartner:
         most_hz = _SHARED_TIME_GAIN * max(measured_hz, stated_hz)
         return min(max(shifted_rate_hz, measured_hz), most_hz)
 
-    def _exposures_s(self, seed: Event, pair: Pair, within_s: float) -> Iterator[float]:
+    def _exposures_s(self, seed: StoredTrigger, pair: Pair, within_s: float) -> Iterator[float]:
         """Their sum, times the streams' rates, is the rate of accidents that rank as well."""
         seeds = [seed, *self._peers(self.pairing.seed, seed)]
         partners = self._peers(self.pairing.partner, seed)
@@ -171,22 +171,22 @@ class TriggerPartner:
         ):
             yield accidents.exposure_s(prospect(one, other), limit_s) / count
 
-    def _candidates(self, seed: Event, shifts: int) -> list[Event]:
+    def _candidates(self, seed: StoredTrigger, shifts: int) -> list[StoredTrigger]:
         reach_s = self.reach_s(seed.duration_s, shifts)
         return self._eligible(self.triggers.ever_near(self.pairing.partner, seed, reach_s))
 
-    def _peers(self, stream: str, seed: Event) -> list[Event]:
+    def _peers(self, stream: str, seed: StoredTrigger) -> list[StoredTrigger]:
         peers = self._eligible(self.triggers.nearest(stream, seed, _PEERS, beyond_s=OWN_S))
         return peers[:_PEERS] if len(peers) >= FEWEST_NEIGHBOURS else []
 
-    def _eligible(self, events: list[Event]) -> list[Event]:
+    def _eligible(self, events: list[StoredTrigger]) -> list[StoredTrigger]:
         excludes = self.rules.alerts.excludes
         return [e for e in events if not e.retracted and not excludes(e.trigger.classification)]
 
-    def _unknown_partner(self) -> Event:
+    def _unknown_partner(self) -> StoredTrigger:
         """Stands for a stream that has sent too few triggers to tell what they are like."""
         trigger = Trigger(stream=self.pairing.partner, id="", time_s=0.0)
-        return Event(0, trigger, 0.0, self._usual_duration_s)
+        return StoredTrigger(0, trigger, 0.0, self._usual_duration_s)
 
     def _shift_times_s(self, seed_duration_s: float, count: int) -> Floats:
         width_s = self._matcher.window.width_s(seed_duration_s + self._usual_duration_s)

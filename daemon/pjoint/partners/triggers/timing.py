@@ -7,7 +7,7 @@ from math import inf, remainder
 from typing import NamedTuple
 
 from pjoint.settings.rules import Pairing
-from pjoint.values.events import Event
+from pjoint.values.triggers import StoredTrigger
 
 _ROUNDINGS_S = (1.0, 0.1)
 _TICK_S = 0.01  # the finest to which missions' times are trusted
@@ -19,14 +19,14 @@ class Interval(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Window:
+class CoincidenceWindow:
     """How long after the seed's interval the partner's may come."""
 
     earliest_s: float
     latest_s: float
 
     @classmethod
-    def of(cls, pairing: Pairing) -> "Window":
+    def of(cls, pairing: Pairing) -> "CoincidenceWindow":
         return cls(*(pairing.window_s or (-pairing.padding_s, pairing.padding_s)))
 
     @property
@@ -69,7 +69,7 @@ class Window:
             yield b.centre_s - a.centre_s, *self.offsets_s(a.duration_s + b.duration_s)
 
 
-def tick_s(seed: Event, partner: Event) -> float:
+def tick_s(seed: StoredTrigger, partner: StoredTrigger) -> float:
     """The step of their offset. Times that are both rounded are often equal by chance."""
     times_s = seed.trigger.time_s, partner.trigger.time_s
     for step_s in _ROUNDINGS_S:

@@ -7,14 +7,14 @@ from math import inf
 from typing import Literal
 
 from pjoint.analysis.joint_events import JointEvent
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.grouping import alert_id
 from pjoint.terminal import progress
-from pjoint.values.events import Event, World
 from pjoint.values.rounding import probability_text
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint.views import display
 from pjoint.views.report import words
-from pjoint.views.report.panels import Finding, Panel, Panels, ShiftedScores
+from pjoint.views.report.panels import Panel, PanelData, Panels, ShiftedScores
 from pjoint_handlers.alert import Alert, Flag
 from pjoint_handlers.timescale import to_iso
 
@@ -38,13 +38,17 @@ class Card:
 
 
 class Cards:
-    def __init__(self, results: Results, shifted_p_joint: ShiftedScores) -> None:
-        self._results, self._rules, self._events = results, results.rules, results.store.events
-        self._panels = Panels(results, shifted_p_joint)
+    def __init__(self, snapshot: Snapshot, shifted_p_joint: ShiftedScores) -> None:
+        self._snapshot, self._rules, self._triggers = (
+            snapshot,
+            snapshot.rules,
+            snapshot.store.triggers,
+        )
+        self._panels = Panels(snapshot, shifted_p_joint)
 
     def events(self) -> list[Card]:
         """Real ones first, then the significant, and then by how rare their accidents are."""
-        alerts = ((self._events.alert(seed.serial), seed) for seed in self._events.alerted())
+        alerts = ((self._triggers.alert(seed.serial), seed) for seed in self._triggers.alerted())
         seeds = {alert.id: seed for alert, seed in alerts if alert}
 
         def weakness(event: JointEvent) -> tuple[float, ...]:
@@ -54,7 +58,7 @@ class Cards:
             return is_unreal, not event.significant, far_hz, -(best.p_joint or 0), -snr
 
         cards = []
-        for event in progress(sorted(self._results.events(), key=weakness), "Drawing events"):
+        for event in progress(sorted(self._snapshot.events(), key=weakness), "Drawing events"):
             in_order = sorted(event.alerts, key=lambda alert: alert is not event.strongest)
             cards.append(self._card([seeds[alert.id] for alert in in_order], event))
         return cards
@@ -63,17 +67,17 @@ class Cards:
         """The best of the seeds that scored too low."""
         missed = (
             found[0]
-            for seed in self._results.seeds()
-            if self._events.verdict(seed.serial).outcome == "below_threshold"
-            and not self._events.alert(seed.serial)
+            for seed in self._snapshot.seeds()
+            if self._triggers.verdict(seed.serial).outcome == "below_threshold"
+            and not self._triggers.alert(seed.serial)
             and (found := self._findings(seed))
         )
         best = nsmallest(NEAR_MISSES, missed, lambda f: (f.seed.world != "real", _weakness(f)))
         return [self._card([finding.seed], None) for finding in best]
 
     def retracted(self) -> Iterator[Card]:
-        for seed in self._events.alerted():
-            if (alert := self._events.alert(seed.serial)) and alert.alert_type == "retraction":
+        for seed in self._triggers.alerted():
+            if (alert := self._triggers.alert(seed.serial)) and alert.alert_type == "retraction":
                 yield Card(
                     id=alert.id,
                     time=words.utc(alert.trigger_time),
@@ -83,13 +87,13 @@ class Cards:
                     facts=[self._trigger(seed), ("Reason", alert.additional_info or "")],
                 )
 
-    def _card(self, seeds: Sequence[Event], event: JointEvent | None) -> Card:
+    def _card(self, seeds: Sequence[StoredTrigger], event: JointEvent | None) -> Card:
         """The first seed speaks for it."""
         findings = [finding for seed in seeds for finding in self._findings(seed)]
         triggers = {seed.serial: seed for seed in seeds}
         for finding in findings:
             if (serial := finding.pair.partner_serial) is not None:
-                triggers[serial] = self._events.get(serial)
+                triggers[serial] = self._triggers.get(serial)
         facts = [*map(self._trigger, triggers.values())]
         facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
         if located := event and event.located:
@@ -134,17 +138,17 @@ class Cards:
             panels=panels,
         )
 
-    def _findings(self, seed: Event) -> list[Finding]:
+    def _findings(self, seed: StoredTrigger) -> list[PanelData]:
         """Its follow-ups that measured something, the strongest first."""
-        pairs = self._results.store.pairs.of(seed.serial)
+        pairs = self._snapshot.store.pairs.of(seed.serial)
         found = (
-            Finding(seed, pairing, pair)
+            PanelData(seed, pairing, pair)
             for pairing in self._rules.pairings_of(seed.trigger.stream)
             if (pair := pairs.get(pairing.partner)) and pair.status in ("scored", "follow_up")
         )
         return sorted(found, key=_weakness)
 
-    def _trigger(self, event: Event) -> tuple[str, str]:
+    def _trigger(self, event: StoredTrigger) -> tuple[str, str]:
         trigger = event.trigger
         parts = [f"trigger {trigger.id}"]
         if trigger.snr is not None:
@@ -155,7 +159,7 @@ class Cards:
             parts.append(f"class {trigger.classification}")
         return words.instrument(trigger.stream, self._rules), ", ".join(parts)
 
-    def _pair(self, finding: Finding, *, several: bool) -> tuple[str, str]:
+    def _pair(self, finding: PanelData, *, several: bool) -> tuple[str, str]:
         (seed, pairing, pair), score, parts = finding, finding.score, []
         name = words.source(pairing.partner, self._rules)
         if pair.partner_serial is not None:
@@ -177,7 +181,7 @@ class Cards:
         return name, "; ".join(parts)
 
 
-def _weakness(finding: Finding) -> tuple[bool, bool, float, float]:
+def _weakness(finding: PanelData) -> tuple[bool, bool, float, float]:
     score = finding.score
     return not score.passes, not score.significant, score.far_hz or inf, -(score.p_joint or 0)
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.terminal import counted
-from pjoint.values.provenance import InputFile, Provenance
+from pjoint.values.provenance import InputFile, RunProvenance
 from pjoint.views import display
-from pjoint.views.model_tables import Table
+from pjoint.views.model_tables import TextTable
 from pjoint.views.report.words import utc
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
@@ -20,12 +20,12 @@ _NAMED = 4  # files of a kind; the listing has them all
 
 
 class Origin(NamedTuple):
-    tables: list[Table]
+    tables: list[TextTable]
     listings: list[tuple[str, list[str]]]  # each under its title
 
 
-def origin(results: Results) -> Origin:
-    made, rules = results.provenance, results.rules
+def origin(snapshot: Snapshot) -> Origin:
+    made, rules = snapshot.provenance, snapshot.rules
     alerts, rows = rules.alerts, []
     for name, p_joint, per_year in (
         ("an alert", alerts.p_joint, alerts.far_per_year),
@@ -38,12 +38,12 @@ def origin(results: Results) -> Origin:
         ("classes left out", ", ".join(alerts.exclude_classes) or "none"),
     ]
     versions = [(name, version) for name, version in made.versions.items()]
-    versions += [("model", f"{m.version}, for {name}") for name, m in results.models.items()]
+    versions += [("model", f"{m.version}, for {name}") for name, m in snapshot.models.items()]
     when = f"As of {utc(to_iso(made.time_s), 0)} UTC." if made.time_s else ""
     tables = [
-        _inputs(made, results.is_replay),
-        Table("Settings", rows),
-        Table("Versions", versions, note=when or "These results do not record their software."),
+        _inputs(made, snapshot.is_replay),
+        TextTable("Settings", rows),
+        TextTable("Versions", versions, note=when or "These results do not record their software."),
     ]
     listings = [("All settings, as a settings file", list(_toml(msgspec.to_builtins(rules))))]
     if made.files:
@@ -51,10 +51,12 @@ def origin(results: Results) -> Origin:
     return Origin(tables, listings)
 
 
-def _inputs(made: Provenance, is_replay: bool) -> Table:
+def _inputs(made: RunProvenance, is_replay: bool) -> TextTable:
     if not made.files:
         unknown = "This replay did not record its files."
-        return Table("Inputs", [], note=unknown if is_replay else "A daemon read them from Kafka.")
+        return TextTable(
+            "Inputs", [], note=unknown if is_replay else "A daemon read them from Kafka."
+        )
     paths = defaultdict(list)
     for file in made.files:
         paths[file.kind].append(file.path.rpartition("/")[2])
@@ -62,7 +64,7 @@ def _inputs(made: Provenance, is_replay: bool) -> Table:
     for kind, names in paths.items():
         more = f" and {counted(len(names) - _NAMED, 'more file')}" * (len(names) > _NAMED)
         rows.append((kind, ", ".join(names[:_NAMED]) + more))
-    return Table("Inputs", rows + [("remark", remark) for remark in made.remarks])
+    return TextTable("Inputs", rows + [("remark", remark) for remark in made.remarks])
 
 
 def _file(file: InputFile) -> str:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.tally import vetoed_shifts
-from pjoint.partners.rates.search.plan import Plan
 from pjoint.partners.snrs import shifted_snrs
 from pjoint.settings.rules import Pairing
+from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
-from pjoint.values.events import Event, World
 from pjoint.values.pairs import Pair, Score
+from pjoint.values.triggers import StoredTrigger, World
 from pjoint.views import display
 from pjoint.views.report import charts, sky, words
 from pjoint.views.report.charts import span_around
@@ -27,10 +27,10 @@ MOST_TRIGGERS = 4  # in one figure
 ShiftedScores = Mapping[tuple[str, World, str | None], Floats]  # by pairing, world and model
 
 
-class Finding(NamedTuple):
+class PanelData(NamedTuple):
     """A seed's follow-up in one partner."""
 
-    seed: Event
+    seed: StoredTrigger
     pairing: Pairing
     pair: Pair
 
@@ -51,11 +51,11 @@ class Panel(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Panels:
-    results: Results
+    snapshot: Snapshot
     shifted_p_joint: ShiftedScores  # sorted
 
-    def light_curve(self, finding: Finding) -> Iterator[Panel]:
-        (seed, pairing, pair), rules = finding, self.results.rules
+    def light_curve(self, finding: PanelData) -> Iterator[Panel]:
+        (seed, pairing, pair), rules = finding, self.snapshot.rules
         if not (pair.light_curve and pair.bin_width_s):
             return
         centre_s = pair.measured_for[0] - seed.trigger.time_s
@@ -74,8 +74,8 @@ class Panels:
             ends = " to ".join(f"{end_s:+.2f}" for end_s in searched).replace("-", "−")
             yield Panel(title, f"Shaded: searched, {ends} s. Bar: the loudest interval.", chart)
 
-    def timeline(self, triggers: Sequence[Event]) -> Panel:
-        zero_s, rules = triggers[0].trigger.time_s, self.results.rules
+    def timeline(self, triggers: Sequence[StoredTrigger]) -> Panel:
+        zero_s, rules = triggers[0].trigger.time_s, self.snapshot.rules
         shown = triggers[:MOST_TRIGGERS]
         names = (words.instrument(t.trigger.stream, rules) for t in shown)
         spans = (span_around(t.centre_s - zero_s, t.duration_s) for t in shown)
@@ -84,7 +84,7 @@ class Panels:
             caption += " Where a trigger states no duration, its stream's usual one is drawn."
         return Panel("Triggers", caption, charts.timeline([*zip(names, spans, strict=True)]))
 
-    def positions(self, triggers: Sequence[Event]) -> Iterator[Panel]:
+    def positions(self, triggers: Sequence[StoredTrigger]) -> Iterator[Panel]:
         placed = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
         if not placed:
             yield Panel("Sky", "No instrument gave a position.")
@@ -92,15 +92,15 @@ class Panels:
         placed.sort(key=lambda each: each[0].error_deg or 360)
         caption = f"Equatorial{_of_many(placed, 'sharpest')}. Dotted: the Galactic plane."
         del placed[MOST_TRIGGERS:]
-        positions, rules = [position for position, _ in placed], self.results.rules
+        positions, rules = [position for position, _ in placed], self.snapshot.rules
         key = [f"{words.instrument(stream, rules)}, {_extent(at)}" for at, stream in placed]
         yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
         if near := sky.close_up(positions):
             yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
 
-    def background(self, finding: Finding) -> Panel:
+    def background(self, finding: PanelData) -> Panel:
         (seed, pairing, pair), score = finding, finding.score
-        title, alerts = "Against the background", self.results.rules.alerts
+        title, alerts = "Against the background", self.snapshot.rules.alerts
         by_model = score.p_joint is not None and not score.turned_down
         caption = ""
         if score.p_joint is not None and by_model:
@@ -111,7 +111,7 @@ class Panels:
                 chart = charts.against_shifts(score.p_joint, shifted, "p_joint", (0, 1))
                 return Panel(title, caption, chart)
         elif pair.peak:
-            shifts = vetoed_shifts(self.results.store, seed, pairing.partner)
+            shifts = vetoed_shifts(self.snapshot.store, seed, pairing.partner)
             shifted = np.sort((snrs := shifted_snrs(shifts, "search_snr"))[~np.isnan(snrs)])
             caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
             if (chance := pair.chance) and chance.samples:

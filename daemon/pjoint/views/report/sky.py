@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from contourpy import contour_generator
 
-from pjoint.partners.triggers.sky import separation_deg
+from pjoint.sky.positions import separation_deg
 from pjoint.values.arrays import Floats
 from pjoint.views.report.charts import HEIGHT, WIDTH
 from pjoint_handlers.messages import Position
@@ -29,13 +29,13 @@ _SMALLEST_OUTLINE = 1 / 40  # of the picture's height: a smaller region gets a c
 _GALACTIC_POLE_DEG = 192.859, 27.128
 
 
-class Shape(NamedTuple):
+class Drawn(NamedTuple):
     outlines: list[str]
     cross: tuple[int, int] | None
 
 
 class Sky(NamedTuple):
-    shapes: list[Shape]  # one for each position
+    shapes: list[Drawn]  # one for each position
     scale: tuple[int, str] | None = None  # of a close-up: a bar's length, and the angle that it is
 
 
@@ -45,7 +45,7 @@ class _View:
     height_deg: float
     inside: Floats | float = 1.0  # positive where the picture is of the sky
 
-    def shape(self, position: Position) -> Shape:
+    def shape(self, position: Position) -> Drawn:
         nearness = self.directions @ unit_vector(position.ra_deg, position.dec_deg)
         radius_deg, cross = position.error_deg or 0, None
         if position.sky_map:
@@ -55,7 +55,7 @@ class _View:
         if radius_deg < _SMALLEST_OUTLINE * self.height_deg:
             nearest = np.argmax(np.where(np.greater(self.inside, 0), nearness, -1))
             cross = int(_X.flat[nearest]), int(_Y.flat[nearest])
-        return Shape([path for field in fields if (path := _region(field))], cross)
+        return Drawn([path for field in fields if (path := _region(field))], cross)
 
     def _credible_regions(self, packed: bytes) -> list[Floats]:
         from astropy_healpix import xyz_to_healpix  # slow to import, and most reports have no map

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pjoint.analysis.results import Results
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.background import Background
 from pjoint.partners.snrs import Column, column_of
 from pjoint.settings.rules import Pairing
 from pjoint.terminal import counted, progress
-from pjoint.values.events import Event
 from pjoint.values.pairs import Status
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.triggers import StoredTrigger
 from pjoint.views.model_tables import blind_spot
 from pjoint.views.report import words
 from pjoint.views.report.cards import Card, Cards
@@ -60,7 +60,7 @@ class Chapter:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Found:
+class Overview:
     """What a folder of results has, and a model has not."""
 
     headline: str
@@ -77,7 +77,7 @@ class Subject:
     title: str
     chapters: list[Chapter]
     unreal: str | None = None  # a warning, if any of it is simulated
-    found: Found | None = None
+    found: Overview | None = None
 
 
 def of_model(model: Model) -> Subject:
@@ -102,39 +102,39 @@ def of_model(model: Model) -> Subject:
     return Subject(f"Model {model.version}", [chapter], unreal)
 
 
-def of_results(results: Results, title: str) -> Subject:
+def of_results(snapshot: Snapshot, title: str) -> Subject:
     statuses: dict[str, Counter[Status]] = defaultdict(Counter)
     seeds = unreal_seeds = 0
-    ends: list[Event] = []
-    for seed in progress(results.seeds(), "Reading seeds"):
+    ends: list[StoredTrigger] = []
+    for seed in progress(snapshot.seeds(), "Reading seeds"):
         seeds += 1
         ends[1:] = [seed]
         unreal_seeds += seed.world != "real"
-        for partner, pair in results.store.pairs.of(seed.serial).items():
+        for partner, pair in snapshot.store.pairs.of(seed.serial).items():
             statuses[f"{seed.trigger.stream}:{partner}"][pair.status] += 1
 
     chapters, idle = [], []
-    for pairing in results.rules.pairings:
+    for pairing in snapshot.rules.pairings:
         found = statuses[pairing.name]
         if found.keys() - {"waiting", "no_coverage", "no_partner"}:
-            chapters.append(_chapter(results, pairing, found))
+            chapters.append(_chapter(snapshot, pairing, found))
         elif found:
-            idle.append(_title(results, pairing))
+            idle.append(_title(snapshot, pairing))
 
     unreal = None
     if unreal_seeds:
         share = "All" if unreal_seeds == seeds else f"{unreal_seeds:,} of the {seeds:,}"
         unreal = f"{share} seeds here are SIMULATED or tests: they are not real events."
-    cards = Cards(results, _shifted_p_joint(chapters))
+    cards = Cards(snapshot, _shifted_p_joint(chapters))
     events = cards.events()
-    all_found = Found(
+    all_found = Overview(
         headline=_headline(events),
-        seeds=_seeds(results, seeds, ends),
+        seeds=_seeds(snapshot, seeds, ends),
         events=events,
         near_misses=cards.near_misses(),
         retracted=list(cards.retracted()),
         idle_pairings=idle,
-        origin=origin(results),
+        origin=origin(snapshot),
     )
     return Subject(title, chapters, unreal, all_found)
 
@@ -148,11 +148,11 @@ def _headline(events: list[Card]) -> str:
     return f"{len(events):,} events, {significant:,} of them significant."
 
 
-def _seeds(results: Results, count: int, ends: list[Event]) -> str:
+def _seeds(snapshot: Snapshot, count: int, ends: list[StoredTrigger]) -> str:
     if not ends:
         return "There are no seeds."
     times = (words.utc(to_iso(seed.trigger.time_s))[:16] for seed in ends)
-    outcomes = results.store.events.outcomes()
+    outcomes = snapshot.store.triggers.outcomes()
     parts = ", ".join(
         f"{outcomes[o]:,} {text}" for o, text in words.OUTCOMES.items() if o in outcomes
     )
@@ -170,21 +170,21 @@ def _shifted_p_joint(chapters: list[Chapter]) -> ShiftedScores:
     }
 
 
-def _title(results: Results, pairing: Pairing) -> str:
-    return " with ".join(words.source(n, results.rules) for n in (pairing.seed, pairing.partner))
+def _title(snapshot: Snapshot, pairing: Pairing) -> str:
+    return " with ".join(words.source(n, snapshot.rules) for n in (pairing.seed, pairing.partner))
 
 
-def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> Chapter:
-    model, background = results.models.get(pairing.name), results.background(pairing)
+def _chapter(snapshot: Snapshot, pairing: Pairing, statuses: Counter[Status]) -> Chapter:
+    model, background = snapshot.models.get(pairing.name), snapshot.background(pairing)
     # Without a model, `search_snr` ranks the pairs that have it.
     column = column_of(model.statistic) if model else "search_snr"
-    pairs = results.sample(pairing.seed, pairing.partner, column)
+    pairs = snapshot.sample(pairing.seed, pairing.partner, column)
     if not (model or len(pairs.seed_snr)):
-        pairs = results.sample(pairing.seed, pairing.partner, column := "partner_snr")
+        pairs = snapshot.sample(pairing.seed, pairing.partner, column := "partner_snr")
     sample = Sample.of(pairs.seed_index, pairs.seed_snr, pairs.partner_snr, pairs.shift_s != 0)
     histograms = diagnostics = why_not = None
     notes = []
-    if model and (amiss := blind_spot(model, results.rules.alerts.p_joint)):
+    if model and (amiss := blind_spot(model, snapshot.rules.alerts.p_joint)):
         notes.append(amiss)
     if model is None:
         notes.append("This pairing has no model, so its alerts go by false-alarm rate alone.")
@@ -197,10 +197,10 @@ def _chapter(results: Results, pairing: Pairing, statuses: Counter[Status]) -> C
             diagnostics = diagnose(sample, model, live_s or None, options)
         except ModelError as error:
             why_not = str(error)
-    sources = results.rules.streams | results.rules.rates
+    sources = snapshot.rules.streams | snapshot.rules.rates
     return Chapter(
         name=pairing.name,
-        title=_title(results, pairing),
+        title=_title(snapshot, pairing),
         seed=sources[pairing.seed].instrument,
         partner=sources[pairing.partner].instrument,
         simulated=background.simulated,

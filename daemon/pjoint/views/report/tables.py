@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 from pjoint.engine.background import Background
 from pjoint.views import display
-from pjoint.views.model_tables import Table, model_tables
+from pjoint.views.model_tables import TextTable, model_tables
 from pjoint.views.report.subject import Chapter
 from pjoint.views.report.words import STATUSES
 from pjoint_models.contents import YEAR_S
 
 
-def tables(chapter: Chapter) -> Iterator[Table]:
+def tables(chapter: Chapter) -> Iterator[TextTable]:
     caution = " Rates a year follow the simulation's pace, not nature's." * chapter.simulated
     if chapter.background:
         yield from _monitor(chapter, chapter.background, caution)
     yield from model_tables(chapter.model, chapter.diagnostics, caution)
 
 
-def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Table]:
+def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[TextTable]:
     rows = [
         (
             "follow-ups",
@@ -28,7 +28,7 @@ def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Tabl
         *([("α", display.estimate(found.alpha))] if chapter.model else []),
         ("drift", display.drift(found)),
     ]
-    yield Table("Monitor", rows)
+    yield TextTable("Monitor", rows)
     if found.levels:
         levels = [
             (
@@ -41,4 +41,6 @@ def _monitor(chapter: Chapter, found: Background, caution: str) -> Iterator[Tabl
             for level in found.levels
         ]
         header = "p_joint ≥", "on time", "shifted", "contamination", "false alarms a year"
-        yield Table("The monitor's running rates", levels, header, f"Intervals hold 90%.{caution}")
+        yield TextTable(
+            "The monitor's running rates", levels, header, f"Intervals hold 90%.{caution}"
+        )

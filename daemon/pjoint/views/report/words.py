@@ -1,8 +1,8 @@
 """The report's words for what the journal holds as codes."""
 
 from pjoint.settings.rules import Rules
-from pjoint.values.events import Outcome
 from pjoint.values.pairs import Status
+from pjoint.values.triggers import Outcome
 
 OUTCOMES: dict[Outcome, str] = {
     "alert": "gave an alert",

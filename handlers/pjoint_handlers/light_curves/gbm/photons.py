@@ -6,7 +6,7 @@ import numpy as np
 
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves.gbm import product
-from pjoint_handlers.light_curves.gbm.product import BANDS, Bins, Ints
+from pjoint_handlers.light_curves.gbm.product import BANDS, BandCounts, Ints
 
 WIDTH_US = 16_000  # bins start at its multiples, in GPS time
 
@@ -16,7 +16,7 @@ _MAX_BINS = 86_400_000_000 // WIDTH_US
 _SILENCE_BINS = 6  # a detector that is on counts about 100 photons in this time
 
 
-class Tally:
+class PhotonCounts:
     """The counts of a file's photons, which are added piece by piece and are not kept."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Tally:
         repeats = ordered[1:][np.diff(ordered) == 0]
         self._count(repeats // _CHANNELS, repeats % _CHANNELS, -1)
 
-    def bins(self, gti: fits.Extension) -> Bins:
+    def bins(self, gti: fits.Extension) -> BandCounts:
         """The bins that the file holds whole. Another file may hold the rest, so none is dead."""
         filled = np.unique(np.concatenate(self._numbers))
         # A stretch of photons begins and ends somewhere within a bin.
@@ -65,7 +65,7 @@ class Tally:
             whole = np.searchsorted(numbers, of_piece, "right") > rows
             counts[rows[whole]] += in_piece[whole]
         exposures_s = WIDTH_US / 1e6 - product.dead_time_s(counts)
-        bins = Bins(numbers * WIDTH_US, np.full(len(numbers), WIDTH_US), counts, exposures_s)
+        bins = BandCounts(numbers * WIDTH_US, np.full(len(numbers), WIDTH_US), counts, exposures_s)
         return bins[product.in_good_time(bins, gti)]
 
     def _count(self, times_us: Ints, channels: Ints, sign: int) -> None:

@@ -32,7 +32,7 @@ _LEAST_LIVE = 0.01  # of a bin: the brightest bursts leave a tenth
 
 
 @dataclass(frozen=True, slots=True)
-class Bins:
+class BandCounts:
     """Bins in time order, with a column of `counts` for each band."""
 
     starts_us: Ints
@@ -43,15 +43,15 @@ class Bins:
     def __len__(self) -> int:
         return len(self.starts_us)
 
-    def __getitem__(self, rows: Mask | Ints | slice) -> "Bins":
+    def __getitem__(self, rows: Mask | Ints | slice) -> "BandCounts":
         columns = self.starts_us, self.widths_us, self.counts, self.exposures_s
         if isinstance(rows, slice):
-            return Bins(*(column[rows] for column in columns))  # type: ignore[arg-type]
+            return BandCounts(*(column[rows] for column in columns))  # type: ignore[arg-type]
         if rows.dtype == bool:
             if rows.all():
                 return self
             rows = np.flatnonzero(rows)
-        return Bins(*(column.take(rows, axis=0) for column in columns))  # type: ignore[arg-type]
+        return BandCounts(*(column.take(rows, axis=0) for column in columns))  # type: ignore[arg-type]
 
     @property
     def stops_us(self) -> Ints:
@@ -92,7 +92,7 @@ def dead_time_s(counts: Counts) -> Floats:
     return dead_s
 
 
-def in_good_time(bins: Bins, gti: fits.Extension) -> Mask:
+def in_good_time(bins: BandCounts, gti: fits.Extension) -> Mask:
     """The bins that lie wholly within an interval."""
     opens_us, closes_us = instants_us(gti, "START"), instants_us(gti, "STOP")
     order = np.argsort(opens_us)
@@ -103,7 +103,7 @@ def in_good_time(bins: Bins, gti: fits.Extension) -> Mask:
     return good
 
 
-def blocks(bins: Bins, ebounds: fits.Extension) -> list[RateBlock]:
+def blocks(bins: BandCounts, ebounds: fits.Extension) -> list[RateBlock]:
     """A block for each stretch of one width, with counts scaled to full exposure."""
     edges_kev = column(ebounds, "E_MIN")[first_channels(ebounds)]
     if not (((edges_kev >= 0) & (edges_kev < 1e6)).all() and (np.diff(edges_kev) > 0).all()):

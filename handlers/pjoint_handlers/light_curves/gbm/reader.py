@@ -9,7 +9,7 @@ import numpy as np
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits, fits_clock
 from pjoint_handlers.light_curves.gbm import photons, product, rows
-from pjoint_handlers.light_curves.gbm.product import Bins
+from pjoint_handlers.light_curves.gbm.product import BandCounts
 from pjoint_handlers.messages import RateBlock
 
 _FILE_TYPES = ("PHAII", "GBM PHOTON LIST")
@@ -55,10 +55,10 @@ def read_rates(path: Path) -> list[RateBlock]:
     return product.blocks(*read_bins(path))
 
 
-def read_bins(path: Path) -> tuple[Bins, fits.Extension]:
+def read_bins(path: Path) -> tuple[BandCounts, fits.Extension]:
     """A file's bins with their counts unscaled, and its EBOUNDS."""
     tables: dict[str, fits.Extension] = {}
-    tally, parts = photons.Tally(), []
+    tally, parts = photons.PhotonCounts(), []
     for table in fits.pieces(path, _PIECE_BYTES):
         if table.name == "EVENTS":
             tally.add(table)

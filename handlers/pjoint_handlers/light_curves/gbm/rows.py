@@ -10,7 +10,7 @@ import numpy as np
 
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves.gbm import product
-from pjoint_handlers.light_curves.gbm.product import Bins, Ints, Mask
+from pjoint_handlers.light_curves.gbm.product import BandCounts, Ints, Mask
 from pjoint_handlers.messages import MAX_COUNTS
 
 GRID_US = 2000  # the clock drifts by up to a second a day; each start is rounded to this
@@ -21,7 +21,7 @@ _JITTER_US = 20
 _MAX_ODD_ROWS = 1000  # a trigger leaves five
 
 
-def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
+def read(table: fits.Extension, ebounds: fits.Extension) -> BandCounts:
     """The rows as they stand, in bands. One of bad quality has no exposure."""
     first_channels, counts = product.first_channels(ebounds), table.numbers(table.require("COUNTS"))
     if counts.shape[1] != len(ebounds):
@@ -39,19 +39,21 @@ def read(table: fits.Extension, ebounds: fits.Extension) -> Bins:
     # EXPOSURE is this, in single precision, and its last digit need not be the same in two files.
     exact_s = widths_us / 1e6 - product.dead_time_s(bands)
     exposures_s = np.where(np.abs(exposures_s - exact_s) < 1e-6, exact_s, exposures_s)
-    return Bins(starts_us, widths_us, bands, np.where(good, exposures_s, 0))
+    return BandCounts(starts_us, widths_us, bands, np.where(good, exposures_s, 0))
 
 
-def joined(parts: list[Bins]) -> Bins:
+def joined(parts: list[BandCounts]) -> BandCounts:
     """The bins of all parts, in time order. The list is emptied, to free them."""
-    bins = Bins(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Bins)))
+    bins = BandCounts(
+        *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(BandCounts))
+    )
     parts.clear()
     if (bins.starts_us[1:] >= bins.starts_us[:-1]).all():
         return bins
     return bins[np.argsort(bins.starts_us, kind="stable")]
 
 
-def evened(rows: Bins, ebounds: fits.Extension, gti: fits.Extension) -> Bins:
+def evened(rows: BandCounts, ebounds: fits.Extension, gti: fits.Extension) -> BandCounts:
     """The usable rows, as bins of the product's two widths."""
     fine_us, coarse_us = _WIDTHS_US[len(ebounds)]
     too_wide = rows.widths_us > 2 * coarse_us  # one wrong time must not hide the rows that it spans
@@ -74,7 +76,7 @@ def evened(rows: Bins, ebounds: fits.Extension, gti: fits.Extension) -> Bins:
     return replace(bins, starts_us=(bins.starts_us + GRID_US // 2) // GRID_US * GRID_US)
 
 
-def _usable(rows: Bins, gti: fits.Extension) -> Bins:
+def _usable(rows: BandCounts, gti: fits.Extension) -> BandCounts:
     """Rows that follow each other. Those that hold no live data have no counts or exposure."""
     overlaps_us = np.r_[0, np.maximum.accumulate(rows.stops_us)][:-1] - rows.starts_us
     rows = rows[overlaps_us < np.minimum(GRID_US, rows.widths_us)]
@@ -93,7 +95,7 @@ def _beside(marked: Mask) -> Mask:
     return beside
 
 
-def _gaps_us(rows: Bins) -> int:
+def _gaps_us(rows: BandCounts) -> int:
     return int((rows.starts_us[1:] - rows.stops_us[:-1]).sum())
 
 
@@ -104,7 +106,7 @@ def _filling(span_us: int, before_us: int, after_us: int) -> Ints:
     return np.array([fine_us] * round((span_us - sum(coarse)) / fine_us) + coarse, np.int64)
 
 
-def _shared_out(rows: Bins, span_us: tuple[int, int], widths_us: Ints) -> Bins:
+def _shared_out(rows: BandCounts, span_us: tuple[int, int], widths_us: Ints) -> BandCounts:
     """Share the rows' counts and exposure among bins that divide a span in these proportions.
 
     Each count is used once. A share of a row scatters less than a bin of its own would, so it
@@ -116,4 +118,4 @@ def _shared_out(rows: Bins, span_us: tuple[int, int], widths_us: Ints) -> Bins:
     parts = np.diff(opened_us, axis=0) / rows.widths_us  # of each row, in each bin
     starts_us = (edges_us[:-1] + edges_us[1:] - widths_us) // 2
     counts = (parts @ rows.counts).astype(np.float32)
-    return Bins(starts_us, widths_us, counts, parts @ rows.exposures_s)
+    return BandCounts(starts_us, widths_us, counts, parts @ rows.exposures_s)

@@ -1,0 +1,1 @@
+"""How often accidents are as good as a pair, and whether that is rare enough to alert."""

@@ -1,0 +1,1 @@
+"""Positions on the sky, and how well two of them agree."""

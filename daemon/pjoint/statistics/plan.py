@@ -1,0 +1,104 @@
+"""Which boxcars are tried for a seed: its own interval, and those of its pairing's scan."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from pjoint.settings.rules import Pairing, Stream
+from pjoint.values.triggers import StoredTrigger
+
+SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
+LONGEST_S = 32.768  # a longer seed is swept with this one, as the background drifts
+_STEPS_A_BOXCAR = 4
+
+
+class Sweep(NamedTuple):
+    """Boxcars of one length, centred between two offsets from the seed's centre."""
+
+    duration_s: float
+    earliest_s: float
+    latest_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    sweeps: tuple[Sweep, ...]
+    paper_duration_s: float  # of the paper's boxcar, which stays at the seed's centre
+
+    @staticmethod
+    def of(seed: StoredTrigger, stream: Stream, pairing: Pairing) -> "Plan":
+        time_s = round(seed.trigger.time_s - seed.centre_s, 4)
+        return Plan.lasting(seed.duration_s, stream, pairing, time_s)
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def lasting(
+        duration_s: float, stream: Stream, pairing: Pairing, time_s: float | None = None
+    ) -> "Plan":
+        """For a seed of this duration. A scan replaces a long one that is just a default.
+
+        `time_s` is the seed's time from its centre, if that is not by its stream's rule.
+        """
+        spare_s = max(duration_s - LONGEST_S, 0) / 2
+        own = Sweep(min(duration_s, LONGEST_S), -spare_s, spare_s)
+        if not pairing.scan_s:
+            return Plan((own,), duration_s)
+        replaced = bool(spare_s) and duration_s == stream.default_duration_s
+        if time_s is None or replaced:
+            time_s = -stream.to_centre * duration_s
+        earliest_s, latest_s = (time_s + offset_s for offset_s in pairing.scan_s)
+        scan = tuple(Sweep(length_s, earliest_s, latest_s) for length_s in pairing.scan_durations_s)
+        if replaced:
+            return Plan(scan, max(pairing.scan_durations_s))
+        return Plan((own, *scan), duration_s)
+
+    @property
+    def extent_s(self) -> float:
+        """How long a stretch the boxcars cover."""
+        first_s = min(sweep.earliest_s - sweep.duration_s / 2 for sweep in self.sweeps)
+        last_s = max(sweep.latest_s + sweep.duration_s / 2 for sweep in self.sweeps)
+        return round(last_s - first_s, 9)
+
+    def boxcars(self, width_s: float) -> "Boxcars":
+        return _boxcars(self, width_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Boxcars:
+    """A plan in bins of one width: each length, and by how many bins it is moved off centre."""
+
+    width_s: float
+    moves: tuple[tuple[int, tuple[int, ...]], ...]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The stretch that they cover, from the seed's centre."""
+        first = min(moves[0] - bins / 2 for bins, moves in self.moves)
+        last = max(moves[-1] + bins / 2 for bins, moves in self.moves)
+        return first * self.width_s, last * self.width_s
+
+    @property
+    def step_s(self) -> float:
+        """How far apart two searches must be for no boxcar to be in both, or to overlap itself."""
+        first = min(moves[0] for _, moves in self.moves)
+        last = max(moves[-1] for _, moves in self.moves)
+        return max(last - first + 1, self.moves[-1][0]) * self.width_s
+
+
+@lru_cache(maxsize=256)
+def _boxcars(plan: Plan, width_s: float) -> Boxcars:
+    slack = max(1, round(SHORTEST_S / width_s))
+    moves: dict[int, set[int]] = {}
+    for duration_s, earliest_s, latest_s in plan.sweeps:
+        bins = max(1, round(max(duration_s, SHORTEST_S) / width_s))
+        stride = max(1, bins // _STEPS_A_BOXCAR)
+        first, last = round(earliest_s / width_s) - slack, round(latest_s / width_s) + slack
+        middle = (first + last) // 2
+        steps = range(middle - (middle - first) // stride * stride, last + 1, stride)
+        ends = [
+            end
+            for end, step in ((first, steps[0]), (last, steps[-1]))
+            if 2 * abs(end - step) >= stride
+        ]
+        moves.setdefault(bins, set()).update(steps, ends)
+    return Boxcars(width_s, tuple((bins, tuple(sorted(moves[bins]))) for bins in sorted(moves)))
