@@ -94,7 +94,7 @@ def plateau_cost(rng, blocks, count):
         snrs = [peak.snr for peak in peaks(blocks, times_s, 6.573, **bat) if peak]
         print(f"plateaus {name}: {np.mean(np.greater(snrs, 5)):.2%} of times pass 5 at 6.573 s")
     found = peaks(blocks, times_s, 1)
-    on_s = times_s[[bool(peak and "plateau" in peak.doubts) for peak in found]]
+    on_s = times_s[[bool(peak and "plateau" in peak.flags) for peak in found]]
     print(f"{len(on_s) / sum(map(bool, found)):.2%} of 1 s seeds are flagged")
     on_s = on_s[np.diff(on_s, prepend=0) > 60]
     for sigma in (20, 50):

@@ -27,7 +27,10 @@ from pjoint.engine.tally import (
     Totals,
     tally,
 )
-from pjoint.values.pairs import CODE, SHIFT, Pair
+from pjoint.values.findings import PAPER, Finding
+from pjoint.values.pairs import Pair
+from pjoint.values.shifts import Shifts
+from pjoint.values.status import CODE
 from pjoint.values.triggers import StoredTrigger
 from pjoint_models import store
 
@@ -91,9 +94,11 @@ def population_tallies(rng, population, count, shifts):
     seed_snrs, partner_snrs, true = population.ontime(rng, count)
     rows = []
     for trigger, snr in zip(seeds(np.zeros(count), 1, seed_snrs), partner_snrs, strict=True):
-        shifted = np.zeros(shifts, SHIFT)
-        shifted["status"], shifted["partner_snr"] = CODE["scored"], population.noise(rng, shifts)
-        pair = Pair(status="scored", measured_for=(0, 1), partner_snr=snr)
+        shifted = Shifts.unmeasured(np.zeros(shifts))
+        shifted.put("status", slice(None), CODE["scored"])
+        shifted.put(PAPER, slice(None), population.noise(rng, shifts))
+        findings = {PAPER: Finding(snr=snr, time_s=0, duration_s=1)}
+        pair = Pair(status="scored", measured_for=(0, 1), findings=findings)
         rows.append(tally(StoredTrigger(0, trigger, 0, 1), pair, shifted, MODEL))
     return np.array(rows), true
 

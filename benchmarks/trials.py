@@ -11,11 +11,11 @@ from msgspec import structs
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.engine.core import Engine
-from pjoint.partners.rates.lookup import look_up
+from pjoint.partners.lookup import look_up, statistics_for
 from pjoint.partners.registry import open_rates
 from pjoint.state.store import Store
 from pjoint.statistics.plan import Plan
-from pjoint.values.pairs import CODE
+from pjoint.values.status import CODE
 from pjoint_handlers.messages import RateBlock, Trigger
 from pjoint_handlers.timescale import from_iso
 from pjoint_models import store
@@ -58,7 +58,7 @@ def seeds(times_s, durations_s, snrs=None, stream="gbm"):
 def partner_snrs(engine):
     """A row for each seed, in the order given: on time, then each shift. NaN if not scored."""
     rows = []
-    for seed in sorted(engine.store.triggers.in_time_order(), key=lambda event: event.serial):
+    for seed in sorted(engine.store.triggers.in_time_order(), key=lambda seed: seed.serial):
         shifts = engine.store.pairs.shifts(seed.serial, PARTNER)
         shifted = np.where(shifts["status"] == CODE["scored"], shifts["partner_snr"], np.nan)
         rows.append([engine.store.pairs.of(seed.serial)[PARTNER].partner_snr, *shifted])
@@ -154,11 +154,12 @@ class Rates:
         """The paper's SNR and the search's, a row each, at times in rising order."""
         rules = settings.load().rules
         plan = Plan.lasting(duration_s, rules.streams["gbm"], rules.pairings[0])
+        both = statistics_for(plan, self.held.source, BIN_S)
         found = np.full((2, len(times_s)), np.nan)
         pieces = times_s // piece_s
         for some in np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(pieces)) + 1):
-            if lookup := look_up(self.held, "real", BIN_S, times_s[some], plan):
-                found[:, some] = lookup.paper()[0], lookup.search().snr
+            if lookup := look_up(self.held, "real", BIN_S, times_s[some], both):
+                found[:, some] = [each.measure(lookup.window, times_s[some]).snr for each in both]
         return found
 
 

@@ -33,9 +33,9 @@ FLAT = 1.05  # the most that memory may rise from the year's second quarter to i
 # Each counts the rows that should be gone, given a time one retention ago and a time two ago.
 OVERDUE = {
     "rates": "SELECT count(*) FROM pages WHERE written_s < :one",
-    "waiting seeds": "SELECT count(*) FROM watches WHERE opened_s < :one",
+    "waiting seeds": "SELECT count(*) FROM tasks WHERE opened_s < :one",
     "unsent messages": "SELECT count(*) FROM outbox",
-    "triggers of no result": """SELECT count(*) FROM events WHERE updated_s < :two AND alert IS NULL
+    "triggers of no result": """SELECT count(*) FROM triggers WHERE updated_s < :two AND alert IS NULL
         AND serial NOT IN (SELECT serial FROM pairs WHERE status = 'scored' OR tally IS NOT NULL)
         AND serial NOT IN (SELECT partner_serial FROM pairs WHERE partner_serial IS NOT NULL)""",
 }

@@ -16,7 +16,7 @@ SEEDS = 300  # in 85 h, which is more than the ring holds
 AT_THE_ENDS = 2  # seeds whose shifts reach beyond the backlog, and so wait for more
 
 _WORK_LEFT = """
-    SELECT 1 FROM watches WHERE due UNION ALL SELECT 1 FROM events WHERE todo IS NOT NULL
+    SELECT 1 FROM tasks WHERE due UNION ALL SELECT 1 FROM triggers WHERE todo IS NOT NULL
     UNION ALL SELECT 1 FROM pairs WHERE stale UNION ALL SELECT 1 FROM outbox
 """
 

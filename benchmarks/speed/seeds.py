@@ -11,7 +11,7 @@ from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.settings.rules import Pairing
 from pjoint.state.store import Store
-from pjoint.values.pairs import CODE
+from pjoint.values.status import CODE
 from pjoint_handlers.messages import RateBlock, Trigger
 
 SPAN_S, MARGIN_S = 64_000, 5000  # the shifts of a scan reach 4,300 s

@@ -43,7 +43,9 @@ def replay(tmp_path, monkeypatch, capsys):
         if status := cli.main():
             return Replayed(status, capsys.readouterr().err, [], [])
         with closing(sqlite3.connect(out / "journal.sqlite")) as db:
-            rows = db.execute("SELECT trigger FROM events WHERE trigger NOT NULL AND NOT retracted")
+            rows = db.execute(
+                "SELECT trigger FROM triggers WHERE trigger NOT NULL AND NOT retracted"
+            )
             triggers = [json.loads(body) for (body,) in rows]
         alerts = list(map(json.loads, (out / "alerts.jsonl").read_text().splitlines()))
         return Replayed(0, capsys.readouterr().err, triggers, alerts)

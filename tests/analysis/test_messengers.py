@@ -74,7 +74,7 @@ def test_each_messenger_is_a_seed_for_triggers_and_by_a_scan_for_rates(seed, wit
 
     rig = Rig(shifts=0)
     rig.add(seed, light_curve(600, [(300 + within_s, 8, 150)], start_s=T0 - 300))
-    assert rig.pair(seed.id).peak.offset_s == pytest.approx(within_s, abs=0.1)
+    assert rig.pair(seed.id).peak.offset_s(seed.time_s) == pytest.approx(within_s, abs=0.1)
 
 
 def test_a_mock_merger_is_not_paired_with_a_real_burst():

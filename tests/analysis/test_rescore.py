@@ -7,7 +7,7 @@ import pytest
 
 from pjoint.analysis import samples
 from pjoint.analysis.snapshot import Snapshot
-from pjoint.statistics import boxcar
+from pjoint.statistics.boxcar.statistic import BoxcarSearch
 from pjoint_models import store
 from tests.promises.stored import write_released_state
 from tests.support.desk import run, write_files, write_model
@@ -39,7 +39,7 @@ def background(folder):
     [
         (5.5, 2, {}, {"=bürst()", "faint"}),
         (2, 5.5, {}, {"=bürst()"}),
-        (5.5, 2, {"statistic": boxcar.NAME}, {"=bürst()", "faint"}),
+        (5.5, 2, {"statistic": BoxcarSearch.METHOD}, {"=bürst()", "faint"}),
     ],
 )
 def test_rescoring_gives_what_a_replay_with_that_model_gives(
@@ -78,7 +78,7 @@ def test_a_released_daemons_folder_is_rescored_and_what_it_lacks_is_said(tmp_pat
     versions = {alert.get("model_version") for alert in alerts(out).values()}
     assert versions - {None} == {store.load(model).version}
 
-    write_model(model, 4, statistic=boxcar.NAME)
+    write_model(model, 4, statistic=BoxcarSearch.METHOD)
     assert run("rescore", state, "--model", model, "--out", out) == 0
     assert "needs `search_snr`, so the earlier score stands for" in capsys.readouterr().err
     with Snapshot(state) as results:

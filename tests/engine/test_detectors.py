@@ -66,8 +66,8 @@ def test_a_burst_on_the_switch_of_width_is_searched_in_both_widths_and_ranked_in
     whole, _ = pair_of(gbm({"n0", "n1"}))
     switched, alerts = pair_of(gbm({"n0", "n1"}, switch_s=1024))
     assert 0.999 * whole.search_snr < switched.search_snr < 1.15 * whole.search_snr
-    assert switched.chance.snr == pytest.approx(whole.search_snr, rel=0.01)
-    assert switched.chance.samples == whole.chance.samples > 150
+    assert switched.count.snr == pytest.approx(whole.search_snr, rel=0.01)
+    assert switched.count.samples == whole.count.samples > 150
     assert len(alerts) == 1
 
 
@@ -87,7 +87,7 @@ def test_times_with_fewer_detectors_are_no_background_for_a_seed_with_more():
     everywhere, _ = pair_of(blocks)
     patchy, _ = pair_of([*blocks[:2], *(block.cut(2000, 6000) for block in blocks[2:])])
     assert patchy.search_snr == everywhere.search_snr
-    assert patchy.chance.samples == pytest.approx(everywhere.chance.samples / 3, rel=0.15)
+    assert patchy.count.samples == pytest.approx(everywhere.count.samples / 3, rel=0.15)
 
 
 @settings(max_examples=2)

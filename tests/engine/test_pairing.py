@@ -11,8 +11,9 @@ from msgspec import structs
 
 from pjoint.engine.alerts import Alerts
 from pjoint.engine.verdict import Verdicts
-from pjoint.partners.rates.partner import RatesPartner
-from pjoint.values.pairs import STATUSES, shift_times_s
+from pjoint.partners.in_rates import RatesPartner
+from pjoint.values.shifts import shift_times_s
+from pjoint.values.status import STATUSES
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Retraction
 from pjoint_handlers.timescale import from_iso
@@ -150,9 +151,7 @@ def test_a_seed_without_an_snr_alerts_once_enough_rates_have_come_to_sample():
     assert rig.pair().score.far_is_limit
     (alert,) = rig.add(piece(rates, 1000))
     assert (alert.p_joint, alert.far_method, alert.far_is_limit) == (None, "sampled_rates", True)
-    assert alert.far == pytest.approx(
-        170 / (365.25 * 86400) / (rig.pair().chance.samples + 1), 1e-3
-    )
+    assert alert.far == pytest.approx(170 / (365.25 * 86400) / (rig.pair().count.samples + 1), 1e-3)
 
 
 def test_pruned_rates_leave_their_results_and_end_the_wait():
@@ -221,8 +220,9 @@ def test_the_longest_trigger_takes_bounded_memory():
 def test_a_fault_costs_only_its_seed_and_only_until_a_restart(monkeypatch, part, method):
     sound, faults, rig = getattr(part, method), [], Rig()
 
-    def faulty(self, seed, *args, **options):
-        return 1 / 0 if seed.trigger.id == "1" else sound(self, seed, *args, **options)
+    def faulty(self, subject, *args, **options):
+        seed = getattr(subject, "seed", subject)
+        return 1 / 0 if seed.trigger.id == "1" else sound(self, subject, *args, **options)
 
     rig.restart(on_fault=lambda seed, _: faults.append(seed.trigger.id))
     with monkeypatch.context() as patch:

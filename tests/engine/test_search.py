@@ -60,7 +60,7 @@ def test_a_step_nearby_does_not_blind_it_and_is_flagged():
 def test_a_long_burst_does_not_blind_it(into_s):
     pair = pair_of(rates(600, flat(330, 60, 3000)), 300 + into_s)
     assert pair.search_snr > 8
-    assert not pair.peak.doubts
+    assert not pair.peak.flags
 
 
 def test_summed_rates_are_searched_too():
@@ -89,9 +89,9 @@ def test_an_artefact_is_flagged_and_is_no_burst(feature, at_s, flag, duration_s)
 
 def test_one_loud_bin_under_a_long_seed_is_doubted_but_not_vetoed():
     block = rates(600, flat(300.032, BIN_S, 20_000))
-    assert pair_of(block, 300).peak.doubts == ("spike",)
+    assert pair_of(block, 300).peak.flags == ("spike",)
     short = pair_of(block, 300.032, duration_s=0.05)
-    assert (short.peak.doubts, short.search_snr > 50) == ((), True)
+    assert (short.peak.flags, short.search_snr > 50) == ((), True)
 
 
 def test_a_plateau_is_vetoed_in_the_background_and_a_burst_above_it_is_seen():
@@ -128,14 +128,14 @@ def test_a_scan_finds_a_burst_of_unknown_time_and_length_and_scans_the_shifts_to
     assert shift[["search_offset_s", "search_duration_s"]].item() == pytest.approx(
         (-11, 0.256), abs=0.1
     )
-    assert 20 < rig.pair().chance.samples < 2400 / 60
+    assert 20 < rig.pair().count.samples < 2400 / 60
 
 
 def test_a_scan_is_laid_out_from_the_seeds_time_wherever_its_interval_lies():
     rig = Rig(shifts=0, pairings=[{**SCAN[0], "scan_s": [-3, 0]}])
     seed = trigger(300, duration_s=20, start_offset_s=0, **NOTICE)
     rig.add(rates(700, burst(298, 0.512, 15)), seed)
-    assert rig.pair().peak.offset_s == pytest.approx(-2, abs=0.1)
+    assert rig.pair().peak.offset_s(rig.seed().trigger.time_s) == pytest.approx(-2, abs=0.1)
 
 
 def test_a_pair_that_its_model_turns_down_alerts_by_its_counted_rate_unless_switched_off():
@@ -177,8 +177,8 @@ def test_a_long_feature_counts_as_many_samples_as_those_of_the_background():
     bumps = [flat(at_s, 40, rate_hz) for at_s, rate_hz in ((1000, 1500), (2000, 3000))]
     rig = Rig()
     rig.add(rates(3000, *bumps), trigger(2000, duration_s=1.024, **NOTICE))
-    assert rig.pair().chance.reached == 0
-    assert rig.pair().chance.weight > 3
+    assert rig.pair().count.reached == 0
+    assert rig.pair().count.clump > 3
 
 
 @pytest.mark.parametrize(("at_s", "found"), [(301.01, True), (299.01, True), (297.5, False)])

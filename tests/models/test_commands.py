@@ -68,7 +68,7 @@ def state(tmp_path, monkeypatch, small_sample):
         live_s=lambda seed, partner: 1e6,
         live_time=lambda seed, partner: LiveTime.between(0, 1e6),
     )
-    monkeypatch.setattr(samples, "Results", lambda folder: nullcontext(results))
+    monkeypatch.setattr(samples, "Snapshot", lambda folder: nullcontext(results))
     return journal_of("daemon", tmp_path)
 
 

@@ -13,7 +13,7 @@ from pjoint import settings
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.cli import pjoint as cli
 from pjoint.engine.models import configured_models
-from pjoint.statistics import boxcar
+from pjoint.statistics.boxcar.statistic import BoxcarSearch
 from pjoint.views.report import subject
 from pjoint_handlers.errors import InputError
 from pjoint_models import published, store
@@ -60,7 +60,7 @@ def test_the_fit_names_its_statistic_and_is_the_same_from_a_table(folder, model,
     run("fit", table, "--out", tmp_path / "search", "--statistic", "search_snr", *stored.FIT)
     run("fit", table, "--out", tmp_path / "usual", *stored.FIT)
     again, usual = store.load(tmp_path / "search"), store.load(tmp_path / "usual")
-    assert (model.statistic, again.statistic) == (boxcar.NAME, boxcar.NAME)
+    assert (model.statistic, again.statistic) == (BoxcarSearch.METHOD, BoxcarSearch.METHOD)
     assert usual.statistic == published.STATISTIC
     assert again.grid.values == pytest.approx(model.grid.values, abs=1e-4)
     assert usual.grid.values != pytest.approx(model.grid.values, abs=0.01)
@@ -135,7 +135,7 @@ def background_by(rig, **changes):
 def test_seeds_without_search_snr_do_not_dilute_the_rate_and_count_again_later(upgraded):
     sure = {"grid": [[0.95] * 2] * 2}  # every seed is then a false alarm
     before = background_by(upgraded, **sure)
-    searched = background_by(upgraded, statistic=boxcar.NAME, **sure)
+    searched = background_by(upgraded, statistic=BoxcarSearch.METHOD, **sure)
     assert (before.on_time, searched.on_time) == (6, 3)
     for background in (before, searched):
         assert background.levels[0].far_hz.value == pytest.approx(6 / background.live_s)
@@ -143,6 +143,6 @@ def test_seeds_without_search_snr_do_not_dilute_the_rate_and_count_again_later(u
 
 
 def test_an_alert_without_search_snr_survives_its_seeds_revision(upgraded):
-    background_by(upgraded, statistic=boxcar.NAME)
+    background_by(upgraded, statistic=BoxcarSearch.METHOD)
     records = upgraded.add(trigger(400, "0", snr=9.5, record_number=2))
     assert [record.alert_type for record in records] == ["update"]

@@ -17,14 +17,14 @@ from tests.support.sky import START_S, coincidence
 SEEDS, EACH_S = 12, 10
 
 
-@pytest.mark.parametrize(("owner", "work"), [(Verdicts, "judge"), (FollowUps, "measure")])
+@pytest.mark.parametrize(("owner", "work"), [(Verdicts, "judge"), (FollowUps, "carry_out")])
 def test_the_loop_turns_and_alerts_leave_between_slow_seeds(owner, work, monkeypatch, tmp_path):
     site, turns_s, usual = Site(small_settings(), tmp_path, 0), [], getattr(owner, work)
     topics = site.settings.topics
 
     def slowly(*args):
         site.world.sleep(EACH_S)
-        usual(*args)
+        return usual(*args)
 
     def story():
         site.set_clock(START_S + 86400)

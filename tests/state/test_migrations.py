@@ -25,14 +25,15 @@ PRODUCTS_S = (0.064, 1.0, 1.6)
 KILLED = """
 import os, signal, sys
 from pathlib import Path
-from pjoint.state import journal, migrations
+from pjoint.state import journal
+from pjoint.state.migrations import from_1
 
-def move_rates_and_die(db, move_rates=migrations.move_rates):
+def move_rates_and_die(db, move_rates=from_1.move_rates):
     db.execute("PRAGMA cache_size = 1")
     move_rates(db)
     os.kill(os.getpid(), signal.SIGKILL)
 
-migrations.move_rates = move_rates_and_die
+from_1.move_rates = move_rates_and_die
 journal.Journal.open(Path(sys.argv[1]))
 """
 

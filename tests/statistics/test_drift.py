@@ -87,9 +87,7 @@ def test_the_engine_sounds_the_alarm_when_glitches_double_the_tail(rng):
 
 def test_the_real_rates_sound_no_alarm(rng, rates):
     engine = rates.follow_up(random_seeds(rng, rates, 1000, np.full(1000, 5.2)), MODEL)
-    query = (
-        "SELECT tally FROM events JOIN pairs USING (serial) WHERE tally NOT NULL ORDER BY centre_s"
-    )
+    query = "SELECT tally FROM triggers JOIN pairs USING (serial) WHERE tally NOT NULL ORDER BY centre_s"
     rows = np.array([np.frombuffer(body) for (body,) in engine.store.triggers.db.execute(query)])
     assert len(rows) > 3 * WINDOW
     assert list(alarms(rows, model=None)) == []

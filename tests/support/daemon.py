@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.kafka import free_addresses
 
-TOPICS = ("triggers", "rates", "alerts", "rejected", "heartbeat")
+TOPICS = ("triggers", "rates", "alerts", "rejected", "heartbeat", "results")
 PYTHON = os.environ.get("PJOINT_PYTHON", sys.executable)  # another's, to try another release
 
 
@@ -71,9 +71,17 @@ class Daemon:
 
     def configure(self, **settings):
         self.settings |= settings
-        self.config.write_text(tomli_w.dumps({**self.settings, "topics": self.topics}))
+        self._write_config(PYTHON)
+
+    def _write_config(self, python):
+        topics = dict(self.topics)
+        if python != sys.executable:  # an earlier release refuses a setting that it does not know
+            del topics["results"]
+        self.config.write_text(tomli_w.dumps({**self.settings, "topics": topics}))
 
     def start(self, launcher=("-m", "pjoint"), env=None, ready=True, python=PYTHON):
+        if python != PYTHON:
+            self._write_config(python)
         options = "--config", self.config, "--http", self.http
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(

@@ -16,9 +16,10 @@ from referencing.jsonschema import DRAFT202012
 
 import pjoint_handlers
 from pjoint_handlers.alert import Alert
+from pjoint_handlers.result import Result
 from pjoint_handlers.wire import RatesMessage, TriggerMessage
 
-TYPES = {"trigger": TriggerMessage, "rates": RatesMessage, "alert": Alert}
+TYPES = {"trigger": TriggerMessage, "rates": RatesMessage, "alert": Alert, "result": Result}
 FOLDER = Path(pjoint_handlers.__file__).parent / "schemas"
 DATA = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[3] / "shared" / "data")
 

@@ -84,8 +84,8 @@ class Progress(NamedTuple):
 
 def progress(daemon):
     """What the daemon has committed."""
-    work = """SELECT (SELECT count(*) FROM watches WHERE due)
-        + (SELECT count(*) FROM pairs WHERE stale) + (SELECT count(todo) FROM events)"""
+    work = """SELECT (SELECT count(*) FROM tasks WHERE due)
+        + (SELECT count(*) FROM pairs WHERE stale) + (SELECT count(todo) FROM triggers)"""
     inputs = {daemon.topics["triggers"], daemon.topics["rates"]}
     with closing(Journal.read(daemon.state)) as journal:
         return Progress(

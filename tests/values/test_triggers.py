@@ -65,7 +65,7 @@ def test_a_released_journal_gets_the_newest_position_and_takes_newer_ones(tmp_pa
     assert [json.loads(body)["record_number"] for body in stored] == [3059, 3000]  # as released
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db, db:
         db.execute(
-            "INSERT INTO events (serial, stream, id, world, trigger, centre_s, duration_s,"
+            "INSERT INTO triggers (serial, stream, id, world, trigger, centre_s, duration_s,"
             " updated_s) VALUES (999, 'gbm-onboard', '7', 'real', ?, ?, 1, ?)",
             (stored[0], reports[0].time_s - 0.5, NOW),
         )

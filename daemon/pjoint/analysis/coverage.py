@@ -4,7 +4,8 @@ from functools import cache
 from typing import Literal
 
 from pjoint.analysis.snapshot import Snapshot
-from pjoint.values.pairs import Lack, Pair
+from pjoint.values.pairs import Pair
+from pjoint.values.status import Lack
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.timescale import clock_s, to_iso
 

@@ -12,8 +12,8 @@ from typing import TextIO
 import numpy as np
 
 from pjoint.analysis.table_scores import p_joints
-from pjoint.partners.snrs import column_of
 from pjoint.sky.positions import separation_deg
+from pjoint.statistics.registry import column_of
 from pjoint.values.rounding import probability_text
 from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position

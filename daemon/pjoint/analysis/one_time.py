@@ -13,6 +13,7 @@ from pjoint.rates.sources import rate_source
 from pjoint.settings.rules import Pairing, Rules, Stream
 from pjoint.state.store import Store
 from pjoint.values.pairs import Pair
+from pjoint.values.steps import in_one_go
 from pjoint.values.triggers import fold
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Tense, Trigger
@@ -62,7 +63,8 @@ def follow_up(time_s: float, duration_s: float, inputs: Inputs, rules: Rules) ->
         trigger = Trigger(
             stream=_NAME, id=_NAME, time_s=time_s, duration_s=duration_s, tense=tenses[0]
         )
-        measured = partners[pairings[name]].on_time(fold(0, [trigger], _STREAM), settled=True)
+        seed = fold(0, [trigger], _STREAM)
+        measured = in_one_go(partners[pairings[name]].on_time(seed, settled=True))
     assert measured  # since it has settled
     if (pair := measured.found).status != "scored":
         raise InputError(f"{nothing}: {LACKS[pair.lack or 'too_few_rates']}")

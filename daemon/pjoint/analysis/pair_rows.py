@@ -9,21 +9,34 @@ import numpy as np
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.monitor import in_background
 from pjoint.engine.tally import vetoed_shifts
-from pjoint.partners.snrs import column_of, shifted_snrs
+from pjoint.statistics.registry import column_of, columns
 from pjoint.values.arrays import Floats
-from pjoint.values.pairs import CODE, SEARCH, Pair, Shifts
+from pjoint.values.findings import PAPER, SEARCH
+from pjoint.values.pairs import Pair
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.shifts import Shifts, place_columns
+from pjoint.values.status import CODE
 from pjoint.values.triggers import StoredTrigger
 from pjoint_models.model import Model
 
-COLUMNS = (
+SEARCH_COLUMNS = (SEARCH, *place_columns(SEARCH))
+_RELEASED = (
     *("seed_id", "seed_time", "duration_s", "seed_snr", "partner"),
-    *("shift_s", "status", "partner_snr", "p_joint", "far_hz"),
+    *("shift_s", "status", PAPER, "p_joint", "far_hz"),
     *("seed_stream", "seed_class", "tense", "in_background"),
-    *SEARCH,
+    *SEARCH_COLUMNS,
     "flags",
 )
 _EMPTY = [CODE["waiting"], CODE["no_coverage"], CODE["no_partner"]]
+
+
+def later_columns() -> list[str]:
+    """Those of further statistics. They go last, so that no released column moves."""
+    return [name for name in columns() if name not in _RELEASED]
+
+
+def all_columns() -> list[str]:
+    return [*_RELEASED, *later_columns()]
 
 
 class PairRows(NamedTuple):
@@ -40,12 +53,22 @@ class PairRows(NamedTuple):
     def status(self) -> str:
         return "retracted" if self.seed.retracted else self.pair.status
 
+    @property
+    def on_time(self) -> dict[str, float]:
+        """The findings at the seed's own time, under the names that the shifts' columns have."""
+        cells = {}
+        for name, finding in self.pair.findings.items():
+            offset, duration = place_columns(name)
+            cells[name], cells[duration] = finding.snr, finding.duration_s
+            cells[offset] = finding.offset_s(self.seed.trigger.time_s)
+        return cells
+
     def shifted_scores(self) -> tuple[Floats, Floats]:
         """Each shift's p_joint and false-alarm rate, or NaN."""
         p_joints, fars_hz = np.full((2, len(self.shifts)), np.nan)
         if self.model is None or self.seed.trigger.snr is None:
             return p_joints, fars_hz
-        snrs = shifted_snrs(self.shifts, column_of(self.model.statistic))
+        snrs = self.shifts.snrs(column_of(self.model.statistic))
         if not np.isnan(snrs).all():
             p_joints = published_p_joint(self.model.p_joint(self.seed.trigger.snr, snrs))
             thresholds, steps_hz = _far_steps(self.model)
@@ -74,7 +97,7 @@ def pair_rows(snapshot: Snapshot) -> Iterator[PairRows]:
             if pairing.partner in partners and (pair := pairs.get(pairing.partner)):
                 shifts = vetoed_shifts(store, seed, pairing.partner)
                 if snapshot.skips_empty_shifts:
-                    found = ~np.isin(shifts["status"], _EMPTY) | ~np.isnan(shifts["search_snr"])
-                    shifts = shifts[found]
+                    found = ~np.isin(shifts["status"], _EMPTY) | shifts.has_snr
+                    shifts = shifts.where(found)
                 model = snapshot.models.get(pairing.name)
                 yield PairRows(seed, counted, pairing.partner, pair, shifts, model)

@@ -5,15 +5,22 @@ import io
 import struct
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import repeat
 from typing import TextIO
 
 import numpy as np
 
-from pjoint.analysis.pair_rows import COLUMNS, PairRows, pair_rows
+from pjoint.analysis.pair_rows import (
+    SEARCH_COLUMNS,
+    PairRows,
+    all_columns,
+    later_columns,
+    pair_rows,
+)
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.values.arrays import Floats
-from pjoint.values.pairs import SEARCH, SHIFT, STATUSES, Score
+from pjoint.values.findings import PAPER
+from pjoint.values.pairs import Score
+from pjoint.values.status import STATUSES
 from pjoint_handlers.tables.table import spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
 
@@ -22,7 +29,8 @@ Cells = tuple[str, str]
 
 
 def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
-    file.write(_joined(*COLUMNS) + "\n")
+    file.write(_joined(*all_columns()) + "\n")
+    later = later_columns()
     for rows in pair_rows(snapshot):
         seed, trigger = rows.seed, rows.seed.trigger
         time = to_iso(trigger.time_s)
@@ -30,46 +38,49 @@ def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
         last = _joined(
             trigger.stream, trigger.classification, trigger.tense, int(rows.in_background)
         )
-        cells = [_on_time(rows), *_shifted(rows)]
+        cells = [_on_time(rows, later), *_shifted(rows, later)]
         file.write("".join([f"{first},{paper},{last},{search}\n" for paper, search in cells]))
 
 
-def _on_time(rows: PairRows) -> Cells:
-    pair = rows.pair
-    score, peak = pair.score or Score(), pair.peak
-    search = (peak.snr, peak.offset_s, peak.duration_s) if peak else (None,) * len(SEARCH)
+def _on_time(rows: PairRows, later: list[str]) -> Cells:
+    score, found = rows.pair.score or Score(), rows.on_time
     return (
-        _joined(0, rows.status, pair.partner_snr, score.p_joint, score.far_hz),
-        _joined(*search, " ".join(pair.flags)),
+        _joined(0, rows.status, found.get(PAPER), score.p_joint, score.far_hz),
+        _joined(*map(found.get, SEARCH_COLUMNS), " ".join(rows.pair.flags), *map(found.get, later)),
     )
 
 
-def _shifted(rows: PairRows) -> Iterable[Cells]:
+def _shifted(rows: PairRows, later: list[str]) -> Iterable[Cells]:
     shifts = rows.shifts
-    snrs, *peak = np.array([shifts[name] for name in ("partner_snr", *SEARCH)], float).round(3)
-    unsearched = np.isnan(peak[0])
-    if unsearched.all() and np.isnan(snrs).all():
-        return _unscored(shifts.tobytes())
+    times, statuses = shifts["shift_s"].tobytes(), shifts["status"].tobytes()
+    if not shifts.has_snr.any():
+        return _unscored(times, statuses, len(later))
+
+    def column(name: str) -> Iterable[str]:
+        return _texts(shifts[name].astype(float).round(3))
+
     paper = zip(
-        _shift_texts(shifts["shift_s"].tobytes()),
-        map(STATUSES.__getitem__, shifts["status"].tolist()),
-        *map(_texts, (snrs, *rows.shifted_scores())),
+        _shift_texts(times),
+        map(STATUSES.__getitem__, statuses),
+        column(PAPER),
+        *map(_texts, rows.shifted_scores()),
         strict=True,
     )
-    search = zip(*map(_texts, np.where(unsearched, np.nan, peak)), repeat(""))  # and no flags
+    no_flags = [""] * len(shifts)
+    search = zip(*map(column, SEARCH_COLUMNS), no_flags, *map(column, later), strict=True)
     return zip(map(",".join, paper), map(",".join, search), strict=True)
 
 
 @lru_cache(maxsize=64)
-def _unscored(shifts: bytes) -> tuple[Cells, ...]:
+def _unscored(shifts_s: bytes, statuses: bytes, later_columns: int) -> tuple[Cells, ...]:
     """Most seeds of a catalog have no rates, and so the same rows."""
-    rows = np.frombuffer(shifts, SHIFT)
-    return tuple((f"{row['shift_s']:g},{STATUSES[row['status']]},,,", ",,,") for row in rows)
+    rows = zip(_shift_texts(shifts_s), statuses, strict=True)
+    return tuple((f"{at},{STATUSES[code]},,,", "," * (3 + later_columns)) for at, code in rows)
 
 
 @lru_cache(maxsize=64)
 def _shift_texts(shifts_s: bytes) -> list[str]:
-    return [f"{shift_s:g}" for shift_s in np.frombuffer(shifts_s, SHIFT["shift_s"]).tolist()]
+    return [f"{shift_s:g}" for shift_s in np.frombuffer(shifts_s, "<f4").tolist()]
 
 
 def _texts(values: Floats) -> Iterable[str]:

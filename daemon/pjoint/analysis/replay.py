@@ -1,4 +1,4 @@
-"""The engine without a broker: files in, `alerts.jsonl` and `pairs.csv` out."""
+"""The engine without a broker: files in; results, alerts and pairs out."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -19,10 +19,11 @@ from pjoint.terminal import progress
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.messages import Message
+from pjoint_handlers.result import encode_result
 from pjoint_handlers.timescale import clock_s
 from pjoint_models.model import Model
 
-OUTPUTS = (journals.FILE, "pairs.csv", "alerts.jsonl")
+OUTPUTS = (journals.FILE, "pairs.csv", "alerts.jsonl", "results.jsonl")
 
 _STRIDE_S = 6 * 3600  # of rates between two rounds of work
 _KEPT_S = 2 * SAMPLING_REACH_S + _STRIDE_S  # behind the newest rates, no seed needs more
@@ -59,6 +60,8 @@ def new_results(
                     write_pairs(snapshot, file)
                 with (work / "alerts.jsonl").open("wb") as lines:
                     lines.writelines(encode_alert(alert) + b"\n" for alert in snapshot.alerts())
+                with (work / "results.jsonl").open("wb") as lines:
+                    lines.writelines(encode_result(each) + b"\n" for each in snapshot.results())
             for name in OUTPUTS:
                 (out / name).unlink(missing_ok=True)
             for name in OUTPUTS:

@@ -12,12 +12,13 @@ from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.core import Engine
 from pjoint.engine.models import model_of
 from pjoint.errors import UsageError
-from pjoint.partners.snrs import column_of, on_time_snr
 from pjoint.settings import PAPER
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
+from pjoint.statistics.registry import column_of
 from pjoint.terminal import counted
-from pjoint.values.pairs import Chance, Pair, Score
+from pjoint.values.counts import Count
+from pjoint.values.pairs import Pair, Score
 from pjoint.values.provenance import RunProvenance
 from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.timescale import clock_s
@@ -79,7 +80,7 @@ def _forget_scores(store: Store, pairing: Pairing, model: Model) -> Counter[str]
     for seed, pair in _scored(store, pairing):
         if seed.trigger.snr is None:
             kept["seed_snr"] += 1
-        elif isnan(on_time_snr(pair, column)):
+        elif isnan(pair.snr(column)):
             kept[column] += 1
         else:
             store.pairs.save(seed.serial, pairing.partner, structs.replace(pair, score=None))
@@ -90,7 +91,7 @@ def _forget_scores(store: Store, pairing: Pairing, model: Model) -> Counter[str]
 def _was_not_counted(pair: Pair) -> bool:
     """The rates are counted only for a pair that its model turns down, and they are gone."""
     score = pair.score or Score()
-    return pair.chance == Chance(0, 0) and score.p_joint is not None and not score.passes
+    return pair.count == Count(0, 0) and score.p_joint is not None and not score.passes
 
 
 def _warnings(

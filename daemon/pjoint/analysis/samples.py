@@ -8,7 +8,6 @@ import numpy as np
 
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.errors import UsageError
-from pjoint.partners.snrs import Column
 from pjoint.state import journal
 from pjoint.values.live_time import LiveTime
 from pjoint_handlers.tables.pairs import PairTable, read_pairs
@@ -33,7 +32,7 @@ class Gathered:
 
 
 def from_state(
-    folder: Path, wanted: SeedAndPartner | None, column: Column = "partner_snr"
+    folder: Path, wanted: SeedAndPartner | None, column: str = "partner_snr"
 ) -> Gathered:
     """The background-eligible pairs of a daemon, which may be running, or of a replay."""
     with Snapshot(folder) as snapshot:
@@ -50,7 +49,7 @@ def from_state(
 
 
 def from_tables(
-    ontime: Path, shifted: Path, wanted: SeedAndPartner | None, column: Column = "partner_snr"
+    ontime: Path, shifted: Path, wanted: SeedAndPartner | None, column: str = "partner_snr"
 ) -> Gathered:
     """A table of on-time pairs and one of shifted pairs."""
     tables = [_Rows(ontime, wanted, column, False), _Rows(shifted, wanted, column, True)]
@@ -58,7 +57,7 @@ def from_tables(
 
 
 def from_pairs(
-    paths: Sequence[Path], wanted: SeedAndPartner | None, column: Column = "partner_snr"
+    paths: Sequence[Path], wanted: SeedAndPartner | None, column: str = "partner_snr"
 ) -> Gathered:
     """pairs.csv files, whose `shift_s` tells the two kinds of pair apart."""
     return _gather([_Rows(path, wanted, column, None) for path in paths], wanted, column)
@@ -68,7 +67,7 @@ class _Rows:
     """One table, and which of its rows are still candidates for the sample."""
 
     def __init__(
-        self, path: Path, wanted: SeedAndPartner | None, column: Column, shifted: bool | None
+        self, path: Path, wanted: SeedAndPartner | None, column: str, shifted: bool | None
     ) -> None:
         self.path = path
         self.pairs: PairTable = read_pairs(path, column)
@@ -113,7 +112,7 @@ class _Rows:
         self.keep &= _equals(self._partners, pairing[1], missing=True)
 
 
-def _gather(tables: list[_Rows], wanted: SeedAndPartner | None, column: Column) -> Gathered:
+def _gather(tables: list[_Rows], wanted: SeedAndPartner | None, column: str) -> Gathered:
     pairing = _choose(set().union(*(table.pairings() for table in tables)), wanted, column)
     for table in tables:
         table.restrict(pairing)
@@ -135,7 +134,7 @@ def _gather(tables: list[_Rows], wanted: SeedAndPartner | None, column: Column) 
 
 
 def _choose(
-    found: Iterable[SeedAndPartner], wanted: SeedAndPartner | None, column: Column
+    found: Iterable[SeedAndPartner], wanted: SeedAndPartner | None, column: str
 ) -> SeedAndPartner:
     choices = sorted(pairing for pairing in found if wanted in (None, pairing))
     if not choices:
@@ -176,7 +175,7 @@ def _seed_numbers(tables: list[_Rows]) -> Indices | None:
 
 
 def _statistic_and_live_time(
-    tables: list[_Rows], pairing: SeedAndPartner, column: Column
+    tables: list[_Rows], pairing: SeedAndPartner, column: str
 ) -> tuple[str | None, float | None, str]:
     """From the journals of replays where there are any. Live time may also come from the span.
 

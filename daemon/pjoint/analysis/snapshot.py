@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from pjoint.analysis.joint_events import JointEvent, joint_events
 from pjoint.engine.background import Background
-from pjoint.engine.evidence import name_earlier_events
 from pjoint.engine.monitor import Monitor, in_background
+from pjoint.engine.results import latest_record
+from pjoint.engine.sightings import name_earlier_events
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.errors import UsageError
-from pjoint.partners.registry import open_rates, partners_of, statistic_of
-from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
+from pjoint.partners.registry import method_of, open_rates, partners_of
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.copying import copy_findings
 from pjoint.state.journal import Journal
@@ -25,6 +25,8 @@ from pjoint.values.live_time import LiveTime
 from pjoint.values.provenance import RunProvenance
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import Alert
+from pjoint_handlers.result import Result
+from pjoint_handlers.timescale import clock_s
 
 SKIPS_EMPTY_SHIFTS = "skips_empty_shifts"  # a fact of the journal
 
@@ -67,11 +69,9 @@ class Snapshot:
         """Empty in the folders of earlier releases."""
         return self._journal.fact("provenance", RunProvenance) or RunProvenance()
 
-    def pairings(self, column: Column = "partner_snr") -> dict[tuple[str, str], str]:
+    def pairings(self, column: str = "partner_snr") -> dict[tuple[str, str], str]:
         """Each (seed, partner), with the name of the statistic in that column."""
-        return {
-            (p.seed, p.partner): statistic_of(p, self.rules, column) for p in self.rules.pairings
-        }
+        return {(p.seed, p.partner): method_of(p, self.rules, column) for p in self.rules.pairings}
 
     def seeds(self) -> Iterator[StoredTrigger]:
         """In time order."""
@@ -83,6 +83,11 @@ class Snapshot:
         """The latest record of each alert, in time order."""
         seeds = self.store.triggers.alerted()
         return (alert for seed in seeds if (alert := self.store.triggers.alert(seed.serial)))
+
+    def results(self) -> Iterator[Result]:
+        """The latest record of each seed's result, in time order, be it published yet or not."""
+        now_s = (self.is_replay and self.provenance.time_s) or clock_s()
+        return (latest_record(seed, self.rules, self.store, now_s) for seed in self.seeds())
 
     def events(self) -> list[JointEvent]:
         """Each event with the alerts that stand on it, in time order."""
@@ -109,7 +114,7 @@ class Snapshot:
             own if own.seconds else self.store.pages.live.between(partner, "real", start_s, stop_s)
         )
 
-    def sample(self, seed: str, partner: str, column: Column = "partner_snr") -> ScoredPairs:
+    def sample(self, seed: str, partner: str, column: str = "partner_snr") -> ScoredPairs:
         """The scored pairs that have both SNRs and count towards the background."""
         world = self._world(seed, partner)
         seed_snrs, rows, scored = [], [np.empty((0, 2))], 0
@@ -118,7 +123,7 @@ class Snapshot:
                 shifts = vetoed_shifts(self.store, stored, partner)
                 pair = self.store.pairs.of(stored.serial).get(partner)
                 scored += pair is not None and pair.status == "scored"
-                snrs = np.append(on_time_snr(pair, column), shifted_snrs(shifts, column))
+                snrs = np.append(pair.snr(column) if pair else np.nan, shifts.snrs(column))
                 found = np.column_stack([snrs, np.append(0, shifts["shift_s"])])
                 rows.append(found[~np.isnan(snrs)].round(3))
                 seed_snrs.append(stored.trigger.snr)

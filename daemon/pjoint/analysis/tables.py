@@ -8,8 +8,10 @@ from astropy.table import Column, MaskedColumn, Table
 from astropy.time import Time
 
 from pjoint.analysis.joint_events import JointEvent
-from pjoint.analysis.pair_rows import COLUMNS, PairRows
-from pjoint.values.pairs import SEARCH, SHIFT, STATUSES, Score
+from pjoint.analysis.pair_rows import SEARCH_COLUMNS, PairRows, all_columns
+from pjoint.statistics.registry import columns as statistics_columns
+from pjoint.values.pairs import Score
+from pjoint.values.status import STATUSES
 from pjoint_handlers.alert import Flag
 from pjoint_handlers.timescale import to_iso
 
@@ -30,7 +32,7 @@ _EVENT: dict[str, type] = {
     **dict.fromkeys(("duration_s", "seed_snr"), float),
     **dict.fromkeys(("seed_class", "partner", "partner_id"), str),
     "partner_time": Time,
-    **dict.fromkeys(("partner_snr", *SEARCH), float),
+    **dict.fromkeys(("partner_snr", *SEARCH_COLUMNS), float),
     **dict.fromkeys(("flags", "instruments", "alert_id"), str),
     "alerts": int,
     "tense": str,
@@ -61,11 +63,12 @@ def pairs_table(pairs: Sequence[PairRows]) -> Table:
         values[on_time], values[~on_time] = first, others
         return _column(name, values, kind)
 
-    shifts = np.concatenate([np.empty(0, SHIFT), *(rows.shifts for rows in pairs)])
-    snrs = {name: shifts[name].astype(float).round(3) for name in ("partner_snr", *SEARCH)}
+    def shifted(name: str, kind: type = float) -> Any:
+        return np.concatenate([np.empty(0, kind), *(rows.shifts[name] for rows in pairs)])
+
     p_joints, fars_hz = np.hstack([np.empty((2, 0)), *(rows.shifted_scores() for rows in pairs)])
     triggers, found = [rows.seed.trigger for rows in pairs], [rows.pair for rows in pairs]
-    scores, peaks = [pair.score or Score() for pair in found], [pair.peak for pair in found]
+    scores = [pair.score or Score() for pair in found]
     constant: dict[str, tuple[list[Any], type]] = {
         "seed_id": ([trigger.id for trigger in triggers], str),
         "seed_time": ([to_iso(trigger.time_s) for trigger in triggers], Time),
@@ -78,21 +81,24 @@ def pairs_table(pairs: Sequence[PairRows]) -> Table:
         "in_background": ([rows.in_background for rows in pairs], bool),
     }
     by_shift: dict[str, tuple[Any, ...]] = {
-        "shift_s": ([0] * len(pairs), shifts["shift_s"]),
-        "status": ([r.status for r in pairs], np.array(STATUSES, object)[shifts["status"]], str),
-        "partner_snr": ([pair.partner_snr for pair in found], snrs["partner_snr"]),
+        "shift_s": ([0] * len(pairs), shifted("shift_s")),
+        "status": (
+            [r.status for r in pairs],
+            np.array(STATUSES, object)[shifted("status", int)],
+            str,
+        ),
         "p_joint": ([score.p_joint for score in scores], p_joints),
         "far_hz": ([score.far_hz for score in scores], fars_hz),
-        "search_snr": ([p and p.snr for p in peaks], snrs["search_snr"]),
-        "search_offset_s": ([p and p.offset_s for p in peaks], snrs["search_offset_s"]),
-        "search_duration_s": ([p and p.duration_s for p in peaks], snrs["search_duration_s"]),
         "flags": ([" ".join(pair.flags) for pair in found], "", str),
     }
+    findings = [rows.on_time for rows in pairs]
+    for name in statistics_columns():
+        by_shift[name] = [cells.get(name) for cells in findings], shifted(name).round(3)
     columns = [
         repeated(name, *constant[name]) if name in constant else interleaved(name, *by_shift[name])
-        for name in COLUMNS
+        for name in all_columns()
     ]
-    return Table(columns, names=COLUMNS, copy=False)
+    return Table(columns, names=all_columns(), copy=False)
 
 
 def utc(times: Any) -> Time:
@@ -125,7 +131,7 @@ def _event_row(event: JointEvent) -> dict[str, Any]:
         "partner_id": partner.ref_ID,
         "partner_time": partner.trigger_time,
         "partner_snr": partner.rate_snr,
-        **{name: getattr(partner, name) for name in SEARCH},
+        **{name: getattr(partner, name) for name in SEARCH_COLUMNS},
         "flags": " ".join(flag for flag in get_args(Flag) if flag in flags),
         "instruments": " ".join(dict.fromkeys(m.ref_instrument for m in event.members)),
         "alert_id": alert.id,

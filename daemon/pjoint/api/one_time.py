@@ -60,7 +60,7 @@ def follow_up(
     return FollowUp(
         partner_snr=pair.partner_snr,
         search_snr=pair.search_snr,
-        search_time=utc(to_iso(found.time_s + peak.offset_s)) if peak else None,
+        search_time=utc(to_iso(found.time_s + peak.offset_s(found.time_s))) if peak else None,
         search_duration=peak.duration_s * units.s if peak else None,
         flags=tuple(pair.flags),
         _found=found,

@@ -21,6 +21,7 @@ from pjoint.api.remarks import errors_with_keywords, warn
 from pjoint.terminal import counted
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.messages import Tense
+from pjoint_handlers.result import encode_result
 
 
 class Results:
@@ -30,10 +31,13 @@ class Results:
     """The catalog: a row for each event."""
     alerts: list[dict[str, Any]]
     """The latest record of each alert, as in alerts.jsonl."""
+    results: list[dict[str, Any]]
+    """The result of each seed, whether or not it alerts, as in results.jsonl."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.events = events_table(snapshot.events())
         self.alerts = [json.decode(encode_alert(alert)) for alert in snapshot.alerts()]
+        self.results = [json.decode(encode_result(each)) for each in snapshot.results()]
         self._pairs = list(pair_rows(snapshot))
 
     @cached_property

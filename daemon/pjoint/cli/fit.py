@@ -91,8 +91,8 @@ def command(
     from importlib.metadata import version
 
     from pjoint.analysis import samples
-    from pjoint.partners.snrs import column_of
-    from pjoint.statistics import boxcar
+    from pjoint.statistics.boxcar.statistic import BoxcarSearch
+    from pjoint.statistics.registry import column_of
     from pjoint.terminal import progress
     from pjoint.views.model_tables import as_text, blind_spot
     from pjoint_models import published, store
@@ -117,7 +117,7 @@ def command(
     alpha_region = region(published.ALPHA_REGION, alpha_seed_rho2, alpha_partner_rho2)
     column = column_of(statistic)
     named = None if statistic == column else statistic
-    usual = boxcar.NAME if column == "search_snr" else published.STATISTIC
+    usual = BoxcarSearch.METHOD if column == "search_snr" else published.STATISTIC
     if state:
         found = samples.from_state(state, pairing, column)
     elif ontime and shifted:

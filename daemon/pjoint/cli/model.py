@@ -64,7 +64,7 @@ def show(file: Path | None) -> None:
 def promote(file: Path, state: Path, force: bool) -> None:
     """Make a model the active one of its pairing."""
     from pjoint.analysis.snapshot import Snapshot
-    from pjoint.partners.snrs import column_of
+    from pjoint.statistics.registry import column_of
     from pjoint.views.model_tables import blind_spot
     from pjoint_models import store
     from pjoint_models.errors import ModelError

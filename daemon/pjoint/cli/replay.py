@@ -41,8 +41,8 @@ def command(
 ) -> None:
     """Run files through the engine, without a broker.
 
-    A PATH is a rate file, a trigger table, a notice, or a folder of them. Writes alerts.jsonl,
-    pairs.csv, and a journal for `catalog`, `explain`, `report`, `fit` and `rescore`.
+    A PATH is a rate file, a trigger table, a notice, or a folder of them. Writes results.jsonl,
+    alerts.jsonl, pairs.csv, and a journal for `catalog`, `explain`, `report`, `fit` and `rescore`.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 

@@ -26,7 +26,7 @@ def command(table: Path, model_file: Path | None, columns: dict[str, str]) -> No
     import numpy as np
 
     from pjoint.analysis.table_scores import of_its_pairing, p_joints, scored_header, scored_rows
-    from pjoint.partners.snrs import column_of
+    from pjoint.statistics.registry import column_of
     from pjoint.terminal import printable, progress
     from pjoint_handlers.tables.pairs import read_pairs
     from pjoint_handlers.tables.table import read_named, spreadsheet_safe

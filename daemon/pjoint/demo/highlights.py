@@ -57,15 +57,15 @@ def turned_down(snapshot: Snapshot, bursts: Collection[str]) -> tuple[str, str]:
         if pair.partner_snr is not None
     )
     snr, seed, pair = max(pairs, key=lambda found: found[0])
-    assert pair.score and pair.light_curve  # noqa: PT018
+    assert pair.score and pair.excerpt  # noqa: PT018
     lines = [
         f"SIMULATED TRIGGER {seed.trigger.id}",
         f"  time       {to_iso(seed.trigger.time_s)}",
         f"  p_joint    {probability_text(pair.score.p_joint or 0)}  "
         f"(an alert needs {snapshot.rules.alerts.p_joint})",
         f"  Fermi-GBM  SNR {seed.trigger.snr:.1f} in {seed.duration_s:g} s",
-        f"  Swift-BAT  SNR {snr:.1f} in {pair.boxcar_s:g} s",
-        f"             {display.sparkline(pair.light_curve)}",
+        f"  Swift-BAT  SNR {snr:.1f} in {pair.excerpt.boxcar_s:g} s",
+        f"             {display.sparkline(pair.excerpt.light_curve)}",
     ]
     return (
         f"BAT has an excess of SNR {snr:.1f} here, but GBM's trigger, at {seed.trigger.snr:.1f}, "
@@ -94,14 +94,14 @@ def background(snapshot: Snapshot) -> tuple[str, str]:
 def in_gbms_rates(snapshot: Snapshot, burst: Trigger) -> tuple[str, str]:
     (seed,) = snapshot.store.triggers.with_id(burst.id)
     alert, pair = snapshot.store.triggers.alert(seed.serial), snapshot.store.pairs.of(seed.serial)
-    peak, chance = pair["gbm-rates"].peak, pair["gbm-rates"].chance
-    if not (alert and peak and chance):
+    peak, count = pair["gbm-rates"].peak, pair["gbm-rates"].count
+    if not (alert and peak and count):
         return "GBM's rates did not confirm the trigger of SVOM/ECLAIRs this time.", ""
     return (
         "SVOM/ECLAIRs triggered, and GBM did not. Without being told where the source is, the "
         f"search weighed GBM's channels and chose {len(peak.detectors)} of its twelve detectors, "
         f"which together have an SNR of {peak.snr:.1f}. No model is needed: the same search was "
-        f"repeated at {chance.samples:,} other times, and {chance.reached or 'none'} of them "
+        f"repeated at {count.samples:,} other times, and {count.reached or 'none'} of them "
         "reached that.",
         display.alert(alert),
     )

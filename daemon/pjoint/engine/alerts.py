@@ -2,26 +2,24 @@
 
 from dataclasses import dataclass
 from math import isclose
-from typing import TypeVar
 
 from msgspec import structs
 
 from pjoint.engine.composition import Composer
+from pjoint.engine.evidence import SeedResult
 from pjoint.engine.grouping import Group
+from pjoint.engine.news import with_far_of
 from pjoint.state.triggers import Triggers
 from pjoint.values.triggers import Outcome, StoredTrigger
-from pjoint_handlers.alert import Alert, Member
+from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import to_iso
 
-FAR_CHANGE = 2.0  # a sampled false-alarm rate that is refined by less than this factor is no news
-
-_WHY_RETRACTED: dict[Outcome | None, str] = {
+_WHY_RETRACTED: dict[Outcome, str] = {
     "retracted": "The seed was retracted.",
     "excluded_class": "The seed is now of a class that may not alert.",
     "below_threshold": "The revised score is below the threshold.",
 }
 _STAMPS = ("id", "record_number", "alert_type", "alert_tense", "alert_datetime", "monitor")
-_Ranked = TypeVar("_Ranked", Alert, Member)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,14 +27,15 @@ class Alerts:
     triggers: Triggers
     composer: Composer
 
-    def next_record(self, seed: StoredTrigger, group: Group | None, now_s: float) -> Alert | None:
+    def next_record(self, result: SeedResult, group: Group | None, now_s: float) -> Alert | None:
         """What subscribers need to hear of this seed. Without a group, its alert does not stand."""
+        seed = result.seed
         last = self.triggers.alert(seed.serial)
         if not group:
             if last is None or last.alert_type == "retraction":
                 return None
-            return _retraction(last, self.triggers.verdict(seed.serial).outcome, now_s)
-        alert = _placed(self.composer.compose(seed, now_s), seed, group)
+            return _retraction(last, result.outcome, now_s)
+        alert = _placed(self.composer.compose(result, now_s), seed, group)
         if last is None:
             return alert
         if last.alert_type != "retraction" and _says_the_same(alert, last):
@@ -67,7 +66,7 @@ def _update(alert: Alert, last: Alert, now_s: float) -> Alert:
     )
 
 
-def _retraction(last: Alert, outcome: Outcome | None, now_s: float) -> Alert:
+def _retraction(last: Alert, outcome: Outcome, now_s: float) -> Alert:
     return Alert(
         id=last.id,
         record_number=last.record_number + 1,
@@ -90,8 +89,8 @@ def _says_the_same(new: Alert, last: Alert) -> bool:
     kept = {name: getattr(last, name) for name in _STAMPS}
     if last.event_far is None or (new.far != last.far and _has_the_trials_of(new, last)):
         kept["event_far"] = last.event_far
-    members = [_with_far_of(*both) for both in zip(new.members, last.members, strict=True)]
-    return last == structs.replace(_with_far_of(new, last), members=members, **kept)
+    members = [with_far_of(*both) for both in zip(new.members, last.members, strict=True)]
+    return last == structs.replace(with_far_of(new, last), members=members, **kept)
 
 
 def _has_the_trials_of(new: Alert, last: Alert) -> bool:
@@ -99,11 +98,3 @@ def _has_the_trials_of(new: Alert, last: Alert) -> bool:
     if not (new.far and new.event_far and last.far and last.event_far):
         return False
     return isclose(new.event_far / new.far, last.event_far / last.far, rel_tol=0.1)
-
-
-def _with_far_of(new: _Ranked, last: _Ranked) -> _Ranked:
-    """`new` with the false-alarm rate last published, if that is still close."""
-    sampled = new.far_method == last.far_method == "sampled_rates"
-    if sampled and new.far and last.far and 1 / FAR_CHANGE < new.far / last.far < FAR_CHANGE:
-        return structs.replace(new, far=last.far, far_is_limit=last.far_is_limit)
-    return new

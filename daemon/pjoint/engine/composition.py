@@ -5,16 +5,15 @@ from typing import Any, get_args
 
 from msgspec import structs
 
-from pjoint.engine.evidence import Evidence, confirming, evidence_of
+from pjoint.engine.evidence import SeedResult, shows_burst
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.repeats import same_instrument
-from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Rules
 from pjoint.significance.trials import Trials
 from pjoint.state.store import Store
 from pjoint.values.members import trigger_member
-from pjoint.values.pairs import Score
+from pjoint.values.pairs import Evidence, Pair, Score
 from pjoint.values.rounding import up
 from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
@@ -29,20 +28,18 @@ class Composer:
     rules: Rules
     store: Store
     monitor: Monitor
-    partners: Partners
     trials: Trials
 
-    def compose(self, seed: StoredTrigger, now_s: float) -> Alert:
+    def compose(self, result: SeedResult, now_s: float) -> Alert:
         """As a first record, without its event's names and position."""
-        evidence = evidence_of(seed, self.store.pairs.of(seed.serial), self.rules)
-        found = confirming(evidence)
+        seed, evidence, found = result.seed, result.evidence, result.confirming
         best = found[0]  # evidence is never multiplied: the strongest pair speaks for the alert
         found += self._supporting(evidence)
         members, repeats = self._members(seed, found), self._repeats(seed)
         flags = {flag for each in found for flag in each.pair.flags}
         if repeats:
             flags.add("repeated_seed")
-        tense, far_hz = self._tense(seed, now_s), best.score.far_hz
+        tense, far_hz = tense_of(seed, self.rules, now_s), best.score.far_hz
         return Alert(
             id=alert_id(seed, self.rules),
             record_number=1,
@@ -58,35 +55,59 @@ class Composer:
             monitor=self._running_estimate(seed, best),
             additional_info=None if seed.world == "real" else f"Not a real event: {tense} data.",
             event_far=far_hz and self.trials.event_far_hz(seed, evidence, far_hz),
-            **_ranking(best.score),
+            **ranking_fields(best.score),
         )
 
     def _supporting(self, evidence: list[Evidence]) -> list[Evidence]:
         """The other pairs of a confirming instrument, where they show a burst but do not pass."""
-        instruments = {self.partners[e.pairing].instrument for e in evidence if e.score.passes}
+        instrument_of = self.rules.instrument_of
+        confirming = {instrument_of(each.partner) for each in evidence if each.score.passes}
+        failed = (each for each in evidence if each.pair.score and not each.score.passes)
         return [
             each
-            for each in evidence
-            if each.pair.status == "scored" and each.pair.score and not each.score.passes
-            if (partner := self.partners[each.pairing]).instrument in instruments
-            if partner.shows_burst(each.pair)
+            for each in failed
+            if instrument_of(each.partner) in confirming and shows_burst(each.pair)
         ]
 
     def _members(self, seed: StoredTrigger, found: list[Evidence]) -> list[Member]:
-        instrument = self.rules.streams[seed.trigger.stream].instrument
-        members = [trigger_member(seed.trigger, instrument, independent=True)]
-        for pairing, pair, score in found:
-            member = self.partners[pairing].member(seed, pair)
-            seen = any(member.ref_instrument == m.ref_instrument for m in members)
+        members = [trigger_member(seed.trigger, self.rules.instrument_of(seed.trigger.stream))]
+        for partner, pair, score in found:
+            member = self._partner_member(seed, partner, pair)
+            is_first_of_its_instrument = all(
+                member.ref_instrument != earlier.ref_instrument for earlier in members
+            )
             members.append(
                 structs.replace(
                     member,
-                    independent=member.independent and not seen,
+                    independent=pair.status == "scored" and is_first_of_its_instrument,
                     time_offset_s=pair.time_offset_s,
-                    **_ranking(score),
+                    **ranking_fields(score),
                 )
             )
         return members
+
+    def _partner_member(self, seed: StoredTrigger, partner: str, pair: Pair) -> Member:
+        instrument = self.rules.instrument_of(partner)
+        if met := pair.coincidence:
+            member = trigger_member(self.store.triggers.get(met.serial).trigger, instrument)
+            return structs.replace(
+                member, separation_deg=met.separation_deg, sky_overlap=met.sky_overlap
+            )
+        assert pair.excerpt  # a pair that confirms is in triggers or in rates
+        time = to_iso(seed.centre_s + (pair.time_offset_s or 0))
+        return Member(
+            ref_instrument=instrument,
+            ref_ID=f"rates-{time[:-4]}",  # to the millisecond
+            stream=partner,
+            trigger_time=time,
+            independent=True,
+            rate_snr=pair.partner_snr,
+            rate_duration=pair.excerpt.boxcar_s,
+            bin_width_s=pair.excerpt.bin_width_s,
+            light_curve=pair.excerpt.light_curve,
+            detectors=list(pair.peak.detectors) if pair.peak and pair.peak.detectors else None,
+            **search_fields(seed, pair),
+        )
 
     def _repeats(self, seed: StoredTrigger) -> list[Reference]:
         instrument = self.rules.streams[seed.trigger.stream].instrument
@@ -97,12 +118,10 @@ class Composer:
             for stream, trigger_id in names
         ]
 
-    def _tense(self, seed: StoredTrigger, now_s: float) -> Tense:
-        old = now_s - seed.centre_s > 3600 * self.rules.alerts.archival_after_h
-        return "archival" if old and seed.world == "real" else seed.trigger.tense
-
     def _running_estimate(self, seed: StoredTrigger, best: Evidence) -> MonitorEstimate | None:
-        background = self.monitor.background(best.pairing, seed.world)
+        if (pairing := self.rules.pairing(seed.trigger.stream, best.partner)) is None:
+            return None
+        background = self.monitor.background(pairing, seed.world)
         for level in reversed(background.levels):
             if level.far_hz and best.vouched >= level.p_joint:
                 return MonitorEstimate(
@@ -114,7 +133,22 @@ class Composer:
         return None
 
 
-def _ranking(score: Score) -> dict[str, Any]:
+def tense_of(seed: StoredTrigger, rules: Rules, now_s: float) -> Tense:
+    is_old = now_s - seed.centre_s > 3600 * rules.alerts.archival_after_h
+    return "archival" if is_old and seed.world == "real" else seed.trigger.tense
+
+
+def search_fields(seed: StoredTrigger, pair: Pair) -> dict[str, Any]:
+    if (peak := pair.peak) is None:
+        return {}
+    return {
+        "search_snr": peak.snr,
+        "search_offset_s": peak.offset_s(seed.trigger.time_s),
+        "search_duration_s": peak.duration_s,
+    }
+
+
+def ranking_fields(score: Score) -> dict[str, Any]:
     return {
         "p_joint": score.p_joint,
         "far": score.far_hz,

@@ -1,70 +1,90 @@
-"""Carries a follow-up out: looks in the partner, and records what is there."""
+"""Carries a task out: has the partner measured or counted, and records what was found."""
 
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from pjoint.engine.agenda import Agenda, Progress
 from pjoint.engine.verdict import Verdicts
 from pjoint.partners.registry import Partners
-from pjoint.settings.rules import Rules
+from pjoint.settings.rules import Pairing, Rules
+from pjoint.significance.registry import Rankers
 from pjoint.state.store import Store
 from pjoint.state.tasks import Task
-from pjoint.values.pairs import CODE, Pair
+from pjoint.values.status import CODE
+from pjoint.values.steps import Steps
+from pjoint.values.triggers import StoredTrigger
 
 
 @dataclass(frozen=True, slots=True)
 class FollowUps:
     rules: Rules
     store: Store
+    agenda: Agenda
     verdicts: Verdicts
     partners: Partners
+    rankers: Rankers
 
-    def measure(self, follow_up: Task, settled: bool) -> None:
-        """Measure, unless the window is partial and has not `settled`."""
-        seed = self.store.triggers.get(follow_up.serial)
-        pairings = self.rules.pairings_of(seed.trigger.stream)
-        pairing = next((p for p in pairings if p.partner == follow_up.partner), None)
-        if pairing is None:  # the settings have changed
-            self.store.tasks.close(follow_up)
-            return
-        partner = self.partners[pairing]
-        result = (
-            partner.shifted(seed, self.rules.shifts, settled=settled)
-            if follow_up.shifted
-            else partner.on_time(seed, settled=settled)
-        )
-        if result is None:
-            self.store.tasks.postpone(follow_up)
-            return
+    def carry_out(self, task: Task, settled: bool) -> Steps[Progress]:
+        """Data with a gap are measured only if they have `settled`."""
+        seed = self.store.triggers.get(task.serial)
+        if (pairing := self.rules.pairing(seed.trigger.stream, task.partner)) is None:
+            self.store.triggers.mark(seed.serial, "judge")  # it may have been waiting for this
+            return "final"
+        if task.kind == "on_time":
+            return (yield from self._on_time(seed, pairing, settled))
+        if task.kind == "count":
+            return (yield from self._count(seed, pairing))
+        return (yield from self._shifts(seed, pairing, settled))
 
-        if isinstance(found := result.found, Pair):
-            known = self.store.pairs.of(seed.serial).get(follow_up.partner)
+    def give_up(self, task: Task, has_unmeasured_data: bool) -> Steps[Progress]:
+        """Measure what there is, and call the rest `no_coverage`."""
+        if has_unmeasured_data:
+            yield from self.carry_out(task, settled=True)
+        pairs = self.store.pairs
+        if task.kind == "shifts":
+            shifts = pairs.shifts(task.serial, task.partner)
+            shifts.put("status", shifts["status"] == CODE["waiting"], CODE["no_coverage"])
+            pairs.save_shifts(task.serial, task.partner, shifts)
+            return "final"
+        pair = pairs.of(task.serial).get(task.partner)
+        if pair and pair.status == "waiting":
+            pairs.save(task.serial, task.partner, replace(pair, status="no_coverage"))
+        elif not has_unmeasured_data:
+            return "final"
+        # Now, so that a count that the verdict asks for finds the rates still there.
+        self.verdicts.judge(self.store.triggers.get(task.serial))
+        return "final"
+
+    def _on_time(self, seed: StoredTrigger, pairing: Pairing, settled: bool) -> Steps[Progress]:
+        measured = yield from self.partners[pairing].on_time(seed, settled=settled)
+        if measured is None:
+            return "postponed"
+        known = self.store.pairs.of(seed.serial).get(pairing.partner)
+        pair = known.updated(measured.found) if known else measured.found
+        if known and known.excerpt and pair is measured.found:  # that count was of another SNR
+            self.agenda.close(Task(seed.serial, pairing.partner, "count"))
+        self.store.pairs.save(seed.serial, pairing.partner, pair)
+        self.store.triggers.mark(seed.serial, "judge")
+        return "final" if measured.final else "partial"
+
+    def _count(self, seed: StoredTrigger, pairing: Pairing) -> Steps[Progress]:
+        pair = self.store.pairs.of(seed.serial)[pairing.partner]
+        count = yield from self.rankers[pairing].count(seed, pair)
+        pair = self.store.pairs.of(seed.serial)[pairing.partner]  # it may have been judged since
+        # If old rates have been deleted meanwhile, the earlier count knew more.
+        is_better = pair.count is None or count.samples >= pair.count.samples
+        if is_better or (count.enough and count.samples):
             self.store.pairs.save(
-                seed.serial, follow_up.partner, known.updated(found) if known else found
+                seed.serial, pairing.partner, replace(pair, count=count, score=None)
             )
             self.store.triggers.mark(seed.serial, "judge")
-        else:
-            self.store.pairs.save_shifts(seed.serial, follow_up.partner, found)
-        if result.final:
-            self.store.tasks.close(follow_up)
-        else:
-            self.store.tasks.rest(follow_up)
+        return "final" if count.enough else "partial"
 
-    def give_up(self, follow_up: Task, unmeasured: bool) -> None:
-        """Measure what there is, and call the rest `no_coverage`."""
-        if unmeasured:
-            self.measure(follow_up, settled=True)
-        if follow_up.shifted:
-            shifts = self.store.pairs.shifts(follow_up.serial, follow_up.partner)
-            shifts["status"][shifts["status"] == CODE["waiting"]] = CODE["no_coverage"]
-            self.store.pairs.save_shifts(follow_up.serial, follow_up.partner, shifts)
-            return
-        pair = self.store.pairs.of(follow_up.serial).get(follow_up.partner)
-        if pair and pair.status == "waiting":
-            self.store.pairs.save(
-                follow_up.serial, follow_up.partner, replace(pair, status="no_coverage")
-            )
-        elif not unmeasured:
-            return
-        # Now, while the rates are still there to be sampled.
-        self.verdicts.judge(self.store.triggers.get(follow_up.serial))
+    def _shifts(self, seed: StoredTrigger, pairing: Pairing, settled: bool) -> Steps[Progress]:
+        partner = self.partners[pairing]
+        measured = yield from partner.shifted(seed, self.rules.shifts, settled=settled)
+        if measured is None:
+            return "postponed"
+        self.store.pairs.save_shifts(seed.serial, pairing.partner, measured.found)
+        return "final" if measured.final else "partial"

@@ -11,7 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from pjoint.engine.repeats import is_repeat, located_beside
-from pjoint.partners.triggers.matching import comparable_positions
+from pjoint.partners.matching import comparable_positions
 from pjoint.settings.rules import Rules
 from pjoint.sky import positions
 from pjoint.state.store import Store
@@ -104,14 +104,14 @@ class Grouping:
     def _standing(self, serial: int) -> Standing | None:
         if serial not in self._alerts:
             seen = (sighting.trigger for sighting in self._store.sightings.of(serial))
-            events = (self._store.triggers.get(each) for each in seen if each is not None)
-            known = {e.serial: e for e in events if e.trigger.stream in self._rules.streams}
+            members = (self._store.triggers.get(each) for each in seen if each is not None)
+            known = {m.serial: m for m in members if m.trigger.stream in self._rules.streams}
             self._alerts[serial] = None
             if seed := known.get(serial):
                 located: list[StoredTrigger] = []
-                for event in known.values():
-                    if event.trigger.position and _all_agree([event], located, self._rules):
-                        located.append(event)
+                for member in known.values():
+                    if member.trigger.position and _all_agree([member], located, self._rules):
+                        located.append(member)
                 self._alerts[serial] = Standing(seed, list(known.values()), located)
         return self._alerts[serial]
 
@@ -127,17 +127,15 @@ class Grouping:
         own = {t.serial: t for alert in alerts for t in alert.triggers}
         beside = located_beside(own.values(), self._rules, self._store.triggers)
         known, streams = (own | {t.serial: t for t in beside}).values(), self._rules.streams
-        # A map counts as the circle that an alert would carry: around one of two arcs, it is huge.
-        ranked = (
-            (
-                -positions.sharpness(place, streams[event.trigger.stream].systematic_deg),
-                _key(event),
-                event,
-            )
-            for event in known
-            if (place := event.trigger.position)
-        )
-        return [event for *_, event in sorted(ranked)]
+
+        def bluntness(stored: StoredTrigger) -> float:
+            """A map counts as the circle that an alert would carry: around two arcs, it is huge."""
+            assert stored.trigger.position
+            systematic_deg = streams[stored.trigger.stream].systematic_deg
+            return -positions.sharpness(stored.trigger.position, systematic_deg)
+
+        located = (stored for stored in known if stored.trigger.position)
+        return sorted(located, key=lambda stored: (bluntness(stored), _key(stored)))
 
 
 def _all_agree(some: list[StoredTrigger], others: list[StoredTrigger], rules: Rules) -> bool:
@@ -150,6 +148,6 @@ def _all_agree(some: list[StoredTrigger], others: list[StoredTrigger], rules: Ru
     return True
 
 
-def _key(event: StoredTrigger) -> tuple[str, str]:
+def _key(stored: StoredTrigger) -> tuple[str, str]:
     """Orders triggers whatever their order of arrival."""
-    return event.trigger.stream, event.trigger.id
+    return stored.trigger.stream, stored.trigger.id

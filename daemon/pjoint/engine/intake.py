@@ -1,4 +1,4 @@
-"""A message's way in: check it, store it, and make the follow-ups that it affects due."""
+"""A message's way in: check it, store it, and make the tasks that it affects due."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from itertools import product
 
 from msgspec import structs
 
+from pjoint.engine.agenda import Agenda
 from pjoint.engine.repeats import REPEAT_PADDING_S, same_instrument, streams_beside
 from pjoint.partners.registry import Partners
 from pjoint.rates.rings import Rates
@@ -38,6 +39,7 @@ class Intake:
     store: Store
     rates: Mapping[str, Rates]
     partners: Partners
+    agenda: Agenda
 
     def add_rates(self, block: RateBlock, now_s: float) -> None:
         _refuse_future(block.stop_s, now_s)
@@ -48,7 +50,7 @@ class Intake:
             )
 
     def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[StoredTrigger]:
-        """Gives the states of the events that changed, old and new."""
+        """Gives the states of the trigger, old and new, if it has changed."""
         if (stream := self.rules.streams.get(report.stream)) is None:
             known = ", ".join(self.rules.streams)
             raise BadMessage(f"the settings have no stream {report.stream!r}, only {known}")
@@ -97,8 +99,8 @@ class Intake:
     def _schedule(self, seed: StoredTrigger, pairing: Pairing, shifted: bool, now_s: float) -> None:
         if self.rules.shifts or not shifted:
             reach_s = self.partners[pairing].reach_s(seed.duration_s, self.rules.shifts * shifted)
-            follow_up = Task(seed.serial, pairing.partner, shifted)
-            self.store.tasks.open(follow_up, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
+            task = Task(seed.serial, pairing.partner, "shifts" if shifted else "on_time")
+            self.agenda.open(task, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
 
     def _is_spared(self, trigger: Trigger) -> bool:
         """When there is no room to wait, only the flooding stream's new seeds are refused."""

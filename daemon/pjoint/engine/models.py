@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from pjoint.partners.registry import statistic_of
-from pjoint.partners.snrs import column_of
+from pjoint.partners.registry import method_of
 from pjoint.settings import PAPER
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.statistics.registry import column_of
 from pjoint_models import store
 from pjoint_models.model import Model
 from pjoint_models.versions import Versions
@@ -17,7 +17,7 @@ def model_of(pairing: Pairing, rules: Rules, versions: Versions | None = None) -
     if model is None and pairing.model:
         model = store.shipped() if pairing.model == PAPER else store.load(Path(pairing.model))
     if model:
-        statistic = statistic_of(pairing, rules, column_of(model.statistic))
+        statistic = method_of(pairing, rules, column_of(model.statistic))
         model.require(pairing.seed, pairing.partner, statistic)
     return model
 

@@ -3,8 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-import numpy as np
-
 from pjoint.engine.background import Background, recent_seeds, summarise
 from pjoint.engine.tally import Totals, tally, vetoed_shifts
 from pjoint.partners.registry import Partners
@@ -76,7 +74,7 @@ class Monitor:
         shifts = vetoed_shifts(self._store, seed, pairing.partner)
         counts = tally(seed, pair, shifts, self._models.get(pairing.name))
         # An empty tally is kept if a model of the other statistic might fill it.
-        if counts.any() or not np.isnan([shifts["partner_snr"], shifts["search_snr"]]).all():
+        if counts.any() or shifts.has_snr.any():
             return StoredTally(counts.tobytes(), self._version(pairing))
         return StoredTally()
 

@@ -10,11 +10,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pjoint.partners.snrs import column_of, on_time_snr, shifted_snrs
 from pjoint.state.store import Store
+from pjoint.statistics.registry import column_of
 from pjoint.values.arrays import Floats
-from pjoint.values.pairs import CODE, VETO_S, Pair, Shifts
+from pjoint.values.findings import PAPER
+from pjoint.values.pairs import Pair
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.shifts import VETO_S, Shifts
+from pjoint.values.status import CODE
 from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.messages import MAX_DURATION_S
 from pjoint_models.model import Model
@@ -37,7 +40,7 @@ _UNMEASURED = np.array([CODE["waiting"], CODE["no_coverage"], CODE["vetoed"]])
 def vetoed_shifts(store: Store, seed: StoredTrigger, partner: str) -> Shifts:
     """A seed's shifts, with those that land on a confident burst marked."""
     shifts = store.pairs.shifts(seed.serial, partner)
-    if (measured := _measured(shifts["status"]) | ~np.isnan(shifts["search_snr"])).any():
+    if (measured := _measured(shifts["status"]) | shifts.has_snr).any():
         times_s = seed.centre_s + shifts["shift_s"].astype(float)
         margin_s = MAX_DURATION_S + VETO_S
         for centre_s, duration_s in store.triggers.bursts(
@@ -54,17 +57,19 @@ def tally(seed: StoredTrigger, pair: Pair | None, shifts: Shifts, model: Model |
     rows = [
         (
             np.array([CODE[pair.status if pair else "waiting"]]),
-            np.array([on_time_snr(pair, column)]),
+            np.array([pair.snr(column) if pair else np.nan]),
         ),
-        (shifts["status"], shifted_snrs(shifts, column)),
+        (shifts["status"], shifts.snrs(column)),
     ]
     for row, (status, snr) in zip(counts.reshape(2, -1), rows, strict=True):
-        if column == "search_snr":
+        if column != PAPER:  # whose status that is; another statistic may need fewer rates
             status = np.where(np.isnan(snr), CODE["no_coverage"], CODE["scored"])
         _count(row, seed, status, snr, model)
     if pair and pair.status == "scored":
         counts[ON_TIME + UNSEARCHED] = 1 - counts[ON_TIME + SCORED]
-    counts[SHIFTED + PARTNER_RATE] = shifts["partner_rate_hz"][_measured(shifts["status"])].sum()
+    counts[SHIFTED + PARTNER_RATE] = np.nansum(
+        shifts["partner_rate_hz"][_measured(shifts["status"])]
+    )
     return counts
 
 

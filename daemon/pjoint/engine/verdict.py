@@ -7,14 +7,17 @@ from math import isnan
 
 from msgspec import structs
 
+from pjoint.engine.evidence import shows_burst
 from pjoint.engine.monitor import Monitor
 from pjoint.partners.registry import Partners
-from pjoint.partners.snrs import column_of, on_time_snr
+from pjoint.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.significance import scores
+from pjoint.significance.registry import Rankers
 from pjoint.state.store import Store
-from pjoint.state.tasks import Task
-from pjoint.values.pairs import VETO_S, Pair, Score
+from pjoint.statistics.registry import column_of
+from pjoint.values.pairs import Pair, Score
+from pjoint.values.shifts import VETO_S
 from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint_models.model import Model
 
@@ -26,49 +29,56 @@ class Verdicts:
     store: Store
     monitor: Monitor
     partners: Partners
-    below_model: dict[str, StoredTrigger] = field(
-        default_factory=dict
-    )  # each pairing's first such seed
+    rankers: Rankers
+    # Each pairing's first seed that was fainter than any that its model knows.
+    below_model: dict[str, StoredTrigger] = field(default_factory=dict)
 
     def judge(self, seed: StoredTrigger, *, afresh: bool = False) -> None:
         """Score a seed's pairs, and record why it does or does not alert.
 
-        Unless `afresh`, a score stands until its evidence changes, whatever model or thresholds
-        have come since.
+        A score stands until its evidence changes, whatever model, thresholds or pairings have come
+        since. So a change of settings retracts nothing.
         """
-        known = self.store.pairs.of(seed.serial)
-        pairings = self.rules.pairings_of(seed.trigger.stream)
-        pairs = {p: known[p.partner] for p in pairings if p.partner in known}
-        interval = seed.centre_s, seed.duration_s
-        barred = self._barred(seed)
-        if not barred and any(
-            pair.score and pair.score.passes and pair.measured_for != interval
-            for pair in pairs.values()
-        ):
-            self.store.triggers.mark(seed.serial, None)  # revised: judged when measured anew
-            return
-        for pairing, pair in pairs.items():
-            stands = pair.score and pair.scored_for == seed.trigger.snr and not afresh
-            if pair.status == "scored" and pair.measured_for == interval and not stands:
-                pairs[pairing] = self._score(pairing, seed, pair)
-            self.store.pairs.save(seed.serial, pairing.partner, pairs[pairing])
+        pairs, is_settled = self.store.pairs.of(seed.serial), True
+        is_whole = True
+        for pairing in self.rules.pairings_of(seed.trigger.stream):
+            if (pair := pairs.get(pairing.partner)) is None:
+                is_whole = False
+                continue
+            stands = pair.score and pair.scored_for == seed.traits and not afresh
+            if pair.measured_for != (seed.centre_s, seed.duration_s):
+                is_settled &= not (pair.score and pair.score.passes)
+            elif pair.status == "scored" and not stands:
+                pair = self._scored(pairing, seed, pair)
+                if pair.score is None:
+                    self.store.tasks.open_count(seed.serial, pairing.partner, SAMPLING_REACH_S)
+                    is_settled = False
+            pairs[pairing.partner] = pair
+            self.store.pairs.save(seed.serial, pairing.partner, pair)
 
-        outcome = barred or _outcome(pairs.values(), is_whole=len(pairs) == len(pairings))
+        before, barred = self.store.triggers.verdict(seed.serial), self._barred(seed)
+        if before.outcome == "alert" and not (is_settled or barred):
+            # Its alert stands as it is until the work in hand is done, which has it judged again.
+            self.store.triggers.mark(seed.serial, None)
+            return
+        outcome = barred or _outcome(pairs.values(), is_whole=is_whole)
         significant = outcome == "alert" and any(
             pair.score and pair.score.significant for pair in pairs.values()
         )
-        if significant != self.store.triggers.verdict(seed.serial).significant:
+        if significant != before.significant:
             self.veto_again(seed)
         self.store.triggers.save_verdict(seed.serial, outcome, significant)
+        self.store.results.mark_due(seed.serial)
 
-    def _score(self, pairing: Pairing, seed: StoredTrigger, pair: Pair) -> Pair:
+    def _scored(self, pairing: Pairing, seed: StoredTrigger, pair: Pair) -> Pair:
+        """It has no score if it needs a count first."""
         model, alerts = self.models.get(pairing.name), self.rules.alerts
-        snr = on_time_snr(pair, column_of(model.statistic if model else None))
+        snr = pair.snr(column_of(model.statistic if model else None))
         if model and isnan(snr) and pair.score and pair.score.p_joint is not None:
             return pair  # an earlier model scored it, by a statistic that this one does not read
         if not model or seed.trigger.snr is None or isnan(snr):
-            pair, score = self._count(pairing, seed, pair)
-            return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
+            pair, counted = self._count(pairing, seed, pair)
+            return structs.replace(pair, score=counted, scored_for=seed.traits)
 
         score = scores.by_model(model, seed.trigger.snr, snr, alerts)
         if score.below_model:
@@ -77,18 +87,20 @@ class Verdicts:
             loud = scores.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
             if loud and not score.significant:
                 pair, counted = self._count(pairing, seed, pair)
+                if counted is None:
+                    return structs.replace(pair, score=None)
                 score = scores.despite_model(score, counted)
-            elif peak.vetoed and not self.partners[pairing].shows_burst(pair):
+            elif peak.vetoed and not shows_burst(pair):
                 score = structs.replace(score, significant=False)  # the model scored an artefact
-        return structs.replace(pair, score=score, scored_for=seed.trigger.snr)
+        return structs.replace(pair, score=score, scored_for=seed.traits)
 
-    def _count(self, pairing: Pairing, seed: StoredTrigger, pair: Pair) -> tuple[Pair, Score]:
+    def _count(
+        self, pairing: Pairing, seed: StoredTrigger, pair: Pair
+    ) -> tuple[Pair, Score | None]:
         shifted_rate_hz = self.monitor.background(pairing, seed.world).partner_rate_hz
-        ranking = self.partners[pairing].rank(seed, pair, shifted_rate_hz)
-        if ranking.improves_within_s:
-            follow_up = Task(seed.serial, pairing.partner, shifted=False)
-            self.store.tasks.widen(follow_up, ranking.improves_within_s)
-        return ranking.pair, scores.by_rate(ranking, self.rules.alerts)
+        if ranking := self.rankers[pairing].rank(seed, pair, shifted_rate_hz):
+            return ranking.pair, scores.by_rate(ranking, self.rules.alerts)
+        return pair, None
 
     def _barred(self, seed: StoredTrigger) -> Outcome | None:
         """Why it may not alert, whatever its pairs show."""
@@ -115,6 +127,8 @@ def _outcome(pairs: Collection[Pair], *, is_whole: bool) -> Outcome:
     statuses = {pair.status for pair in pairs}
     if any(pair.score and pair.score.passes for pair in pairs):
         return "alert"
+    if any(pair.status == "scored" and not pair.score for pair in pairs):
+        return "waiting"  # for its count
     if "scored" in statuses:
         return "below_threshold"
     if "waiting" in statuses or not is_whole:

@@ -44,6 +44,7 @@ class Publisher:
     """The thread that delivers, in order, and never gives up.
 
     `shortened` gives what may stand in for a message that is too large, longest first.
+    An `optional` topic is one that the operator need not have made.
     """
 
     def __init__(
@@ -53,7 +54,10 @@ class Publisher:
         marks: dict[Partition, Offset],
         doubt_up_to: int,
         shortened: Callable[[bytes], Iterable[bytes]],
+        *,
+        optional: bool = False,
     ) -> None:
+        self._log_fault = log.warning if optional else log.error
         self.messages: SimpleQueue[list[Outgoing]] = SimpleQueue()
         self.receipts: SimpleQueue[Receipt] = SimpleQueue()
         self.fault: str | None = None
@@ -148,7 +152,7 @@ class Publisher:
     def _complain(self, fault: str | None) -> None:
         if fault and gist(fault) != gist(self.fault or ""):
             problem = f"cannot publish to {self._topic}: {fault}"
-            log.error("delivery_failed", problem=problem, action="retrying")
+            self._log_fault("delivery_failed", problem=problem, action="retrying")
         self.fault = fault
 
     def _note_published(self, messages: list[Outgoing]) -> None:

@@ -5,7 +5,7 @@ asked for. A wild timestamp or a long backlog costs a read, never data.
 """
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 from pjoint.rates.page import EMPTY, PAGE_BINS, Curve, Page, PageKey
@@ -30,14 +30,15 @@ class PageCache:
         self._unsaved: set[PageKey] = set()
         self.curves = store.curves(partner)  # no others have any page
 
-    def between(self, curve: Curve, first: int, last: int) -> list[tuple[int, Page]]:
+    def between(self, curve: Curve, first: int, last: int) -> Iterator[tuple[int, Page]]:
         """The pages that exist of these numbers, each with its own."""
         if curve not in self.curves:
-            return []
+            return
         numbers = {n for n in range(first, last + 1) if (curve, n) in self._held}
         if len(numbers) <= last - first:
             numbers.update(self._store.numbers(curve, first, last))
-        return [(number, self.get(PageKey(curve, number))) for number in sorted(numbers)]
+        for number in sorted(numbers):
+            yield number, self.get(PageKey(curve, number))
 
     def get(self, key: PageKey) -> Page:
         if page := self._held.get(key):

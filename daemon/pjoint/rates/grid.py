@@ -24,7 +24,7 @@ class Trace:
     any_arrived: Mask
     native: Mask
     channel_count: int
-    channels_as: Callable[[int], Counts]
+    channels_as: Callable[[int, slice], Counts]  # so many channels, of some of the grid's bins
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +61,9 @@ class BinGrid:
         arrived = ~np.isnan(counts)
         counts[counts == DEAD] = np.nan
 
-        def channels_as(count: int) -> Counts:
+        def channels_as(count: int, part: slice) -> Counts:
             empty = np.full((self.size, count), np.nan, np.float32)
-            return self._laid_out(bins, bins.channels_as(count), empty)
+            return self._laid_out(bins, bins.channels_as(count), empty)[part]
 
         return Trace(counts, arrived, arrived, arrived, bins.channel_count, channels_as)
 

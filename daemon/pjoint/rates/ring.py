@@ -3,6 +3,7 @@
 Bins that start within half a bin of each other are the same bin.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -58,8 +59,10 @@ class Ring:
 
     def bins(self, start_s: float, stop_s: float) -> Bins | None:
         """Those that start between two times, to half a bin; None if there are none."""
-        first, last = (to_ticks(s, self.bin_width_s) // _HALF_BIN for s in (start_s, stop_s))
-        return self._read(first * _HALF_BIN, (last + 1) * _HALF_BIN)
+        return self._read(*self._ticks(start_s, stop_s))
+
+    def has_bins(self, start_s: float, stop_s: float) -> bool:
+        return any(self._parts(*self._ticks(start_s, stop_s)))
 
     def window(self, start_s: float, stop_s: float) -> Window | None:
         """The bins that start between two times, or None if not one of them has arrived."""
@@ -68,20 +71,25 @@ class Ring:
         grid = BinGrid.through(bins.starts, self.bin_width_s, start_s, stop_s)
         return Window.of(grid, {self.curve.detector: grid.trace(bins)})
 
-    def _read(self, first: int, stop: int) -> Bins | None:
-        bases, parts = [], []
-        for number, page in self.pages.between(
-            self.curve, first // PAGE_TICKS, (stop - 1) // PAGE_TICKS
-        ):
+    def _ticks(self, start_s: float, stop_s: float) -> tuple[int, int]:
+        first, last = (to_ticks(s, self.bin_width_s) // _HALF_BIN for s in (start_s, stop_s))
+        return first * _HALF_BIN, (last + 1) * _HALF_BIN
+
+    def _parts(self, first: int, stop: int) -> Iterator[tuple[int, Page]]:
+        """What each page holds between two ticks, with the tick at which that page begins."""
+        numbers = first // PAGE_TICKS, (stop - 1) // PAGE_TICKS
+        for number, page in self.pages.between(self.curve, *numbers):
             base, part = number * PAGE_TICKS, page
             if first > base or stop < base + PAGE_TICKS:
                 ends = np.array([max(first - base, 0), min(stop - base, PAGE_TICKS)], np.int32)
                 part = page[slice(*page.starts.searchsorted(ends))]
             if len(part.starts):
-                bases.append(base)
-                parts.append(part)
-        if not parts:
+                yield base, part
+
+    def _read(self, first: int, stop: int) -> Bins | None:
+        if not (found := list(self._parts(first, stop))):
             return None
+        bases, parts = zip(*found, strict=True)
         starts, at = np.concatenate([part.starts for part in parts], dtype=np.int64), 0
         for base, part in zip(bases, parts, strict=True):
             starts[at : at + len(part.starts)] += base

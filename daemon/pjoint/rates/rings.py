@@ -1,12 +1,12 @@
 """One instrument's rates: a ring for each world, bin width and detector."""
 
-from collections.abc import Hashable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from pjoint.logs import log
 from pjoint.rates.cache import PageCache, PageStore
+from pjoint.rates.derived import Derived
 from pjoint.rates.grid import BinGrid, common_starts
 from pjoint.rates.page import BIN_TICKS, DEAD, Counts, Curve, PageKey, Ticks, to_ticks
 from pjoint.rates.ring import Ring
@@ -33,7 +33,7 @@ class Rates:
         self._channel_count = len(source.channel_edges_kev[1:])  # 0 if the settings do not say
         self._store, self._pages = store, PageCache(name, span_s, store)
         self._counts_met: set[int] = set()
-        self.derived: dict[Hashable, Any] = {}  # for results of any kind; emptied when rates change
+        self.derived = Derived()
 
     def insert(self, block: RateBlock) -> bool:
         """Add a block, and say whether any of it was new."""
@@ -45,7 +45,7 @@ class Rates:
             channels = np.where(live[:, None], channels, np.float32(np.nan))
         ring = self.ring(world_of(block.tense), width_s, block.detector)
         if changed := ring.insert(block.start_s, counts, channels):
-            self.derived.clear()
+            self._note_change(block.start_s, block.stop_s)
         return changed
 
     def may_have(self, world: World, width_s: float) -> bool:
@@ -53,10 +53,19 @@ class Rates:
         held_s = {curve.bin_width_s for curve in self._pages.curves if curve.world == world}
         return bool(held_s) if self.source.splice_widths else width_s in held_s
 
+    def has_bins(self, world: World, width_s: float, start_s: float, stop_s: float) -> bool:
+        """Whether a window between these times is worth reading, which costs far more."""
+        finer_s = [w for w in self.widths_s if w < width_s and self.source.splice_widths]
+        return any(
+            self.ring(world, each_s, detector).has_bins(start_s, stop_s)
+            for each_s in (width_s, *finer_s)
+            for detector in self._detectors
+        )
+
     def detectors_in(self, world: World, width_s: float, start_s: float, stop_s: float) -> int:
         """How many have bins of just this width there."""
         rings = (self.ring(world, width_s, detector) for detector in self._detectors)
-        return sum(bool(ring.bins(start_s, stop_s)) for ring in rings)
+        return sum(ring.has_bins(start_s, stop_s) for ring in rings)
 
     def window(self, world: World, width_s: float, start_s: float, stop_s: float) -> Window | None:
         """The detectors that have bins this fine between two times; None if there are none.
@@ -97,10 +106,14 @@ class Rates:
     def forget(self, key: PageKey) -> None:
         """Drop a page that the store has dropped."""
         self._pages.forget(key)
-        self.derived.clear()
+        self._note_change(*key.span_s)
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         return self._store.live_s(self.name, world, start_s, stop_s)
+
+    def _note_change(self, start_s: float, stop_s: float) -> None:
+        spill_s = self.widths_s[-1]  # a window reads the coarse bins that overlap its ends
+        self.derived.note_change(start_s - spill_s, stop_s + spill_s)
 
     def _channels_of(self, block: RateBlock) -> Counts | None:
         """None if they are not the channels of the settings: then only their sum is of use."""

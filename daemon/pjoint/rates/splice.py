@@ -37,12 +37,25 @@ class _Source:
         shares = ((pieces_s - starts_s[rows]) / lengths_s[rows]).clip(0, 1)
         return cls(bins, into, rows, np.rint(shares * _STEPS) / _STEPS)
 
-    def add(self, values: Counts | Mask, totals: Floats) -> None:
-        """Add the part of `values`, a row a bin, that falls in each of the grid's bins."""
-        before = np.cumsum(values, axis=0, dtype=float) - values
-        cumulative = before[self.rows] + self.shares[:, :, None] * values[self.rows]
-        for column, parts in enumerate((cumulative[1] - cumulative[0]).T):
-            totals[:, column] += np.bincount(self.into, parts, len(totals))
+    def within(self, part: slice) -> "_Source | None":
+        """The pieces that fall in some of the grid's bins, which then count from the first."""
+        pieces = slice(*self.into.searchsorted([part.start, part.stop]))
+        if pieces.start == pieces.stop:
+            return None
+        into = self.into[pieces] - part.start
+        return _Source(self.bins, into, self.rows[:, pieces], self.shares[:, pieces])
+
+    @property
+    def used(self) -> slice:
+        """The bins from which any piece is taken."""
+        return slice(int(self.rows[0, 0]), int(self.rows[1, -1]) + 1)
+
+    def add(self, values: Counts | Floats | Mask, totals: Floats) -> None:
+        """Add the part of `values`, one for each `used` bin, that falls in each bin of the grid."""
+        rows = self.rows - self.used.start
+        own = values[rows]
+        up_to_edges = (np.cumsum(values, dtype=float)[rows] - own) + self.shares * own
+        totals += np.bincount(self.into, up_to_edges[1] - up_to_edges[0], len(totals))
 
 
 def spliced(grid: BinGrid, own: Trace | None, others: Iterable[Ring]) -> Trace | None:
@@ -60,28 +73,32 @@ def spliced(grid: BinGrid, own: Trace | None, others: Iterable[Ring]) -> Trace |
     if not (widths and (sources := _sources(widths, edges_s, ~held))):
         return own
 
-    seconds = np.zeros((grid.size, 3))  # that have arrived, are live, and are from coarser bins
-    counts = np.zeros((grid.size, 1))
+    # For each of the grid's bins: the time that has arrived, is live, and is from coarser bins.
+    arrived_s, live_s, coarse_s, counts = np.zeros((4, grid.size))
     for source in sources:
-        width_s, live = source.bins.bin_width_s, source.bins.counts >= 0
-        kinds = np.broadcast_arrays(True, live, width_s > grid.bin_width_s)
-        source.add(np.stack(kinds, axis=1) * width_s, seconds)
-        source.add(np.maximum(source.bins.counts, 0)[:, None], counts)
-    arrived_s, live_s, coarse_s = seconds.T
+        width_s, given = source.bins.bin_width_s, source.bins.counts[source.used]
+        source.add(np.full(len(given), width_s), arrived_s)
+        source.add((given >= 0) * width_s, live_s)
+        source.add(np.maximum(given, 0), counts)
+        if width_s > grid.bin_width_s:
+            source.add(np.full(len(given), width_s), coarse_s)
     least_s, slack_s = _LEAST_SHARE * grid.bin_width_s, sources[0].bins.bin_width_s / 2
     slack_s = min(slack_s, least_s)
     scale = grid.bin_width_s / np.where(live_s >= least_s, live_s, np.nan)
-    filled = (counts[:, 0] * scale).astype(np.float32).astype(float)
+    filled = (counts * scale).astype(np.float32).astype(float)
 
-    def channels_as(count: int) -> Counts:
-        totals = np.zeros((grid.size, count + 1))  # the last is of live bins without channels
-        for source in sources:
-            channels = source.bins.channels_as(count)
-            summed = np.isnan(channels[:, 0]) & (source.bins.counts >= 0)
-            source.add(np.column_stack([np.nan_to_num(channels), summed]), totals)
-        known = np.where(totals[:, -1] > 0, np.nan, scale)
-        channels = (totals[:, :-1] * known[:, None]).astype(np.float32)
-        return np.where(held[:, None], own.channels_as(count), channels) if own else channels
+    def channels_as(count: int, part: slice) -> Counts:
+        totals = np.zeros((count, part.stop - part.start))
+        only_summed = np.zeros(part.stop - part.start)  # from live bins that have no channels
+        for source in filter(None, (each.within(part) for each in sources)):
+            given = source.bins.channels_as(count)[source.used]
+            source.add(np.isnan(given[:, 0]) & (source.bins.counts[source.used] >= 0), only_summed)
+            for channel, total in zip(np.where(np.isnan(given), 0, given).T, totals, strict=True):
+                source.add(channel, total)
+        channels = (totals * np.where(only_summed > 0, np.nan, scale[part])).astype(np.float32).T
+        if own:
+            return np.where(held[part, None], own.channels_as(count, part), channels)
+        return channels
 
     any_arrived = held | (arrived_s >= least_s)
     return Trace(

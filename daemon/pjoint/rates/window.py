@@ -3,10 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pjoint.rates.grid import BinGrid, Trace
 from pjoint.rates.page import Counts
@@ -32,7 +30,7 @@ class Window:
     native: Mask  # arrived, and in no detector shared out from a coarser bin
     knot_bins: Floats  # with knot_times_s, the piecewise linear map from bin to start time
     knot_times_s: Floats
-    gather_channels: Callable[[], Counts | None]
+    gather_channels: Callable[[slice], Counts | None]  # of some bins, once they are asked for
 
     @classmethod
     def of(
@@ -41,14 +39,14 @@ class Window:
         """`complete` if no detector is lacking. `channels` is their number, if that is set."""
         each = list(traces.values())
 
-        def gather_channels() -> Counts | None:
+        def gather_channels(part: slice) -> Counts | None:
             if not (most := max(trace.channel_count for trace in each)):
                 return None
             if len(each) == 1:
-                return each[0].channels_as(channels or most)[:, None]
-            found = np.empty((grid.size, len(each), channels or most), np.float32)
+                return each[0].channels_as(channels or most, part)[:, None]
+            found = np.empty((part.stop - part.start, len(each), channels or most), np.float32)
             for at, trace in enumerate(each):
-                found[:, at] = trace.channels_as(channels or most)
+                found[:, at] = trace.channels_as(channels or most, part)
             return found
 
         if len(each) == 1:
@@ -78,7 +76,7 @@ class Window:
     @cached_property
     def channels(self) -> Counts | None:
         """[bin, detector, channel], also NaN where only a sum is known; None if it is all so."""
-        found = self.gather_channels()
+        found = self.gather_channels(slice(0, len(self.counts)))
         return None if found is None or np.isnan(found[:, :, 0]).all() else found
 
     def bin_at(self, times_s: Floats) -> Floats:
@@ -96,24 +94,18 @@ class Window:
         return np.interp(bins, self.knot_bins, self.knot_times_s)
 
     def cut(self, first: int, stop: int) -> "Window":
-        """Bins `first` to `stop`; any beyond this window have not arrived."""
-
-        def part(values: NDArray[Any], beyond: float = np.nan) -> NDArray[Any]:
-            inside = values[max(first, 0) : max(stop, 0)]
-            if len(inside) == stop - first:
-                return inside
-            padded = np.full((stop - first, *values.shape[1:]), beyond, values.dtype)
-            padded[max(-first, 0) :][: len(inside)] = inside
-            return padded
-
+        """Those of bins `first` to `stop` that this window has."""
+        first, stop = max(first, 0), min(stop, len(self.counts))
+        if stop - first == len(self.counts):
+            return self
         return Window(
-            part(self.counts),
+            self.counts[first:stop],
             self.detectors,
-            part(self.detector_counts),
-            part(self.arrived, False),
-            part(self.any_arrived, False),
-            part(self.native, False),
+            self.detector_counts[first:stop],
+            self.arrived[first:stop],
+            self.any_arrived[first:stop],
+            self.native[first:stop],
             self.knot_bins - first,
             self.knot_times_s,
-            lambda: None if self.channels is None else part(self.channels),
+            lambda part: self.gather_channels(slice(first + part.start, first + part.stop)),
         )

@@ -67,7 +67,7 @@ def check_brokers(settings: Settings, clusters: Clusters, state: Path) -> Iterat
             ever_read = {topic for topic, _ in found.offsets.all()}
     for subscription in subscriptions(clusters, settings.topics):
         yield from _check_input(subscription, ever_read)
-    yield from _check_output(clusters.output, settings.topics)
+    yield from _check_output(clusters.output, settings.topics, settings.results_topic)
 
 
 def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[CheckLine]:
@@ -88,13 +88,18 @@ def _check_input(subscription: Subscription, ever_read: set[str]) -> Iterator[Ch
         )
 
 
-def _check_output(connection: Connection, topics: Topics) -> Iterator[CheckLine]:
+def _check_output(
+    connection: Connection, topics: Topics, results: str | None
+) -> Iterator[CheckLine]:
     wanted = topics.alerts, topics.rejected, topics.heartbeat
-    view = Probe(connection, wanted).look()
+    view = Probe(connection, [*wanted, *filter(None, [results])]).look()
     yield _reached(connection, view.problem)
     if view.problem:
         return
     faults = unwritable(view)
+    if results and (faults.pop(results, None) or results not in view.topic_ids):
+        advice = "create and permit it, or set topics.results = false; alerts do not need it"
+        yield CheckLine("note", f"{results} is not found, or not permitted; {advice}")
     yield from (CheckLine("MEND", text) for text in in_words("publish to", faults))
     if missing := [topic for topic in wanted if topic not in {*view.topic_ids, *faults}]:
         advice = "create them, unless the broker makes topics on first use"

@@ -28,11 +28,12 @@ from pjoint.state.journal import FILE, Journal
 from pjoint.state.table import DiskError, StorageError
 from pjoint.values.provenance import RunProvenance
 from pjoint_handlers.alert import encode_alert
+from pjoint_handlers.result import encode_result
 from pjoint_handlers.timescale import clock_s
 
 IDLE_WAIT_S = 0.02
 COMMIT_EVERY_S = 0.25  # and at once for an alert
-BACKGROUND_SLICE_S = 0.002  # the shifted path starts no new seed after this long in one turn
+BACKGROUND_SLICE_S = 0.002  # the slow work takes no new step after this long in one turn
 FAREWELL_S = 5.0  # for unsent alerts; those left go out after the next start
 
 
@@ -74,6 +75,12 @@ class Daemon:
             own(closing(Outbox("alerts", topics.alerts, clusters.output, journal, metrics))),
             own(closing(Outbox("rejected", topics.rejected, clusters.output, journal, metrics))),
         ]
+        self._results: Outbox | None = None
+        if topic := settings.results_topic:
+            self._results = own(
+                closing(Outbox("results", topic, clusters.output, journal, metrics))
+            )
+            self._outboxes.append(self._results)
         self._status = own(
             closing(
                 Status(settings, clusters.output, journal, metrics, self._readers, self._outboxes)
@@ -115,7 +122,7 @@ class Daemon:
         else:  # each block makes a waiting seed's shifts due again, and looking is not free
             self._every(0.1, self._measure_background, now_s)
         self._every(0.1, self._tend, now_s)
-        self._every(COMMIT_EVERY_S, self._commit, now_s)
+        self._every(COMMIT_EVERY_S, self._commit_with_results, now_s)
         self._every(0.1 if self.health.problems else 0.5, self._report, now_s)
         self._every(2.0, self._review, now_s)
         self._pacing.hold_back(
@@ -151,6 +158,14 @@ class Daemon:
         self._background_busy = True
         while self._background_busy and not self._busy and monotonic() < deadline:
             self._background_busy = self._engine.step_background(self._pacing.settled_by_s, limit=1)
+
+    def _commit_with_results(self, now_s: float) -> None:
+        """Results wait for this periodic commit, so they never delay an alert's own."""
+        if self._results and (room := self._results.room):
+            for result in self._engine.publish_results(now_s, room, for_a_slice):
+                key, value = result.id.encode(), encode_result(result)
+                self._journal.unsent.enqueue("results", key, value, now_s)
+        self._commit(now_s)
 
     def _commit(self, _now_s: float) -> None:
         self._engine.flush()
@@ -189,9 +204,8 @@ class Daemon:
 
     def _start_engine(self) -> None:
         """From the journal's last commit."""
-        self._engine = Engine(
-            self._settings.rules, self._reloader.models, self._journal.store(), self._status.fault
-        )
+        rules, models, store = self._settings.rules, self._reloader.models, self._journal.store()
+        self._engine = Engine(rules, models, store, self._status.fault, timer=monotonic)
         self._status.show_science(self._engine)
         self._busy = self._background_busy = True
 
@@ -213,7 +227,10 @@ class Daemon:
 
     def _deliver_the_last(self) -> None:
         deadline = monotonic() + FAREWELL_S
-        self._commit(clock_s())
-        while monotonic() < deadline and not all(outbox.is_idle for outbox in self._outboxes):
+        self._commit_with_results(clock_s())
+        awaited = [
+            outbox for outbox in self._outboxes if self._status.is_expected_to_deliver(outbox)
+        ]
+        while monotonic() < deadline and not all(outbox.is_idle for outbox in awaited):
             sleep(0.02)
             self._commit(clock_s())

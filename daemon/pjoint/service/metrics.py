@@ -38,7 +38,7 @@ class Metrics:
         read = {"topic": (topics.triggers, topics.rates, *topics.notices, HEARTBEAT_TOPIC)}
         stream = {"stream": (*settings.streams, *settings.rates)}
         cluster = {"cluster": tuple(input_clusters)}
-        kind = {"kind": ("alerts", "rejected")}
+        kind = {"kind": ("alerts", "rejected", "results")}
 
         gauge("build_info", "Always 1.", version=(version("pjoint"),)).labels(
             version("pjoint")
@@ -105,6 +105,7 @@ class Metrics:
             buckets=(0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600),
             registry=self.registry,
         )
+        self.results_published = gauge("results_published", "1 while their topic takes results.")
         self.outbox = gauge("outbox_messages", "Messages not yet delivered.", **kind)
         self.outbox_age = gauge("outbox_age_seconds", "The wait of the oldest of those.", **kind)
 

@@ -8,6 +8,8 @@ from pjoint.service.metrics import Metrics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Kind
 
+_MOST_QUEUED = 2 * MOST_IN_FLIGHT  # so that the next are ready as soon as those are delivered
+
 
 class Outbox:
     """The loop's side of one output topic. None of its methods blocks."""
@@ -19,7 +21,9 @@ class Outbox:
         marks = {at: offset for at, offset in journal.offsets.all().items() if at[0] == topic}
         shortened = rejects.shortened if kind == "rejected" else lambda _: ()
         doubt_up_to = journal.unsent.backlog(kind)[1]
-        self._publisher = Publisher(topic, connection, marks, doubt_up_to, shortened)
+        self._publisher = Publisher(
+            topic, connection, marks, doubt_up_to, shortened, optional=kind == "results"
+        )
         self._handed = 0  # the serial of the last message given to the publisher
         self._in_flight = 0
         self._unrecorded: list[Receipt] = []
@@ -36,6 +40,11 @@ class Outbox:
     def wants_more(self) -> bool:
         """Whether messages may be waiting only for a commit to make room for them."""
         return self._in_flight == MOST_IN_FLIGHT and not self._publisher.receipts.empty()
+
+    @property
+    def room(self) -> int:
+        """How many more may be queued, for a kind whose messages can be composed later instead."""
+        return max(0, _MOST_QUEUED - self._journal.unsent.backlog(self.kind)[0])
 
     def record(self) -> None:
         """To be called before each commit: takes what was delivered out of the journal."""

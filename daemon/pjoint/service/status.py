@@ -47,9 +47,10 @@ class Status:
         self._drifting: set[str] = set()
         self._below_model: set[str] = set()
         self._beaten_s = 0.0
+        self._lacks_results_topic = False
         self._heartbeats = Heartbeats(output, settings.topics.heartbeat)
         topics, self._topics = settings.topics, TopicStatus(metrics)
-        written = topics.alerts, topics.rejected, topics.heartbeat
+        written = [topics.heartbeat, *(outbox.topic for outbox in outboxes)]
         self._output = Probe(output, written, needed=[topics.alerts]).start()
         metrics.ready.set_function(lambda: self.health.readiness()[0] == 200)
         for name, stream in settings.streams.items():
@@ -92,6 +93,7 @@ class Status:
         output, alerts = self._output.view, self._settings.topics.alerts
         unwritten = self._output_faults(output)
         unread = {topic: cause for each in self._readers for topic, cause in each.faults.items()}
+        self._show_results(unwritten.pop(self._settings.results_topic or "", None), output)
         if output.problem:  # which is cause enough for a lost heartbeat
             self._heartbeats.fault = None
         self._topics.show_faults(unread | ({} if output.problem else unwritten))
@@ -121,9 +123,23 @@ class Status:
             seed, advice = engine.below_model[name].trigger, "fit a model to these triggers"
             log.warning("seed_below_model", pairing=name, id=seed.id, snr=seed.snr, advice=advice)
 
+    def is_expected_to_deliver(self, outbox: Outbox) -> bool:
+        return not (outbox.kind == "results" and self._lacks_results_topic)
+
     def close(self) -> None:
         self._output.close()
         self._heartbeats.close()
+
+    def _show_results(self, fault: str | None, output: View) -> None:
+        """The results topic is optional, so its lack is said, but is no fault of the daemon."""
+        if (topic := self._settings.results_topic) is None or output.problem:
+            return
+        problem = fault or (None if topic in output.topic_ids else "the topic does not exist")
+        self._metrics.results_published.set(not problem)
+        if problem and not self._lacks_results_topic:
+            advice = "create it, or set topics.results = false; alerts are not affected"
+            log.warning("results_not_published", topic=topic, problem=problem, advice=advice)
+        self._lacks_results_topic = bool(problem)
 
     def _output_faults(self, view: View) -> dict[str, str]:
         """What the cluster says of each topic, or else what its last delivery met."""

@@ -1,7 +1,5 @@
 """What must hold between settings, each of which is valid by itself."""
 
-from msgspec import structs
-
 from pjoint.errors import UsageError
 from pjoint.settings.file import Settings
 from pjoint.settings.rules import Pairing
@@ -56,7 +54,9 @@ def _check_rates(settings: Settings) -> None:
 
 
 def _check_topics(settings: Settings) -> None:
-    *own, others = structs.astuple(settings.topics)
+    topics, others = settings.topics, settings.topics.notices
+    own = [topics.triggers, topics.rates, topics.alerts, topics.rejected, topics.heartbeat]
+    own += filter(None, [settings.results_topic])
     if len({*own, *others}) < len(own) + len(others):
         raise UsageError("each topic needs a name of its own")
     taken = {*own, *TOPICS, HEARTBEAT_TOPIC}

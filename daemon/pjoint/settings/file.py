@@ -9,6 +9,7 @@ from pjoint.settings.rules import Positive, Rules, Section, Topic
 from pjoint_handlers import notices
 
 PAPER = "paper"  # the name of the shipped model
+_RESULTS = "pjoint.results"
 
 
 class Cluster(Section, frozen=True, kw_only=True):
@@ -29,6 +30,7 @@ class Topics(Section, frozen=True, kw_only=True):
     rejected: Topic = "pjoint.rejected"
     heartbeat: Topic = "pjoint.heartbeat"
     notices: tuple[Topic, ...] = notices.TOPICS
+    results: Topic | Literal[False] = _RESULTS
 
 
 class Fetching(Section, frozen=True, kw_only=True):
@@ -54,6 +56,14 @@ class Settings(Rules, frozen=True, kw_only=True):
     max_waiting_seeds: Annotated[int, Meta(ge=1)] = 200_000
     heartbeat_s: Annotated[float, Meta(ge=0.1, le=86400)] = 10.0
     deaf_after_s: Annotated[float, Meta(ge=1, le=86400)] = 60.0
+
+    @property
+    def results_topic(self) -> str | None:
+        """None if results are turned off, or if earlier settings use that name for another job."""
+        topics = self.topics
+        taken = {topics.triggers, topics.rates, topics.alerts, topics.rejected, topics.heartbeat}
+        taken |= {*topics.notices, *(each.topic for each in self.unified_topics)}
+        return None if topics.results == _RESULTS and _RESULTS in taken else topics.results or None
 
     @property
     def rules(self) -> Rules:

@@ -145,3 +145,12 @@ class Rules(Section, frozen=True, kw_only=True):
 
     def pairings_of(self, stream: str) -> list[Pairing]:
         return [pairing for pairing in self.pairings if pairing.seed == stream]
+
+    def pairing(self, seed: str, partner: str) -> Pairing | None:
+        """None if the settings have changed since such a pair was stored."""
+        return next((each for each in self.pairings_of(seed) if each.partner == partner), None)
+
+    def instrument_of(self, name: str) -> str:
+        """Of a stream or of rates. One that the settings no longer have goes by its own name."""
+        source = self.streams.get(name) or self.rates.get(name)
+        return source.instrument if source else name

@@ -3,8 +3,8 @@
 from msgspec import structs
 from scipy.special import ndtr
 
-from pjoint.partners.interface import Ranking
 from pjoint.settings.rules import Alerting, Stream
+from pjoint.significance.interface import Ranking
 from pjoint.values.pairs import Score
 from pjoint.values.rounding import published_p_joint, up
 from pjoint_models.contents import YEAR_S

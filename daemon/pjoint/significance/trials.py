@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
-from pjoint.engine.evidence import Evidence
-from pjoint.partners.registry import Partners
 from pjoint.settings.rules import Rules
+from pjoint.significance.registry import Rankers
+from pjoint.values.pairs import Evidence
 from pjoint.values.rounding import HIGHEST_P_JOINT, up
 from pjoint.values.triggers import StoredTrigger
 from pjoint_models.contents import YEAR_S
@@ -17,7 +17,7 @@ from pjoint_models.model import Model
 class Trials:
     rules: Rules
     models: Mapping[str, Model]
-    partners: Partners
+    rankers: Rankers
 
     def event_far_hz(self, seed: StoredTrigger, evidence: list[Evidence], far_hz: float) -> float:
         """Each way adds the rate at which it gives false alerts that claim `far_hz` or less.
@@ -29,9 +29,11 @@ class Trials:
 
     def _ways_hz(self, seed: StoredTrigger, evidence: Evidence, far_hz: float) -> Iterator[float]:
         """A pair can pass by its counted rate, by its model, or by either."""
-        (pairing, pair, score), alerts = evidence, self.rules.alerts
+        (partner, pair, score), alerts = evidence, self.rules.alerts
+        if (pairing := self.rules.pairing(seed.trigger.stream, partner)) is None:
+            return
         most_hz = min(far_hz, alerts.far_per_year / YEAR_S)
-        if not (counted_hz := self.partners[pairing].accidents_hz(seed, pair, most_hz)):
+        if not (counted_hz := self.rankers[pairing].accidents_hz(seed, pair, most_hz)):
             return
         model = self.models.get(pairing.name)
         is_modelled = score.p_joint is not None if pair.score else seed.trigger.snr is not None

@@ -2,7 +2,7 @@
 
 from sqlite3 import Connection
 
-_LEFT_BEHIND = {"facts", "models", "offsets", "outbox", "pages", "sightings", "watches"}
+_LEFT_BEHIND = {"facts", "models", "offsets", "outbox", "pages", "results", "sightings", "tasks"}
 _TABLES = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
 
 
@@ -15,4 +15,4 @@ def copy_findings(source: Connection, empty: Connection) -> None:
         names = [name for name, *_ in rows.description]
         places = ", ".join("?" * len(names))
         empty.executemany(f"INSERT INTO {table} ({', '.join(names)}) VALUES ({places})", rows)
-    empty.execute("UPDATE events SET alert = NULL, todo = 'judge' WHERE alert IS NOT NULL")
+    empty.execute("UPDATE triggers SET alert = NULL, todo = 'judge' WHERE alert IS NOT NULL")

@@ -148,22 +148,29 @@ def require_sqlite() -> None:
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     require_sqlite()
-    # Opening a database can write to it. So its header is read first, as bytes.
-    header = b""
-    if path.exists():
-        with path.open("rb") as file:
-            header = file.read(64)
-    if header and not header.startswith(b"SQLite format 3\0"):
-        raise UsageError(f"{path} is damaged, or no journal; restore it from a backup")
-    _require_format(path, int.from_bytes(header[60:]))
     uri = f"{path.resolve().as_uri()}?mode="
     try:
-        if Path(f"{path}-wal").exists():  # a crash can leave the latest header there
-            with closing(sqlite3.connect(uri + "ro", uri=True)) as db:
-                _require_format(path, format_of(db))
+        if path.exists():
+            _require_format(path, _format_untouched(path, uri))
         return sqlite3.connect(uri + mode, uri=True, isolation_level=None, cached_statements=256)
     except sqlite3.Error as error:
+        if error.sqlite_errorname == "SQLITE_NOTADB":
+            raise UsageError(
+                f"{path} is damaged, or no journal; restore it from a backup"
+            ) from None
         raise Failure(f"{path}: {error}") from error
+
+
+def _format_untouched(path: Path, uri: str) -> int:
+    """Read the format without writing, since the journal may be a newer pjoint's.
+
+    Only SQLite may ever open this file. Closing any other handle on it would drop the POSIX locks
+    of every connection in this process, and another reader could then delete the write-ahead log.
+    """
+    # A log may hold a newer header than the file. `immutable` keeps a log from being made.
+    how = "ro" if Path(f"{path}-wal").exists() else "ro&immutable=1"
+    with closing(sqlite3.connect(uri + how, uri=True)) as db:
+        return format_of(db)
 
 
 def _up_to_date(db: sqlite3.Connection) -> sqlite3.Connection:

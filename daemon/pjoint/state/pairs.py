@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from isal import isal_zlib
 from msgspec import json
 
 from pjoint.rates.rings import SAMPLING_REACH_S
 from pjoint.settings.rules import Pairing
 from pjoint.state.schema import HAS_LOUD_SAMPLES
 from pjoint.state.table import SqlTable
-from pjoint.values.pairs import SHIFT, Pair, Shifts
+from pjoint.values.pairs import Pair
+from pjoint.values.shifts import Shifts
 from pjoint.values.triggers import StoredTrigger, World
 
 _decode_pair = json.Decoder(Pair).decode
 
 _TALLIES = """
-    FROM events CROSS JOIN pairs USING (serial)
+    FROM triggers CROSS JOIN pairs USING (serial)
     WHERE stream = ? AND world = ? AND partner = ? AND tally IS NOT NULL
 """
 
@@ -25,12 +25,6 @@ _TALLIES = """
 class StoredTally(NamedTuple):
     counts: bytes | None = None
     model_version: str | None = None
-
-
-def packed(shifts: Shifts) -> bytes:
-    """Most shifts of most pairings meet nothing, and their rows are nearly alike."""
-    stored: bytes = isal_zlib.compress(shifts.tobytes(), 1)
-    return stored
 
 
 class Pairs(SqlTable):
@@ -44,35 +38,41 @@ class Pairs(SqlTable):
             " VALUES (?1, ?2, ?3, ?4, ?5, ?3 NOT IN ('waiting', 'no_coverage'))"
             " ON CONFLICT DO UPDATE SET status = ?3, partner_serial = ?4, pair = ?5,"
             " stale = stale OR excluded.stale OR shifts IS NOT NULL",
-            (serial, partner, pair.status, pair.partner_serial, json.encode(pair)),
+            (
+                serial,
+                partner,
+                pair.status,
+                pair.coincidence and pair.coincidence.serial,
+                json.encode(pair),
+            ),
         )
 
     def with_loud_samples(self, burst: StoredTrigger) -> list[tuple[int, str, Pair]]:
         """The pairs that have this burst among the few samples that reached their SNR."""
         rows = self.db.execute(
             "SELECT serial, partner, pair, centre_s FROM pairs INDEXED BY pairs_with_loud_samples"
-            f" CROSS JOIN events USING (serial) WHERE {HAS_LOUD_SAMPLES}"
+            f" CROSS JOIN triggers USING (serial) WHERE {HAS_LOUD_SAMPLES}"
             " AND world = ? AND abs(centre_s - ?) < ?",
             (burst.world, burst.centre_s, 2 * SAMPLING_REACH_S),
         )
         return [
             (serial, partner, pair)
             for serial, partner, body, centre_s in rows
-            if (chance := (pair := _decode_pair(body)).chance)
-            and chance.landing_on(burst.centre_s - centre_s, burst.duration_s).any()
+            if (count := (pair := _decode_pair(body)).count)
+            and count.landing_on(burst.centre_s - centre_s, burst.duration_s).any()
         ]
 
     def shifts(self, serial: int, partner: str) -> Shifts:
         body = self._value(
             "SELECT shifts FROM pairs WHERE serial = ? AND partner = ?", serial, partner
         )
-        return np.frombuffer(isal_zlib.decompress(body) if body else b"", SHIFT).copy()
+        return Shifts.decoded(body) if body else Shifts.unmeasured(np.empty(0))
 
     def save_shifts(self, serial: int, partner: str, shifts: Shifts) -> None:
         self.db.execute(
             "INSERT INTO pairs (serial, partner, shifts, stale) VALUES (?1, ?2, ?3, 1)"
             " ON CONFLICT DO UPDATE SET shifts = ?3, stale = 1",
-            (serial, partner, packed(shifts)),
+            (serial, partner, shifts.encoded()),
         )
 
     # Tallies. A pair that has changed since it was tallied is stale.
@@ -106,14 +106,14 @@ class Pairs(SqlTable):
     ) -> None:
         self.db.execute(
             "UPDATE pairs SET stale = 1 WHERE partner = ? AND NOT stale AND serial IN ("
-            "SELECT serial FROM events WHERE stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
-            ")",
+            "SELECT serial FROM triggers"
+            " WHERE stream = ? AND world = ? AND centre_s BETWEEN ? AND ?)",
             (pairing.partner, pairing.seed, world, start_s, stop_s),
         )
 
     def mark_other_models_stale(self, pairing: Pairing, model_version: str) -> None:
         self.db.execute(
             "UPDATE pairs SET stale = 1 WHERE partner = ? AND tally_model != ?"
-            " AND serial IN (SELECT serial FROM events WHERE stream = ?)",
+            " AND serial IN (SELECT serial FROM triggers WHERE stream = ?)",
             (pairing.partner, model_version, pairing.seed),
         )

@@ -1,10 +1,15 @@
 """The table of sightings: when the members of each standing alert saw their event."""
 
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-from pjoint.partners.interface import Sighting
 from pjoint.state.table import SqlTable
 from pjoint.values.triggers import StoredTrigger
+
+
+class Sighting(NamedTuple):
+    time_s: float
+    trigger: int | None  # its serial; None for an excess in rates
 
 
 class Sightings(SqlTable):
@@ -33,7 +38,7 @@ class Sightings(SqlTable):
         """The seeds whose alerts have a trigger of these streams within reach of this one."""
         rows = self.db.execute(
             "SELECT sightings.serial, stream FROM sightings"
-            " CROSS JOIN events ON events.serial = sightings.trigger"
+            " CROSS JOIN triggers ON triggers.serial = sightings.trigger"
             " WHERE sightings.world = ?1 AND time_s BETWEEN ?2 - ?3 AND ?2 + ?3",
             (stored.world, stored.trigger.time_s, reach_s),
         )

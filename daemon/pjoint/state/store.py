@@ -8,15 +8,16 @@ import sqlite3
 
 from pjoint.state.pairs import Pairs
 from pjoint.state.rates import Pages
+from pjoint.state.results import ResultRecords
 from pjoint.state.schema import SCHEMA
 from pjoint.state.sightings import Sightings
 from pjoint.state.tasks import Tasks
 from pjoint.state.triggers import Triggers
 
 _SEEDS_DONE = """
-    SELECT count(*) FROM events WHERE outcome IS NOT NULL AND todo IS NULL
-    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = events.serial AND stale)
-    AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial
+    SELECT count(*) FROM triggers WHERE outcome IS NOT NULL AND todo IS NULL
+    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = triggers.serial AND stale)
+    AND NOT EXISTS (SELECT 1 FROM tasks WHERE tasks.serial = triggers.serial
                     AND (due OR settle_at_s IS NOT NULL))
 """
 
@@ -27,7 +28,7 @@ class Store:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self.triggers, self.pairs, self.sightings = Triggers(db), Pairs(db), Sightings(db)
-        self.tasks, self.pages = Tasks(db), Pages(db)
+        self.tasks, self.pages, self.results = Tasks(db), Pages(db), ResultRecords(db)
 
     @classmethod
     def in_memory(cls) -> "Store":

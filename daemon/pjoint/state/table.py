@@ -15,3 +15,9 @@ class SqlTable:
         """The first cell of the first row, or None."""
         row = self.db.execute(query, arguments).fetchone()
         return row[0] if row else None
+
+
+def run_script(db: sqlite3.Connection, script: str) -> None:
+    """Unlike `executescript`, this does not commit first."""
+    for statement in script.split(";"):
+        db.execute(statement)

@@ -1,4 +1,4 @@
-"""The triggers in the table of events, looked up by time: what a partner asks of the journal."""
+"""Triggers, looked up by time: what a partner asks of the journal."""
 
 from collections.abc import Iterator
 from itertools import chain, product
@@ -9,7 +9,7 @@ from pjoint.state.table import SqlTable
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.messages import MAX_DURATION_S, Trigger
 
-_TABLES = "events", "forgotten"
+_TABLES = "triggers", "forgotten"
 
 decode_trigger = json.Decoder(Trigger).decode
 
@@ -24,7 +24,7 @@ class Timeline(SqlTable):
         return sorted(self.db.execute(query, (stored.duration_s, stored.serial)))
 
     def near(self, stream: str, stored: StoredTrigger, reach_s: float) -> list[StoredTrigger]:
-        """A stream's events whose intervals may come within reach of this one's centre."""
+        """A stream's triggers whose intervals may come within reach of this one's centre."""
         reach_s += self.longest_s(stream) / 2
         span_s = stored.centre_s - reach_s, stored.centre_s + reach_s
         where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
@@ -35,7 +35,7 @@ class Timeline(SqlTable):
         reach_s += self.longest_s(stream) / 2
         places = [(at_s, reach_s + length_s) for at_s, length_s, _ in self.superseded(stored)]
         where = """+world = ?2 AND serial IN (
-            SELECT serial FROM events
+            SELECT serial FROM triggers
             WHERE stream = ?1 AND world = ?2 AND centre_s BETWEEN ?3 AND ?4
             UNION SELECT serial FROM superseded
             WHERE stream = ?1 AND time_s BETWEEN ?3 - ?5 AND ?4 + ?5
@@ -56,7 +56,8 @@ class Timeline(SqlTable):
             for *side, edge_s in (("<", "DESC", -beyond_s), (">", "", beyond_s))
         )
         return sorted(
-            chain(*sides), key=lambda e: (abs(e.centre_s - stored.centre_s), e.trigger.id)
+            chain(*sides),
+            key=lambda other: (abs(other.centre_s - stored.centre_s), other.trigger.id),
         )
 
     def around(
@@ -77,14 +78,14 @@ class Timeline(SqlTable):
     def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]:
         """The centre and duration of each significant seed in a span."""
         return self.db.execute(
-            "SELECT centre_s, duration_s FROM events"
+            "SELECT centre_s, duration_s FROM triggers"
             " WHERE significant AND world = ? AND centre_s BETWEEN ? AND ?",
             (world, start_s, stop_s),
         ).fetchall()
 
     def longest_s(self, stream: str) -> float:
         return float(
-            self._value("SELECT max(duration_s) FROM events WHERE stream = ?", stream) or 0
+            self._value("SELECT max(duration_s) FROM triggers WHERE stream = ?", stream) or 0
         )
 
     def span_s(self, stream: str, world: World) -> tuple[float, float] | None:
@@ -97,7 +98,7 @@ class Timeline(SqlTable):
 
     def _select(self, where: str, *arguments: object) -> Iterator[StoredTrigger]:
         rows = self.db.execute(
-            "SELECT serial, trigger, centre_s, duration_s, retracted FROM events"
+            "SELECT serial, trigger, centre_s, duration_s, retracted FROM triggers"
             f" WHERE trigger IS NOT NULL AND {where}",
             arguments,
         )

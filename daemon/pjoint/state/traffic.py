@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from pjoint.state.table import SqlTable
 
-Kind = Literal["alerts", "rejected"]
+Kind = Literal["alerts", "rejected", "results"]
 Partition = tuple[str, int]
 
 

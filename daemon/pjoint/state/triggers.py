@@ -1,4 +1,4 @@
-"""The table of events: each trigger with its reports, its verdict and its last alert."""
+"""The table of triggers: each trigger with its reports, its verdict and its last alert."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import json
 
 from pjoint.settings.rules import Stream
-from pjoint.state.schema import LACKS_EVENT
+from pjoint.state.schema import LACKS_EVENT, TRAITS
 from pjoint.state.timeline import Timeline, decode_trigger
 from pjoint.values.triggers import (
     Outcome,
@@ -14,13 +14,13 @@ from pjoint.values.triggers import (
     World,
     are_two_triggers,
     fold,
+    superseded_intervals,
     without_map,
     world_of,
 )
 from pjoint_handlers.alert import Alert, decode_alert, encode_alert
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
-from pjoint_handlers.notices import rank
 from pjoint_handlers.timescale import to_iso
 
 Todo = Literal["judge", "publish", "retry"]
@@ -30,9 +30,9 @@ MAX_REPORTS = 1000  # of one trigger; GBM sends about ten
 _ONE = "id = ? AND stream = ? AND world = ?"
 _UNSCORED = """
     updated_s < ? AND alert IS NULL AND todo IS NULL
-    AND NOT EXISTS (SELECT 1 FROM watches WHERE watches.serial = events.serial)
-    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = events.serial)
-    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = events.serial
+    AND NOT EXISTS (SELECT 1 FROM tasks WHERE tasks.serial = triggers.serial)
+    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = triggers.serial)
+    AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = triggers.serial
                     AND (status = 'scored' OR tally IS NOT NULL OR stale))
 """
 
@@ -44,18 +44,18 @@ class Verdict(NamedTuple):
 
 class Triggers(Timeline):
     def knows(self, report: Report) -> bool:
-        query = f"SELECT 1 FROM events WHERE {_ONE}"
+        query = f"SELECT 1 FROM triggers WHERE {_ONE}"
         return bool(self._value(query, report.id, report.stream, world_of(report.tense)))
 
     def record(self, report: Report, stream: Stream, now_s: float) -> list[StoredTrigger]:
-        """File a report. Gives the event as it was, if it was, and as it is; nothing if no news."""
+        """File a report. Gives its trigger's old state, if any, and new; nothing if no news."""
         key = report.id, report.stream, world_of(report.tense)
-        row = self.db.execute(f"SELECT serial FROM events WHERE {_ONE}", key).fetchone()
+        row = self.db.execute(f"SELECT serial FROM triggers WHERE {_ONE}", key).fetchone()
         before = next(self._select("serial = ?", row[0]), None) if row else None
         (serial,) = (
             row
             or self.db.execute(
-                "INSERT INTO events (id, stream, world, updated_s) VALUES (?, ?, ?, ?)"
+                "INSERT INTO triggers (id, stream, world, updated_s) VALUES (?, ?, ?, ?)"
                 " RETURNING serial",
                 (*key, now_s),
             ).fetchone()
@@ -79,13 +79,13 @@ class Triggers(Timeline):
             self._drop_outranked_maps(stored, [*earlier, report])
             place = stored.centre_s, stored.duration_s
             self.db.execute(
-                "UPDATE events SET trigger = ?, classification = ?, centre_s = ?, duration_s = ?,"
-                " updated_s = ? WHERE serial = ?",
-                (json.encode(stored.trigger), stored.trigger.classification, *place, now_s, serial),
+                f"UPDATE triggers SET (trigger, centre_s, duration_s, updated_s, {TRAITS})"
+                " = (?, ?, ?, ?, ?, ?, ?, ?) WHERE serial = ?",
+                (json.encode(stored.trigger), *place, now_s, *stored.traits, serial),
             )
-            moved = bool(earlier) and self.note_superseded(stored, [*earlier, report])
+            moved = bool(earlier) and self._note_superseded(stored, [*earlier, report])
         else:
-            self.db.execute("UPDATE events SET retracted = 1 WHERE serial = ?", (serial,))
+            self.db.execute("UPDATE triggers SET retracted = 1 WHERE serial = ?", (serial,))
             self.db.execute(f"UPDATE forgotten SET retracted = 1 WHERE {_ONE}", key)
         after = next(self._select("serial = ?", serial), None)
         return [stored for stored in (before, after) if stored] if moved or after != before else []
@@ -94,19 +94,13 @@ class Triggers(Timeline):
         query = "SELECT trigger FROM reports WHERE serial = ? ORDER BY rowid"
         return [decode_trigger(body) for (body,) in self.db.execute(query, (serial,))]
 
-    def note_superseded(self, stored: StoredTrigger, reports: Sequence[Trigger]) -> bool:
+    def _note_superseded(self, stored: StoredTrigger, reports: Sequence[Trigger]) -> bool:
         """Keep the other intervals that these reports gave, and say whether those have changed."""
-        before, now = self.superseded(stored), stored.trigger
-        given, offset_s = set(), None
-        for report in sorted(reports, key=rank):
-            offset_s = offset_s if report.start_offset_s is None else report.start_offset_s
-            if not report.keeps_time:
-                given.add(_interval(report.time_s, offset_s, report.duration_s or now.duration_s))
-        given.discard(_interval(now.time_s, now.start_offset_s, now.duration_s))
+        before, given = self.superseded(stored), superseded_intervals(stored.trigger, reports)
         self.db.execute("DELETE FROM superseded WHERE serial = ?", (stored.serial,))
         self.db.executemany(
             "INSERT INTO superseded VALUES (?, ?, ?, ?, ?)",
-            ((stored.serial, now.stream, *row) for row in given),
+            ((stored.serial, stored.trigger.stream, *row) for row in given),
         )
         return self.superseded(stored) != before
 
@@ -138,13 +132,13 @@ class Triggers(Timeline):
         return list(self._select(LACKS_EVENT))
 
     def paired_with(self, serial: int) -> Iterator[StoredTrigger]:
-        """The seeds that have this event as a partner."""
+        """The seeds that have this trigger as a partner."""
         return self._select("serial IN (SELECT serial FROM pairs WHERE partner_serial = ?)", serial)
 
     # Verdicts and alerts
 
     def mark(self, serial: int, todo: Todo | None) -> None:
-        self.db.execute("UPDATE events SET todo = ? WHERE serial = ?", (todo, serial))
+        self.db.execute("UPDATE triggers SET todo = ? WHERE serial = ?", (todo, serial))
 
     def coincident(self) -> list[StoredTrigger]:
         """The seeds that coincide with another trigger."""
@@ -152,50 +146,46 @@ class Triggers(Timeline):
         return list(self._select(f"serial IN ({paired})"))
 
     def marked(self, todo: Todo, limit: int) -> list[StoredTrigger]:
-        """A seed's turn comes when none of its on-time follow-ups is due."""
-        due = "SELECT 1 FROM watches WHERE watches.serial = events.serial AND due AND NOT shifted"
+        """A seed's turn comes when no partner's new data are waiting to be measured for it."""
+        due = (
+            "SELECT 1 FROM tasks WHERE tasks.serial = triggers.serial AND due AND kind = 'on_time'"
+        )
         return list(self._select(f"todo = ? AND NOT EXISTS ({due}) LIMIT ?", todo, limit))
 
     def verdict(self, serial: int) -> Verdict:
-        query = "SELECT outcome, significant FROM events WHERE serial = ?"
+        query = "SELECT outcome, significant FROM triggers WHERE serial = ?"
         outcome, significant = self.db.execute(query, (serial,)).fetchone()
         return Verdict(outcome, bool(significant))
 
     def outcomes(self) -> dict[Outcome, int]:
-        query = "SELECT outcome, count(*) FROM events WHERE outcome IS NOT NULL GROUP BY outcome"
+        query = "SELECT outcome, count(*) FROM triggers WHERE outcome IS NOT NULL GROUP BY outcome"
         return dict(self.db.execute(query))
 
     def save_verdict(self, serial: int, outcome: Outcome, significant: bool) -> None:
         """Also leaves the seed to be published, if it has or had an alert."""
         self.db.execute(
-            "UPDATE events SET outcome = ?1, significant = ?2, todo = CASE"
+            "UPDATE triggers SET outcome = ?1, significant = ?2, todo = CASE"
             " WHEN ?1 = 'alert' OR alert IS NOT NULL THEN 'publish' END WHERE serial = ?3",
             (outcome, significant, serial),
         )
 
     def alert(self, serial: int) -> Alert | None:
-        body = self._value("SELECT alert FROM events WHERE serial = ?", serial)
+        body = self._value("SELECT alert FROM triggers WHERE serial = ?", serial)
         return decode_alert(body) if body else None
 
     def save_alert(self, serial: int, alert: Alert) -> None:
         self.db.execute(
-            "UPDATE events SET alert = ? WHERE serial = ?", (encode_alert(alert), serial)
+            "UPDATE triggers SET alert = ? WHERE serial = ?", (encode_alert(alert), serial)
         )
 
     def delete_unscored(self, updated_before_s: float) -> int:
-        """Forget old events that are part of no result, but for their times and classes."""
+        """Forget old triggers that are part of no result, but for their times and classes."""
+        kept = f"id, stream, world, centre_s, retracted, {TRAITS}"
         self.db.execute(
-            "REPLACE INTO forgotten SELECT id, stream, world, centre_s, classification,"
-            f" retracted FROM events WHERE trigger IS NOT NULL AND {_UNSCORED}",
+            f"REPLACE INTO forgotten ({kept})"
+            f" SELECT {kept} FROM triggers WHERE trigger IS NOT NULL AND {_UNSCORED}",
             (updated_before_s,),
         )
         return self.db.execute(
-            f"DELETE FROM events WHERE {_UNSCORED}", (updated_before_s,)
+            f"DELETE FROM triggers WHERE {_UNSCORED}", (updated_before_s,)
         ).rowcount
-
-
-def _interval(
-    time_s: float, start_offset_s: float | None, duration_s: float | None
-) -> tuple[float, float | None, bool]:
-    """As a row of `superseded`."""
-    return time_s + (start_offset_s or 0), duration_s, start_offset_s is not None

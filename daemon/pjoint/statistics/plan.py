@@ -9,7 +9,7 @@ from pjoint.values.triggers import StoredTrigger
 
 SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
 LONGEST_S = 32.768  # a longer seed is swept with this one, as the background drifts
-_STEPS_A_BOXCAR = 4
+_STEPS_A_BOXCAR = 4  # a flat pulse is then at most an eighth out of step, and loses as much SNR
 
 
 class Sweep(NamedTuple):
@@ -23,7 +23,7 @@ class Sweep(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Plan:
     sweeps: tuple[Sweep, ...]
-    paper_duration_s: float  # of the paper's boxcar, which stays at the seed's centre
+    duration_s: float  # for which the seed's event is taken to last
 
     @staticmethod
     def of(seed: StoredTrigger, stream: Stream, pairing: Pairing) -> "Plan":
@@ -87,18 +87,20 @@ class Boxcars:
 
 @lru_cache(maxsize=256)
 def _boxcars(plan: Plan, width_s: float) -> Boxcars:
-    slack = max(1, round(SHORTEST_S / width_s))
+    slack = max(1, round(SHORTEST_S / width_s))  # for the travel time of light, and for rounding
     moves: dict[int, set[int]] = {}
     for duration_s, earliest_s, latest_s in plan.sweeps:
         bins = max(1, round(max(duration_s, SHORTEST_S) / width_s))
         stride = max(1, bins // _STEPS_A_BOXCAR)
         first, last = round(earliest_s / width_s) - slack, round(latest_s / width_s) + slack
-        middle = (first + last) // 2
-        steps = range(middle - (middle - first) // stride * stride, last + 1, stride)
-        ends = [
-            end
-            for end, step in ((first, steps[0]), (last, steps[-1]))
-            if 2 * abs(end - step) >= stride
-        ]
-        moves.setdefault(bins, set()).update(steps, ends)
+        moves.setdefault(bins, set()).update(_moves(first, last, stride))
     return Boxcars(width_s, tuple((bins, tuple(sorted(moves[bins]))) for bins in sorted(moves)))
+
+
+def _moves(first: int, last: int, stride: int) -> list[int]:
+    """Strides outward from the middle, and each end that those leave half a stride away."""
+    middle = (first + last) // 2
+    earliest = middle - (middle - first) // stride * stride
+    moves = list(range(earliest, last + 1, stride))
+    ends = (first, moves[0]), (last, moves[-1])
+    return moves + [end for end, nearest in ends if 2 * abs(end - nearest) >= stride]

@@ -7,13 +7,13 @@ from pjoint_handlers.messages import Position, Trigger
 from pjoint_handlers.timescale import to_iso
 
 
-def trigger_member(trigger: Trigger, instrument: str, *, independent: bool) -> Member:
+def trigger_member(trigger: Trigger, instrument: str) -> Member:
     return Member(
         ref_instrument=instrument,
         ref_ID=trigger.id,
         stream=trigger.stream,
         trigger_time=to_iso(trigger.time_s),
-        independent=independent,
+        independent=True,
         rate_snr=trigger.snr,
         rate_duration=trigger.duration_s,
         source_class=trigger.classification,

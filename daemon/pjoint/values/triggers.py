@@ -1,7 +1,7 @@
-"""An event: all that the reports of one trigger say, taken together."""
+"""A trigger: all that the reports of one trigger say, taken together."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, structs
 
@@ -28,6 +28,15 @@ def world_of(tense: Tense) -> World:
     return tense if tense in ("injection", "test") else "real"
 
 
+class Traits(NamedTuple):
+    """What a trigger's own instrument says of its nature and strength."""
+
+    classification: str | None
+    snr: float | None
+    far_hz: float | None
+    p_astro: float | None
+
+
 class StoredTrigger(Struct, frozen=True):
     serial: int
     trigger: Trigger
@@ -39,6 +48,11 @@ class StoredTrigger(Struct, frozen=True):
     def world(self) -> World:
         return world_of(self.trigger.tense)
 
+    @property
+    def traits(self) -> Traits:
+        trigger = self.trigger
+        return Traits(trigger.classification, trigger.snr, trigger.far_hz, None)
+
 
 def merged(reports: Sequence[Trigger]) -> Trigger:
     """Merge reports, given in order of arrival, which only breaks ties between revisions."""
@@ -49,6 +63,28 @@ def merged(reports: Sequence[Trigger]) -> Trigger:
     if trigger.keeps_time and (timed := [report for report in ranked if not report.keeps_time]):
         return structs.replace(trigger, time_s=timed[-1].time_s, keeps_time=False)
     return trigger
+
+
+def superseded_intervals(
+    trigger: Trigger, reports: Sequence[Trigger]
+) -> set[tuple[float, float | None, bool]]:
+    """The intervals that a trigger's reports gave, but for the one that it has now.
+
+    Each is a time, a duration if any is known, and whether that time is known to be its start.
+    """
+
+    def interval(
+        time_s: float, start_offset_s: float | None, duration_s: float | None
+    ) -> tuple[float, float | None, bool]:
+        return time_s + (start_offset_s or 0), duration_s, start_offset_s is not None
+
+    given, offset_s = set(), None
+    for report in sorted(reports, key=rank):
+        if report.start_offset_s is not None:
+            offset_s = report.start_offset_s  # it holds for later reports too
+        if not report.keeps_time:
+            given.add(interval(report.time_s, offset_s, report.duration_s or trigger.duration_s))
+    return given - {interval(trigger.time_s, trigger.start_offset_s, trigger.duration_s)}
 
 
 def without_map(report: Trigger) -> Trigger:

@@ -26,8 +26,8 @@ class ShownFigure(Figure):
 def figure_of(found: OneTime) -> Figure:
     figure = ShownFigure((7, 3.5), dpi=110, layout="constrained")
     axes = figure.subplots()
-    if curve := found.pair.light_curve:
-        _draw(axes, curve, found)
+    if found.pair.excerpt:
+        _draw(axes, found.pair.excerpt.light_curve, found)
     axes.set_title(", ".join(_title(found)), loc="left", size=10, parse_math=False, wrap=True)
     return figure
 
@@ -41,7 +41,7 @@ def _draw(axes: Axes, curve: LightCurve, found: OneTime) -> None:
     searched = span_around(0, found.duration_s)
     axes.axvspan(*searched, color=ON_TIME, alpha=0.15, lw=0, label="searched")
     if peak := found.pair.peak:
-        loudest = span_around(peak.offset_s, peak.duration_s)
+        loudest = span_around(peak.offset_s(found.time_s), peak.duration_s)
         axes.axvspan(*loudest, ymax=0.025, color=SHIFTED, lw=0, label="loudest")
     axes.set_xlabel(f"seconds from {to_iso(found.time_s)[:-4]} UTC")
     axes.set_ylabel(f"counts/s, in bins of {curve.bin_width_s:g} s")
@@ -56,7 +56,12 @@ def _title(found: OneTime) -> Sequence[str]:
     snrs = {"partner_snr": pair.partner_snr, "search_snr": pair.search_snr}
     detectors = pair.peak.detectors if pair.peak else ()
     return [
-        " ".join([display.label(pair.rates_world) + found.instrument, *detectors]),
+        " ".join(
+            [
+                display.label(pair.excerpt.world if pair.excerpt else "real") + found.instrument,
+                *detectors,
+            ]
+        ),
         *(f"{name} {snr:.1f}" for name, snr in snrs.items() if snr is not None),
         *pair.flags,
     ]

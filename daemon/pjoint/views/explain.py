@@ -10,11 +10,12 @@ from msgspec import structs
 from pjoint.analysis.coverage import Coverage
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.tally import vetoed_shifts
-from pjoint.partners.snrs import Column, on_time_snr, shifted_snrs
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.terminal import printable
-from pjoint.values.pairs import STATUSES, Chance, Pair, Score, Status
+from pjoint.values.counts import Count
+from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import probability_text
+from pjoint.values.status import STATUSES, Status
 from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint.views import display
 from pjoint.views.finding import find
@@ -91,16 +92,16 @@ def _exclusions(classification: str | None, alerts: Alerting) -> Iterator[str]:
 
 def _finding(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair) -> str:
     parts = []
-    if pair.partner_serial is not None:
-        parts.append(f"trigger {snapshot.store.triggers.get(pair.partner_serial).trigger.id}")
+    if met := pair.coincidence:
+        parts.append(f"trigger {snapshot.store.triggers.get(met.serial).trigger.id}")
     if pair.partner_snr is not None:
         parts.append(f"SNR {pair.partner_snr:.2f}")
     if pair.time_offset_s is not None and not pair.peak:
         parts.append(f"{pair.time_offset_s:+.3f} s from the seed")
-    if pair.bin_width_s:
-        parts.append(f"in bins of {pair.bin_width_s:g} s" + " with gaps" * pair.partial)
-    if pair.sky_overlap is not None:
-        parts.append(f"{pair.separation_deg:.3g}° away, sky overlap {pair.sky_overlap:.3g}")
+    if shown := pair.excerpt:
+        parts.append(f"in bins of {shown.bin_width_s:g} s" + " with gaps" * shown.partial)
+    if met and met.sky_overlap is not None:
+        parts.append(f"{met.separation_deg:.3g}° away, sky overlap {met.sky_overlap:.3g}")
     why_not = _UNSCORED.get(pair.status)
     if pair.status == "no_coverage" and pairing.partner in snapshot.rules.rates:
         coverage = Coverage(snapshot)
@@ -113,19 +114,19 @@ def _details(
     snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair
 ) -> Iterator[str]:
     if peak := pair.peak:
-        yield display.search(peak.snr, peak.offset_s, peak.duration_s, peak.detectors)
+        offset_s = peak.offset_s(seed.trigger.time_s)
+        yield display.search(peak.snr, offset_s, peak.duration_s, peak.detectors)
     if pair.score:
-        yield from _against_thresholds(snapshot.rules.alerts, pair.score, pair.chance)
+        yield from _against_thresholds(snapshot.rules.alerts, pair.score, pair.count)
         yield _shifts(snapshot, seed, pairing, pair)
     yield from (f"flag {display.flag(flag)}" for flag in pair.flags)
 
 
-def _against_thresholds(alerts: Alerting, score: Score, chance: Chance | None) -> Iterator[str]:
+def _against_thresholds(alerts: Alerting, score: Score, count: Count | None) -> Iterator[str]:
     counted = ""
-    if chance:
-        reached, samples = chance.reached - chance.vetoed, chance.samples - chance.vetoed_samples
-        counted = f"{reached:,} of {samples:,} other times are as loud"
-        if not samples:
+    if count:
+        counted = f"{count.as_loud:,} of {count.compared:,} other times are as loud"
+        if not count.compared:
             counted = "too few rates to compare it with other times"
     if score.p_joint is not None:
         verdict = "passes" if score.passes and not score.turned_down else "fails"
@@ -147,9 +148,9 @@ def _shifts(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pai
     shifts = vetoed_shifts(snapshot.store, seed, pairing.partner)
     counts = Counter(STATUSES[code] for code in shifts["status"])
     text = "shifts: " + (", ".join(f"{n} {status}" for status, n in counts.items()) or "none yet")
-    names: dict[Column, str] = {"partner_snr": "SNR", "search_snr": "search SNR"}
-    for column, name in names.items() if pair.bin_width_s else ():
-        own, others = on_time_snr(pair, column), shifted_snrs(shifts, column)
+    names = {"partner_snr": "SNR", "search_snr": "search SNR"}
+    for column, name in names.items() if pair.excerpt else ():
+        own, others = pair.snr(column), shifts.snrs(column)
         if not (isnan(own) or np.isnan(others).all()):
             text += f"; {(others >= own).sum()} reach its {name}"
     return text

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache, partial
 from unittest.mock import patch
 
-_TABLES = ("events", "pairs", "watches", "pages", "facts", "offsets", "outbox")
+_TABLES = ("triggers", "pairs", "tasks", "results", "pages", "facts", "offsets", "outbox")
 TRAPS = (
     *(f"kill after a write to {table}" for table in _TABLES),
     "kill before a commit",

@@ -1,5 +1,6 @@
 """Bugs to plant in the daemon, which show that the simulation can tell one."""
 
+from functools import partial
 from unittest.mock import patch
 
 from pjoint.engine.core import Engine
@@ -7,7 +8,6 @@ from pjoint.kafka import readback
 from pjoint.kafka.reader import Reader
 from pjoint.service.daemon import Daemon
 from pjoint.service.outbox import Outbox
-from pjoint.state.traffic import Unsent
 
 
 def _before(owner, name, blunder):
@@ -27,16 +27,24 @@ def _send_early(daemon, _now_s):
         outbox.dispatch()
 
 
-def _acknowledge_early(outbox):
-    Unsent.acknowledge(
-        outbox._journal.unsent, range(outbox._handed + 1) if outbox.kind == "alerts" else ()
-    )
+def _acknowledge_early(kind, outbox):
+    if outbox.kind == kind:
+        outbox._journal.unsent.acknowledge(
+            letter.serial
+            for letter in outbox._journal.unsent.oldest(kind, 0, -1)
+            if letter.serial <= outbox._handed
+        )
 
 
 FORGETS_RECEIPTS = _before(Outbox, "record", lambda outbox: outbox._unrecorded.clear())
 BUGS = {
     "sends before it commits": _before(Daemon, "_commit", _send_early),
-    "forgets an alert before its receipt": _before(Outbox, "record", _acknowledge_early),
+    "forgets an alert before its receipt": _before(
+        Outbox, "record", partial(_acknowledge_early, "alerts")
+    ),
+    "forgets a result before its receipt": _before(
+        Outbox, "record", partial(_acknowledge_early, "results")
+    ),
     "commits offsets without the rates": _skipped(Engine, "flush"),
     "does not read the output back": _skipped(readback.Readback, "read"),
     "trusts its mark in an output that was cut": patch.object(readback, "MOST_IN_FLIGHT", 0),

@@ -15,9 +15,10 @@ from tests.support.simulation.disk import Disk
 from tests.support.simulation.traps import Traps
 from tests.support.simulation.world import Event, Process, World
 
-_WORK_LEFT = """SELECT (SELECT count(*) FROM watches WHERE due OR settle_at_s IS NOT NULL)
+_WORK_LEFT = """SELECT (SELECT count(*) FROM tasks WHERE due OR settle_at_s IS NOT NULL)
     + (SELECT count(*) FROM pairs WHERE stale) + (SELECT count(*) FROM outbox)
-    + (SELECT count(*) FROM events WHERE todo IS NOT NULL)"""
+    + (SELECT count(*) FROM results WHERE due)
+    + (SELECT count(*) FROM triggers WHERE todo IS NOT NULL)"""
 
 
 class Site:
@@ -27,7 +28,8 @@ class Site:
         self.traps = traps = Traps(world)
         self.disk = Disk(world, traps)
         self.input = Cluster(world, traps, [topics.triggers, topics.rates])
-        self.output = Cluster(world, traps, [topics.alerts, topics.rejected, topics.heartbeat])
+        written = [topics.alerts, topics.rejected, topics.heartbeat, topics.results]
+        self.output = Cluster(world, traps, written)
         self.process, self.stop = Process(), Event(world)
 
     def run(self, story):

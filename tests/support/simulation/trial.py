@@ -17,7 +17,7 @@ from tests.support.sky import START_S
 
 _RUNS_A_SCRIPT = 25
 _PATIENCE_S = 300
-_OF_TIMING = ("alert_datetime", "alert_type", "record_number", "monitor")
+_OF_TIMING = ("alert_datetime", "result_datetime", "alert_type", "record_number", "monitor")
 _IN_MEMORY = Path("/dev/shm") if Path("/dev/shm").is_dir() else None  # spares the wait for fsync
 
 
@@ -25,6 +25,7 @@ _IN_MEMORY = Path("/dev/shm") if Path("/dev/shm").is_dir() else None  # spares t
 class Run:
     faults: Counter
     alerts: list[bytes]  # as subscribers heard them
+    results: list[bytes]
     rejected: set[str]
     background: list[tuple]
     repeats: list[bytes]  # that the guarantees do not allow
@@ -49,12 +50,13 @@ def run(random_seed, faults_a_message=1.0):
     with TemporaryDirectory(dir=_IN_MEMORY) as folder, capture_logs() as log:
         site = Site(settings, Path(folder), random_seed)
         site.run(story)
-        with Snapshot(site.state) as results:
-            backgrounds = [results.background(pairing) for pairing in settings.pairings]
+        with Snapshot(site.state) as snapshot:
+            backgrounds = [snapshot.background(pairing) for pairing in settings.pairings]
     heard, topics = site.output.heard, settings.topics
     return Run(
         site.traps.struck,
         heard[topics.alerts],
+        heard[topics.results],
         {json.loads(value)["value"] for value in heard[topics.rejected]},
         [(b.on_time, b.shifted, b.on_time_snrs, b.shifted_snrs) for b in backgrounds],
         site.output.repeats,
@@ -78,17 +80,9 @@ def breaches(found, expected):
         yield f"stuck: work was left {_PATIENCE_S} s after the last message"
     for value in found.repeats:
         yield f"repeated: {value[:200]}"
-    for id, records in _lives(found.alerts).items():
-        if [record["record_number"] for record in records] != list(range(1, len(records) + 1)):
-            yield f"lost or reissued: {id} has records {[r['record_number'] for r in records]}"
-    ends, right = standing(found.alerts), standing(expected.alerts)
-    for id in sorted(ends.keys() | right.keys()):
-        if id not in ends or id not in right:
-            yield f"{'lost' if id in right else 'false'}: {id}"
-        elif fields := [
-            name for name in right[id] | ends[id] if ends[id].get(name) != right[id].get(name)
-        ]:
-            yield f"wrong: {fields} of {id}"
+    yield from _breaches_of_records(found.alerts, expected.alerts)
+    for breach in _breaches_of_records(found.results, expected.results):
+        yield f"{breach}, among the results"
     if found.rejected != expected.rejected:
         yield f"wrong rejections: {sorted(found.rejected ^ expected.rejected)}"
     if found.background != expected.background:
@@ -97,17 +91,31 @@ def breaches(found, expected):
         yield "a seed met a bug"
 
 
+def _breaches_of_records(found, expected):
+    for id, records in _lives(found).items():
+        if [record["record_number"] for record in records] != list(range(1, len(records) + 1)):
+            yield f"lost or reissued: {id} has records {[r['record_number'] for r in records]}"
+    ends, right = standing(found), standing(expected)
+    for id in sorted(ends.keys() | right.keys()):
+        if id not in ends or id not in right:
+            yield f"{'lost' if id in right else 'false'}: {id}"
+        elif fields := [
+            name for name in right[id] | ends[id] if ends[id].get(name) != right[id].get(name)
+        ]:
+            yield f"wrong: {fields} of {id}"
+
+
 def standing(values):
-    """What subscribers end with: the last record of each alert that is not retracted."""
+    """What subscribers end with: the last record of each result, or of each standing alert."""
     return {
         id: {name: value for name, value in records[-1].items() if name not in _OF_TIMING}
         for id, records in _lives(values).items()
-        if records[-1]["alert_type"] != "retraction"
+        if records[-1].get("alert_type") != "retraction"
     }
 
 
 def _lives(values):
-    """Each alert's records in their order. Only a byte-identical copy is taken for a repeat."""
+    """Each id's records in their order. Only a byte-identical copy is taken for a repeat."""
     lives = defaultdict(list)
     for record in sorted(map(json.loads, dict.fromkeys(values)), key=lambda r: r["record_number"]):
         lives[record["id"]].append(record)

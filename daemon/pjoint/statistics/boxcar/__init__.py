@@ -1,3 +1,1 @@
-"""The search statistic. `peaks.find` is the way in; docs/method.md has the reasons."""
-
-NAME = "weighted-boxcar/1"
+"""The search statistic. `statistic.py` is the way in; docs/method.md has the reasons."""

@@ -39,11 +39,8 @@ class Card:
 
 class Cards:
     def __init__(self, snapshot: Snapshot, shifted_p_joint: ShiftedScores) -> None:
-        self._snapshot, self._rules, self._triggers = (
-            snapshot,
-            snapshot.rules,
-            snapshot.store.triggers,
-        )
+        self._snapshot, self._rules = snapshot, snapshot.rules
+        self._triggers = snapshot.store.triggers
         self._panels = Panels(snapshot, shifted_p_joint)
 
     def events(self) -> list[Card]:
@@ -92,8 +89,8 @@ class Cards:
         findings = [finding for seed in seeds for finding in self._findings(seed)]
         triggers = {seed.serial: seed for seed in seeds}
         for finding in findings:
-            if (serial := finding.pair.partner_serial) is not None:
-                triggers[serial] = self._triggers.get(serial)
+            if met := finding.pair.coincidence:
+                triggers[met.serial] = self._triggers.get(met.serial)
         facts = [*map(self._trigger, triggers.values())]
         facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
         if located := event and event.located:
@@ -120,9 +117,7 @@ class Cards:
         else:
             score, pairing = findings[0].score, findings[0].pairing
             p_joint, far_hz, is_limit = score.p_joint, score.far_hz, score.far_is_limit
-            instruments = [
-                words.instrument(s, self._rules) for s in (pairing.seed, pairing.partner)
-            ]
+            instruments = [self._rules.instrument_of(s) for s in (pairing.seed, pairing.partner)]
         return Card(
             id=event.id if event else alert_id(seeds[0], self._rules),
             time=words.utc(event.time if event else to_iso(seeds[0].trigger.time_s)),
@@ -148,8 +143,8 @@ class Cards:
         )
         return sorted(found, key=_weakness)
 
-    def _trigger(self, event: StoredTrigger) -> tuple[str, str]:
-        trigger = event.trigger
+    def _trigger(self, stored: StoredTrigger) -> tuple[str, str]:
+        trigger = stored.trigger
         parts = [f"trigger {trigger.id}"]
         if trigger.snr is not None:
             parts.append(f"SNR {trigger.snr:.1f}")
@@ -157,19 +152,20 @@ class Cards:
             parts.append(f"{trigger.duration_s:g} s long")
         if trigger.classification:
             parts.append(f"class {trigger.classification}")
-        return words.instrument(trigger.stream, self._rules), ", ".join(parts)
+        return self._rules.instrument_of(trigger.stream), ", ".join(parts)
 
     def _pair(self, finding: PanelData, *, several: bool) -> tuple[str, str]:
         (seed, pairing, pair), score, parts = finding, finding.score, []
         name = words.source(pairing.partner, self._rules)
-        if pair.partner_serial is not None:
-            name, other = "Coincidence", words.instrument(pairing.partner, self._rules)
+        if met := pair.coincidence:
+            name, other = "Coincidence", self._rules.instrument_of(pairing.partner)
             parts.append(f"{other} is centred {pair.time_offset_s or 0:+.3f} s from the seed")
-            if pair.separation_deg is not None:
-                parts[0] += f", and lies {display.figure(pair.separation_deg)}° away"
+            if met.separation_deg is not None:
+                parts[0] += f", and lies {display.figure(met.separation_deg)}° away"
         else:
             if peak := pair.peak:
-                parts.append(display.search(peak.snr, peak.offset_s, peak.duration_s, ()))
+                offset_s = peak.offset_s(seed.trigger.time_s)
+                parts.append(display.search(peak.snr, offset_s, peak.duration_s, ()))
             if pair.partner_snr is not None:
                 parts.append(f"the paper's SNR is {pair.partner_snr:.1f}")
         if several:

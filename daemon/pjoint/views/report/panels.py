@@ -8,7 +8,6 @@ import numpy as np
 
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.tally import vetoed_shifts
-from pjoint.partners.snrs import shifted_snrs
 from pjoint.settings.rules import Pairing
 from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
@@ -56,28 +55,28 @@ class Panels:
 
     def light_curve(self, finding: PanelData) -> Iterator[Panel]:
         (seed, pairing, pair), rules = finding, self.snapshot.rules
-        if not (pair.light_curve and pair.bin_width_s):
+        if (shown := pair.excerpt) is None:
             return
         centre_s = pair.measured_for[0] - seed.trigger.time_s
         if peak := pair.peak:
             plan = Plan.of(seed, rules.streams[pairing.seed], pairing)
             first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
             searched = centre_s + first_s, centre_s + last_s
-            loudest = span_around(peak.offset_s, peak.duration_s)
+            loudest = span_around(peak.offset_s(seed.trigger.time_s), peak.duration_s)
         else:
             middle_s = centre_s + (pair.time_offset_s or 0)
-            searched = loudest = span_around(middle_s, pair.boxcar_s or 0)
+            searched = loudest = span_around(middle_s, shown.boxcar_s)
         title = words.source(pairing.partner, rules)
         if peak and peak.detectors:
             title += f", {' + '.join(peak.detectors)}"
-        if chart := charts.light_curve(pair.light_curve, seed.trigger.time_s, searched, loudest):
+        if chart := charts.light_curve(shown.light_curve, seed.trigger.time_s, searched, loudest):
             ends = " to ".join(f"{end_s:+.2f}" for end_s in searched).replace("-", "−")
             yield Panel(title, f"Shaded: searched, {ends} s. Bar: the loudest interval.", chart)
 
     def timeline(self, triggers: Sequence[StoredTrigger]) -> Panel:
         zero_s, rules = triggers[0].trigger.time_s, self.snapshot.rules
         shown = triggers[:MOST_TRIGGERS]
-        names = (words.instrument(t.trigger.stream, rules) for t in shown)
+        names = (rules.instrument_of(t.trigger.stream) for t in shown)
         spans = (span_around(t.centre_s - zero_s, t.duration_s) for t in shown)
         caption = f"The interval of each{_of_many(triggers, 'first')}."
         if not all(t.trigger.duration_s for t in shown):
@@ -93,7 +92,7 @@ class Panels:
         caption = f"Equatorial{_of_many(placed, 'sharpest')}. Dotted: the Galactic plane."
         del placed[MOST_TRIGGERS:]
         positions, rules = [position for position, _ in placed], self.snapshot.rules
-        key = [f"{words.instrument(stream, rules)}, {_extent(at)}" for at, stream in placed]
+        key = [f"{rules.instrument_of(stream)}, {_extent(at)}" for at, stream in placed]
         yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
         if near := sky.close_up(positions):
             yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
@@ -112,10 +111,10 @@ class Panels:
                 return Panel(title, caption, chart)
         elif pair.peak:
             shifts = vetoed_shifts(self.snapshot.store, seed, pairing.partner)
-            shifted = np.sort((snrs := shifted_snrs(shifts, "search_snr"))[~np.isnan(snrs)])
+            shifted = np.sort((snrs := shifts.snrs("search_snr"))[~np.isnan(snrs)])
             caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
-            if (chance := pair.chance) and chance.samples:
-                loud, of = chance.reached - chance.vetoed, chance.samples - chance.vetoed_samples
+            if (count := pair.count) and count.samples:
+                loud, of = count.as_loud, count.compared
                 caption += f" Its rate was counted at {of:,} other times, with {loud:,} as loud."
             if len(shifted) >= FEWEST_SHIFTS:
                 chart = charts.against_shifts(pair.peak.snr, shifted, "search SNR")

@@ -7,11 +7,11 @@ import numpy as np
 
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.background import Background
-from pjoint.partners.snrs import Column, column_of
 from pjoint.settings.rules import Pairing
+from pjoint.statistics.registry import column_of
 from pjoint.terminal import counted, progress
-from pjoint.values.pairs import Status
 from pjoint.values.rounding import published_p_joint
+from pjoint.values.status import Status
 from pjoint.values.triggers import StoredTrigger
 from pjoint.views.model_tables import blind_spot
 from pjoint.views.report import words
@@ -41,7 +41,7 @@ class Chapter:
     partner: str
     simulated: bool
     model: Model | None
-    column: Column = "partner_snr"  # the partner's SNR in the model, the sample and the histograms
+    column: str = "partner_snr"  # the partner's SNR in the model, the sample and the histograms
     histograms: Histograms | None = None
     diagnostics: Diagnostics | None = None
     why_no_diagnostics: str | None = None

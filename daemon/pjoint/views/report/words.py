@@ -1,7 +1,7 @@
 """The report's words for what the journal holds as codes."""
 
 from pjoint.settings.rules import Rules
-from pjoint.values.pairs import Status
+from pjoint.values.status import Status
 from pjoint.values.triggers import Outcome
 
 OUTCOMES: dict[Outcome, str] = {
@@ -33,11 +33,6 @@ def source(name: str, rules: Rules) -> str:
     instrument = rules.streams[name].instrument
     is_one_of_several = sum(s.instrument == instrument for s in rules.streams.values()) > 1
     return f"{instrument} triggers" + f" ({name})" * is_one_of_several
-
-
-def instrument(name: str, rules: Rules) -> str:
-    known = rules.streams.get(name) or rules.rates.get(name)
-    return known.instrument if known else name
 
 
 def utc(iso: str, decimals: int = 3) -> str:

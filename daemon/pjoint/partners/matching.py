@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import inf
 
 from pjoint.partners.interface import TriggerHistory
-from pjoint.partners.triggers.timing import CoincidenceWindow, Interval, tick_s
+from pjoint.partners.timing import CoincidenceWindow, Interval, tick_s
 from pjoint.settings.rules import Rules
-from pjoint.significance.accidents import Prospect
 from pjoint.sky import positions
-from pjoint.sky.footprint import footprint
-from pjoint.values.pairs import Pair, Status
+from pjoint.values.findings import PAPER, Coincidence, Finding
+from pjoint.values.pairs import Pair
+from pjoint.values.status import Status
 from pjoint.values.triggers import StoredTrigger
 
 _PREFERENCE: tuple[Status, ...] = ("scored", "follow_up", "sky_mismatch")
@@ -42,13 +42,6 @@ class Matcher:
             default=Pair(status="no_partner", measured_for=(seed.centre_s, seed.duration_s)),
         )
 
-    def prospect(self, seed: StoredTrigger, other: StoredTrigger) -> Prospect:
-        if _either_follows(seed, other):
-            return Prospect(0.0, None)
-        window_s = self.window.within_s(self.intervals(seed), self.intervals(other))
-        both = comparable_positions(seed, other, self.rules)
-        return Prospect(window_s, both and footprint(*both, self.rules.alerts.min_sky_overlap))
-
     def _pair(
         self, seed: StoredTrigger, own: Sequence[Interval], other: StoredTrigger
     ) -> Pair | None:
@@ -56,8 +49,9 @@ class Matcher:
         theirs = self.intervals(other)
         if (closest_s := self.window.closest_s(own, theirs)) is None:
             return None
-        status: Status = "follow_up" if _either_follows(seed, other) else "scored"
+        status: Status = "follow_up" if either_follows(seed, other) else "scored"
         here, there = seed.trigger.position, other.trigger.position
+        separation_deg = round(positions.separation_deg(here, there), 4) if here and there else None
         overlap = chance = None
         if both := comparable_positions(seed, other, self.rules):
             if (overlap := positions.overlap(*both)) < self.rules.alerts.min_sky_overlap:
@@ -65,21 +59,30 @@ class Matcher:
             else:
                 chance = positions.chance(*both)
         within_s = self.window.within_s(own, theirs, closest_s + tick_s(seed, other) / 2)
+        coincidence = Coincidence(
+            serial=other.serial,
+            window_s=round(self.window.within_s(own, theirs), 6),
+            closeness_s=float(f"{within_s:.5g}"),
+            separation_deg=separation_deg,
+            sky_overlap=None if overlap is None else float(f"{overlap:.4g}"),
+            sky_chance=chance,
+        )
+        findings = {}
+        if (snr := other.trigger.snr) is not None:
+            findings[PAPER] = Finding(snr=snr, time_s=other.centre_s, duration_s=other.duration_s)
         return Pair(
             status=status,
             measured_for=(seed.centre_s, seed.duration_s),
-            partner_snr=other.trigger.snr,
+            findings=findings,
             time_offset_s=round(other.centre_s - seed.centre_s, 4),
-            partner_serial=other.serial,
-            window_s=round(self.window.within_s(own, theirs), 6),
-            closeness_s=float(f"{within_s:.5g}"),
-            separation_deg=round(positions.separation_deg(here, there), 4)
-            if here and there
-            else None,
-            sky_overlap=None if overlap is None else float(f"{overlap:.4g}"),
-            sky_chance=chance,
-            seed_traits=(seed.trigger.classification, seed.trigger.far_hz),
+            coincidence=coincidence,
         )
+
+
+def eligible(triggers: Iterable[StoredTrigger], rules: Rules) -> list[StoredTrigger]:
+    """Those that may confirm a seed: neither retracted, nor of an excluded class."""
+    excludes = rules.alerts.excludes
+    return [t for t in triggers if not t.retracted and not excludes(t.trigger.classification)]
 
 
 def comparable_positions(
@@ -96,9 +99,14 @@ def comparable_positions(
 
 
 def agreement_s(pair: Pair) -> float:
-    """Closeness times sky chance. A pair stored without them counts as the worst in its window."""
-    return (pair.closeness_s or pair.window_s or inf) * (pair.sky_chance or 1.0)
+    """Closeness times sky chance: the lower, the better the two agree.
+
+    A pair that the first release stored has neither, and counts as the worst in its window.
+    """
+    if (found := pair.coincidence) is None:
+        return inf
+    return (found.closeness_s or found.window_s or inf) * (found.sky_chance or 1.0)
 
 
-def _either_follows(seed: StoredTrigger, other: StoredTrigger) -> bool:
+def either_follows(seed: StoredTrigger, other: StoredTrigger) -> bool:
     return bool(seed.trigger.follows or other.trigger.follows)

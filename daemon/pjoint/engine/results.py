@@ -1,0 +1,85 @@
+"""A seed's result as a record, and whether that is news."""
+
+from msgspec import structs
+
+from pjoint.engine.composition import ranking_fields, search_fields, tense_of
+from pjoint.engine.evidence import SeedResult
+from pjoint.engine.grouping import alert_id
+from pjoint.engine.news import with_far_of
+from pjoint.settings.rules import Rules
+from pjoint.state.store import Store
+from pjoint.values.pairs import Evidence
+from pjoint.values.triggers import StoredTrigger
+from pjoint_handlers.result import PartnerResult, Result
+from pjoint_handlers.timescale import to_iso
+
+
+def latest_record(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> Result:
+    """The last record that was published, if that still holds, or else the one to follow it."""
+    record, last = _composed(seed, rules, store, now_s), store.results.last(seed.serial)
+    if last is None:
+        return record
+    record = structs.replace(record, id=last.id, alert_tense=last.alert_tense)
+    if _says_the_same(record, last):
+        return last
+    return structs.replace(record, record_number=last.record_number + 1)
+
+
+def _composed(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> Result:
+    result, trigger = SeedResult.of(seed, rules, store), seed.trigger
+    # A partner without a pair has yet to be measured, unless it was paired after this seed came.
+    pending = store.tasks.partners_pending(seed.serial)
+    partners = {
+        pairing.partner: PartnerResult(partner=pairing.partner, status="waiting")
+        for pairing in rules.pairings_of(trigger.stream)
+        if pairing.partner in pending or any(e.partner == pairing.partner for e in result.evidence)
+    }
+    partners |= {each.partner: _partner(seed, each, store) for each in result.evidence}
+    alert = store.triggers.alert(seed.serial)
+    return Result(
+        id=alert.id if alert else alert_id(seed, rules),
+        record_number=1,
+        result_datetime=to_iso(now_s),
+        alert_tense=tense_of(seed, rules, now_s),
+        seed_id=trigger.id,
+        stream=trigger.stream,
+        trigger_time=to_iso(trigger.time_s),
+        seed_snr=trigger.snr,
+        source_class=trigger.classification,
+        outcome=result.outcome,
+        significant=result.significant,
+        partners=list(partners.values()),
+    )
+
+
+def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerResult:
+    partner, pair, score = evidence
+    if pair.status == "waiting" or (pair.status == "scored" and not pair.score):
+        return PartnerResult(partner=partner, status="waiting")  # an SNR without its rank misleads
+    met = pair.coincidence
+    return PartnerResult(
+        partner=partner,
+        status="retracted" if seed.retracted else pair.status,
+        lack=pair.lack,
+        ref_ID=store.triggers.get(met.serial).trigger.id if met else None,
+        confirms=score.passes if pair.score else None,
+        partner_snr=pair.partner_snr,
+        snrs={name: found.snr for name, found in pair.findings.items()} if pair.excerpt else None,
+        time_offset_s=pair.time_offset_s,
+        separation_deg=met.separation_deg if met else None,
+        sky_overlap=met.sky_overlap if met else None,
+        quality_flags=pair.flags or None,
+        **search_fields(seed, pair),
+        **ranking_fields(score),
+    )
+
+
+def _says_the_same(new: Result, last: Result) -> bool:
+    if [each.partner for each in new.partners] != [each.partner for each in last.partners]:
+        return False
+    return last == structs.replace(
+        new,
+        record_number=last.record_number,
+        result_datetime=last.result_datetime,
+        partners=[with_far_of(*both) for both in zip(new.partners, last.partners, strict=True)],
+    )

@@ -1,0 +1,205 @@
+"""Rates as a partner: the follow-up of a seed in one instrument's light curves."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from pjoint.partners import lookup
+from pjoint.partners.choice import Choice
+from pjoint.partners.excerpts import excerpt, shown_statistic
+from pjoint.partners.interface import Measurement
+from pjoint.partners.lookup import Lookup
+from pjoint.rates.rings import Rates
+from pjoint.settings.rules import Pairing, Rules
+from pjoint.statistics.interface import Statistic
+from pjoint.statistics.plan import Plan
+from pjoint.statistics.registry import STATISTICS
+from pjoint.values.arrays import Floats, Mask
+from pjoint.values.findings import PAPER, SEARCH, Excerpt, Finding
+from pjoint.values.pairs import Pair
+from pjoint.values.shifts import Shifts, place_columns, shift_times_s
+from pjoint.values.status import CODE, Lack
+from pjoint.values.steps import Steps
+from pjoint.values.triggers import StoredTrigger, World
+
+_PIECE_S = 1500.0  # shifts this close together share a window
+
+
+class _Bins(NamedTuple):
+    """A kind of bins in which a seed can be measured."""
+
+    world: World
+    width_s: float
+    statistics: list[Statistic]
+    is_first_choice: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RatesPartner:
+    pairing: Pairing
+    rules: Rules
+    rates: Rates
+
+    def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
+        stream = self.rules.streams[self.pairing.seed]
+        # Its time, from which a scan is laid out, may be at either end of its interval.
+        ends_s = (-seed_duration_s / 2, seed_duration_s / 2)
+        plans = {Plan.lasting(seed_duration_s, stream, self.pairing, at_s) for at_s in ends_s}
+        return max(self._reach_s(plan, shifts) for plan in plans)
+
+    def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
+        def searched(each: StoredTrigger) -> object:
+            return each.centre_s, each.duration_s, self._plan(each), self._set_off(each)
+
+        return searched(was) != searched(seed)
+
+    def has_data_for(self, seed: StoredTrigger) -> bool:
+        return any(self._bins_near(seed, np.array([seed.centre_s])))
+
+    def on_time(self, seed: StoredTrigger, *, settled: bool) -> Steps[Measurement[Pair] | None]:
+        choice, plan = Choice(self.rates.source, rows=1), self._plan(seed)
+        findings: dict[str, Finding] = {}
+        excerpts: dict[str, Excerpt] = {}
+
+        def describe(looked_up: Lookup) -> None:
+            for name, readings in choice.offer(looked_up).items():
+                findings[name] = readings.finding(plan.duration_s)
+                excerpts[name] = excerpt(looked_up, name, findings[name])
+
+        times_s = np.array([seed.centre_s])
+        final = yield from self._try_widths(seed, times_s, choice, describe, settled)
+        if final is None:
+            return None
+        measured_for = seed.centre_s, seed.duration_s
+        standing = {
+            name: findings[name]
+            for name, chosen in choice.chosen.items()
+            if not np.isnan(chosen.snr[0])
+        }
+        if not standing:
+            return Measurement(_without_findings(choice, measured_for), final)
+        peak = standing.get(SEARCH)
+        is_scanned = bool(peak and len(plan.boxcars(peak.bin_width_s).moves) > 1)
+        shown = shown_statistic(standing, is_scanned=is_scanned)
+        pair = Pair(
+            status="follow_up" if self._set_off(seed) else "scored",
+            measured_for=measured_for,
+            findings=standing,
+            time_offset_s=round(standing[shown].time_s - seed.centre_s, 4),
+            excerpt=excerpts[shown],
+        )
+        return Measurement(pair, final)
+
+    def shifted(
+        self, seed: StoredTrigger, count: int, *, settled: bool
+    ) -> Steps[Measurement[Shifts] | None]:
+        shifts_s = self._shift_times_s(self._plan(seed), count)
+        shifts, all_final = Shifts.unmeasured(shifts_s), True
+        pieces = (shifts_s - shifts_s.min(initial=0)) // _PIECE_S
+        # The latest first, since those are the likeliest to be missing still.
+        for number, piece in enumerate(sorted(set(pieces.tolist()), reverse=True)):
+            if number:
+                yield
+            rows = pieces == piece
+            choice = Choice(self.rates.source, int(rows.sum()))
+            times_s = seed.centre_s + shifts_s[rows]
+            final = yield from self._try_widths(seed, times_s, choice, choice.offer, settled)
+            if final is None:
+                return None
+            _fill(shifts, rows, choice, seed.trigger.time_s, shifts_s[rows])
+            all_final &= final
+        return Measurement(shifts, all_final)
+
+    def live_s(self, world: World, start_s: float, stop_s: float) -> float:
+        own_s = self.rates.live_s(world, start_s, stop_s)
+        live_s = own_s or self.rates.live_s("real", start_s, stop_s)
+        return min(live_s, stop_s - start_s)  # the pages count in whole hours
+
+    def _try_widths(
+        self,
+        seed: StoredTrigger,
+        times_s: Floats,
+        choice: Choice,
+        offer: Callable[[Lookup], object],
+        settled: bool,
+    ) -> Steps[bool | None]:
+        """Offer the bins near these times, finest first, until the choice is made.
+
+        Gives whether it is final. Only complete bins of the first choice are: while those have a
+        gap, the gap may yet be filled. Gives None if it is not final and has not `settled`.
+        """
+        for number, bins in enumerate(self._bins_near(seed, times_s)):
+            if not (bins.is_first_choice or settled):
+                return None
+            if number:
+                yield
+            found = lookup.look_up(self.rates, bins.world, bins.width_s, times_s, bins.statistics)
+            if found is None:
+                continue
+            final = bins.is_first_choice and found.is_complete
+            if not (final or settled):
+                return None
+            offer(found)
+            if choice.is_made:
+                return final
+            del found  # a paused seed is to hold no window
+        return False
+
+    def _bins_near(self, seed: StoredTrigger, times_s: Floats) -> Iterator[_Bins]:
+        """In order of choice. Any seed may use real rates, but a real seed uses no others."""
+        worlds: list[World] = ["real"] if seed.world == "real" else [seed.world, "real"]
+        plan, source = self._plan(seed), self.rates.source
+        for rank, (world, width_s) in enumerate(product(worlds, self.rates.widths_s)):
+            if not self.rates.may_have(world, width_s):
+                continue
+            statistics = lookup.statistics_for(plan, source, width_s)
+            if lookup.are_too_fine(statistics, source, width_s):
+                continue
+            if self.rates.has_bins(world, width_s, *lookup.span_s(statistics, width_s, times_s)):
+                yield _Bins(world, width_s, statistics, is_first_choice=rank == 0)
+
+    def _plan(self, seed: StoredTrigger) -> Plan:
+        return Plan.of(seed, self.rules.streams[self.pairing.seed], self.pairing)
+
+    def _reach_s(self, plan: Plan, shifts: int) -> float:
+        furthest_shift_s = float(abs(self._shift_times_s(plan, shifts)[-1])) if shifts else 0.0
+        ends_s = (
+            lookup.reach_s(lookup.statistics_for(plan, self.rates.source, width_s), width_s)
+            for width_s in self.rates.widths_s
+        )
+        return furthest_shift_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
+
+    def _set_off(self, seed: StoredTrigger) -> bool:
+        """Whether this instrument set the seed's search off, or may have."""
+        names = {"unknown", *re.findall("[a-z]+", self.rates.source.instrument.casefold())}
+        return not names.isdisjoint(re.findall("[a-z]+", (seed.trigger.follows or "").casefold()))
+
+    def _shift_times_s(self, plan: Plan, count: int) -> Floats:
+        return shift_times_s(count, plan.extent_s + 2 * self.rates.widths_s[-1])
+
+
+def _without_findings(choice: Choice, measured_for: tuple[float, float]) -> Pair:
+    if not choice.arrived[0]:
+        return Pair(status="waiting", lack="no_rates", measured_for=measured_for)
+    lack: Lack = "dead_time" if choice.dead[0] else "too_few_rates"
+    return Pair(status="no_coverage", lack=lack, measured_for=measured_for)
+
+
+def _fill(shifts: Shifts, rows: Mask, choice: Choice, seed_time_s: float, by_s: Floats) -> None:
+    """Write a choice into its rows. A shift's status is that of the paper's statistic."""
+    if not choice.arrived.any() and all(np.isnan(c.snr).all() for c in choice.chosen.values()):
+        return
+    unscored = np.where(choice.arrived, CODE["no_coverage"], CODE["waiting"])
+    is_scored = ~np.isnan(choice.chosen[PAPER].snr)
+    shifts.put("status", rows, np.where(is_scored, CODE["scored"], unscored))
+    for kind in STATISTICS:
+        chosen = choice.chosen[kind.COLUMN]
+        shifts.put(kind.COLUMN, rows, chosen.snr)
+        if kind.SEARCHES:
+            offset, duration = place_columns(kind.COLUMN)
+            shifts.put(offset, rows, chosen.times_s - by_s - seed_time_s)
+            shifts.put(duration, rows, chosen.durations_s)

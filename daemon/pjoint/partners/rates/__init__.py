@@ -1,1 +1,0 @@
-"""Count rates as a partner."""

@@ -1,1 +1,0 @@
-"""Another stream of triggers as a partner."""
