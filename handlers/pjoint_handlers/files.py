@@ -21,8 +21,8 @@ from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 __all__ = ["RateFile", "Survey", "read_rates", "read_triggers", "survey"]
 
 _EXPECTED = (
-    "expected a FITS light curve, a table of time and counts, a table of trigger_time and "
-    "duration_s, a GCN notice, a sky map, or pjoint's JSON messages"
+    "expected a FITS light curve, a table of time and counts, a table with a trigger_time, "
+    "a GCN notice, a sky map, or pjoint's JSON messages"
 )
 _NAMING = "--column trigger_time=NAME --column duration_s=NAME"
 _ROUNDING_S = 1e-3
@@ -66,7 +66,7 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
                 _check_is_data(path)
             elif path.is_dir():
                 continue
-            _add(found, path, column_names)
+            _add(found, path, column_names, is_named=real in named)
         except _OtherKind as other:
             if real in named:
                 raise InputError(f"{path}: {other}; {_EXPECTED}{other.advice}") from None
@@ -110,10 +110,10 @@ def _check_is_data(path: Path) -> None:
         raise _OtherKind("not a regular file")
 
 
-def _add(found: Survey, path: Path, named: Named) -> None:
+def _add(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
     start = source.first_bytes(path, 512)
     if start.startswith(fits.MAGIC):
-        _add_fits(found, path, named)
+        _add_fits(found, path, named, is_named=is_named)
     elif path.suffix.lower() in (".gz", ".lc", ".fits") and (
         fits.MAGIC.startswith(start) or start == b"\x1f"
     ):
@@ -121,16 +121,16 @@ def _add(found: Survey, path: Path, named: Named) -> None:
     elif not start:
         raise _OtherKind("an empty file")
     elif declared_format(path):
-        _add_table(found, path, named)
+        _add_table(found, path, named, is_named=is_named)
     elif documents.holds_documents(text := _first_text(path) if source.is_text(start) else ""):
         _add_documents(found, path)
     elif notices.is_text_format(text):
         raise _OtherKind(notices.TEXT_FORMAT)
     else:
-        _add_table(found, path, named)
+        _add_table(found, path, named, is_named=is_named)
 
 
-def _add_fits(found: Survey, path: Path, named: Named) -> None:
+def _add_fits(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
     if sky_map := MapFile.at(path):
         found.maps.append(sky_map)
         return
@@ -142,7 +142,7 @@ def _add_fits(found: Survey, path: Path, named: Named) -> None:
         found.skipped.append((path, other.reason))
         return
     if start_s is None:
-        _add_table(found, path, named)
+        _add_table(found, path, named, is_named=is_named)
     else:
         _add_rates(found, path, start_s)
 
@@ -170,12 +170,13 @@ def _holds_rates(table: Table) -> bool:
     )
 
 
-def _add_table(found: Survey, path: Path, named: Named) -> None:
+def _add_table(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
+    """`is_named` if the user gave this very file, and not a folder that holds it."""
     try:
         table = read_table(path, named)
     except NotATable as error:
         raise _OtherKind(str(error).removeprefix(f"{path}: ")) from None
-    keys, plain = set(table.keys), replace(table, named={})
+    keys, plain = set(table.as_published().keys), replace(table, named={})
     time, duration, snr = (
         not keys.isdisjoint(group)
         for group in (
@@ -196,7 +197,10 @@ def _add_table(found: Survey, path: Path, named: Named) -> None:
     if set(plain.keys).isdisjoint(columns.TRIGGER_TIME):
         if not keys.isdisjoint(columns.PARTNER_SNR + columns.PARTNER_RHO2) and not time:
             raise _OtherKind("a table of pairs, which is for `pjoint score` and `pjoint fit`")
-        if time + duration + snr < 2 and keys.isdisjoint(columns.TRIGGER_TIME):
+        is_evident = time + duration + snr > 1 or not keys.isdisjoint(columns.TRIGGER_TIME)
+        if time and not (is_evident or is_named or table.roles):  # a log has times too
+            raise _OtherKind("times without a duration or SNR, which are read only if it is named")
+        if not time and not is_evident:
             raise _OtherKind(
                 "holds neither triggers nor rates, unless --column names its columns",
                 f". Its columns are {table.listing}; name them as in {_NAMING}",

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 from pjoint_handlers import timescale
@@ -10,7 +11,14 @@ from pjoint_handlers.formats import mission_time
 
 DAY_S = 86_400.0
 UNIX_EPOCH_MJD = 40_587
+GPS_EPOCH_MJD = 44_244
 MJD_ZERO_JD = 2_400_000.5
+
+# The time scales that have no leap seconds, and so differ from GPS time by a constant.
+AHEAD_OF_GPS_S = {"TT": 51.184, "TDT": 51.184, "TAI": 19.0, "GPS": 0.0}
+
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+_SPREADSHEET_DAYS = 32_874, 47_892  # from its 1990 to where an MJD's 1990 begins
 
 _MISSING = frozenset(("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"))
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -28,15 +36,18 @@ _SECONDS_FROM: dict[str, Callable[[float], float]] = {
     "fermi_met": mission_time.from_fermi,
     "swift_met": mission_time.from_swift,
 }
-TIME_COUNTS = ("mjd", "jd", *_SECONDS_FROM)
+CLOCKS = tuple(_SECONDS_FROM)  # each has a time scale of its own
+TIME_COUNTS = ("mjd", "jd", *CLOCKS)
 
 COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _TIME = re.compile(
     r"(\d{4})[-/.]?(\d\d|(?<=\D)\d)[-/.]?(\d\d|(?<=\D)\d)(?:T|_|\s+)(\d\d?)(:\d\d:\d\d(?:[.,]\d+)?)"
-    r"\s*(?:Z|UTC?|GMT)?([-+]\d\d(?::?\d\d)?)?",
+    r"\s*(Z|UTC?|GMT)?([-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_FRAME = re.compile(r"[,;] *(j2000|icrs)$")  # as in "deg, J2000"
 _SEXAGESIMAL = re.compile(
     r"([-+−]?) ?(\d{1,3})([hd°:]| ) *(\d\d?)(?:([.,]\d+)[m'′]?|[m'′]?|"
     r"[m'′: ] *(\d\d?(?:[.,]\d*)?)(?:s|\"|″|'')?)"
@@ -77,7 +88,7 @@ def angle_deg(text: str, unit: str = "", *, is_ra: bool = False) -> float:
     minutes, fraction, seconds = (float(part.replace(",", ".") or 0) for part in rest)
     if minutes >= 60 or seconds > 60:  # catalogs do round seconds up to 60
         raise ValueError("has more than 59 minutes or 60 seconds")
-    stated = unit.lower().replace("j2000", "")
+    stated = _FRAME.sub("", unit.lower()).replace("j2000", "")
     if stated and degrees_in(stated) not in (1, 15):
         raise ValueError(f"is sexagesimal, but the column is in {unit}")
     if mark in "hd°":
@@ -95,26 +106,51 @@ def angle_deg(text: str, unit: str = "", *, is_ra: bool = False) -> float:
     return value * (15 if in_hours else 1) * (-1 if sign in ("-", "−") else 1)
 
 
-def instant(text: str, count: str = "") -> float:
+def instant(text: str, count: str = "", scale: str = "UTC") -> float:
     """A date and time, or a number, in GPS seconds.
 
     `count` is what a number counts, one of TIME_COUNTS. Without it, days are told
     by their size, and seconds are refused: nothing shows where they start.
+    `scale` is that of a date or of days: UTC, or one of AHEAD_OF_GPS_S.
 
     >>> instant("2017/11/06 13:00:00,5 +01:00") == instant("58063.5") + 0.5
     True
     """
     if found := _TIME.fullmatch(text):
-        year, month, day, hour, rest, zone = found.groups("")
+        if scale != "UTC" and names_zone(text):
+            raise ValueError(f"names a zone, but the column is in {scale}")
+        year, month, day, hour, rest, _, offset = found.groups("")
+        iso = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{offset}"
         try:
-            time_s = timescale.from_iso(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}")
+            time_s = timescale.from_iso(iso) if scale == "UTC" else _from_iso_in(scale, iso)
         except (ValueError, OverflowError) as error:
             raise ValueError(f"is not a possible time: {error}") from None
     else:
-        time_s = _counted_instant(text, count)
+        time_s = _counted_instant(text, count, scale)
     if not timescale.EARLIEST_S <= time_s < timescale.LATEST_S:
         raise ValueError("is not between the years 1990 and 2200")
     return time_s
+
+
+def is_date_and_time(text: str) -> bool:
+    return bool(_TIME.fullmatch(text))
+
+
+def names_zone(text: str) -> bool:
+    """Whether a date and time ends in Z, UTC, +01:00 or the like."""
+    found = _TIME.fullmatch(text)
+    return bool(found and (found[6] or found[7]))
+
+
+def time_of_day_s(text: str) -> float:
+    """Seconds since midnight.
+
+    >>> time_of_day_s("1:02:03.5")
+    3723.5
+    """
+    if not (found := _TIME_OF_DAY.fullmatch(text)):
+        raise ValueError("is not a time of day, like 11:56:52.671")
+    return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
 
 
 def step_s(text: str, count: str = "") -> float:
@@ -129,9 +165,16 @@ def step_s(text: str, count: str = "") -> float:
     return 10.0**place * (1.0 if found or count in _SECONDS_FROM else DAY_S)
 
 
-def from_mjd(day: float, fraction: float = 0.0) -> float:
-    """A modified Julian date in UTC, at 86,400 s a day."""
+def from_mjd(day: float, fraction: float = 0.0, scale: str = "UTC") -> float:
+    """A modified Julian date, at 86,400 s a day."""
+    if scale != "UTC":
+        return (day - GPS_EPOCH_MJD) * DAY_S + (fraction * DAY_S - AHEAD_OF_GPS_S[scale])
     return timescale.from_unix((day - UNIX_EPOCH_MJD) * DAY_S + fraction * DAY_S)
+
+
+def is_unit(text: str) -> bool:
+    """Whether this is a unit of time or of angle."""
+    return bool(text) and _FRAME.sub("", text.lower()) in _SECONDS_IN | _DEGREES_IN
 
 
 def seconds_in(unit: str) -> float:
@@ -141,14 +184,19 @@ def seconds_in(unit: str) -> float:
 
 
 def degrees_in(unit: str) -> float:
-    if unit.upper() == "B1950":
+    if "B1950" in unit.upper():
         raise ValueError("is for the equinox B1950; convert it to ICRS")
-    if unit.lower() not in _DEGREES_IN:
+    if (plain := _FRAME.sub("", unit.lower())) not in _DEGREES_IN:
         raise ValueError(f"{unit!r} is not a unit of angle; use deg, arcmin, arcsec or rad")
-    return _DEGREES_IN[unit.lower()]
+    return _DEGREES_IN[plain]
 
 
-def _counted_instant(text: str, count: str) -> float:
+def _from_iso_in(scale: str, iso: str) -> float:
+    days, seconds = divmod(datetime.fromisoformat(iso).replace(tzinfo=UTC).timestamp(), DAY_S)
+    return from_mjd(UNIX_EPOCH_MJD + days, seconds / DAY_S, scale)
+
+
+def _counted_instant(text: str, count: str, scale: str) -> float:
     if is_missing(text):
         raise ValueError("is missing")
     try:
@@ -161,10 +209,16 @@ def _counted_instant(text: str, count: str) -> float:
         ) from None
     if count in _SECONDS_FROM:
         return _SECONDS_FROM[count](value)
+    if not count and _SPREADSHEET_DAYS[0] <= value < _SPREADSHEET_DAYS[1]:
+        day = _SPREADSHEET_EPOCH + timedelta(days=value)
+        raise ValueError(
+            f"is too early for an MJD, and looks like a spreadsheet's serial number for {day}; "
+            "give the cells the date format yyyy-mm-dd hh:mm:ss.000, and save again"
+        )
     if count == "mjd" or (not count and 40_000 < value < 200_000):
-        return from_mjd(value)
+        return from_mjd(value, scale=scale)
     if count == "jd" or (not count and 2_440_000 < value < 2_600_000):
-        return from_mjd(value - MJD_ZERO_JD)
+        return from_mjd(value - MJD_ZERO_JD, scale=scale)
     raise ValueError(
         "counts from an unknown zero; write UTC, or name the column fermi_met, swift_met, gps, "
         "unix or mjd, in the file or with --column"

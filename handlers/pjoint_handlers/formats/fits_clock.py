@@ -9,9 +9,7 @@ from pjoint_handlers.formats import cells
 from pjoint_handlers.formats.fits_header import Header
 from pjoint_handlers.formats.fits_table import Extension
 
-_GPS_EPOCH_MJD = 44_244
 _SWIFT_EPOCH_MJD = 51_910  # 2001-01-01
-_AHEAD_OF_GPS_S = {"TT": 51.184, "TDT": 51.184, "TAI": 19.0, "GPS": 0.0}
 
 
 def has_epoch(header: Header) -> bool:
@@ -74,12 +72,12 @@ def to_gps(header: Header, elapsed_s: NDArray[np.float64]) -> NDArray[np.float64
     if "MJDREF" not in header and "MJDREFI" not in header:
         day, fraction = _split(header, "JDREF", "JDREFI", "JDREFF")
         day -= cells.MJD_ZERO_JD
-    if scale in _AHEAD_OF_GPS_S:
-        whole_s = (day - _GPS_EPOCH_MJD) * cells.DAY_S
-        return elapsed_s + (fraction * cells.DAY_S - _AHEAD_OF_GPS_S[scale]) + whole_s
+    if scale in cells.AHEAD_OF_GPS_S:
+        whole_s = (day - cells.GPS_EPOCH_MJD) * cells.DAY_S
+        return elapsed_s + (fraction * cells.DAY_S - cells.AHEAD_OF_GPS_S[scale]) + whole_s
     if scale != "UTC":
         raise header.error(f"TIMESYS = {scale!r} is none of TT, TAI, GPS and UTC")
-    if day < _GPS_EPOCH_MJD or unit_s(header) == cells.DAY_S:  # dates, which skip leap seconds
+    if day < cells.GPS_EPOCH_MJD or unit_s(header) == cells.DAY_S:  # dates, which skip leap seconds
         return np.array([cells.from_mjd(day, fraction + s / cells.DAY_S) for s in elapsed_s])
     return elapsed_s + cells.from_mjd(day, fraction)
 

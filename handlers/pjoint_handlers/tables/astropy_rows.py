@@ -12,7 +12,7 @@ from astropy.time import Time, TimeDelta
 from astropy.utils import iers
 from astropy.utils.masked import Masked
 
-from pjoint_handlers.tables.grid import Grid, Row, library
+from pjoint_handlers.tables.grid import KEYWORDS, Grid, Row, library
 from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _SCALES = ("utc", "tai", "tt")  # the others are barycentric, or need tables of the Earth's rotation
@@ -36,7 +36,9 @@ def grid(table: Any, lines: Sequence[int] | None = None) -> Grid:
         texts = zip(*(part[2] for part in parts), strict=True)
         return zip(numbers, map(list, texts), strict=True)
 
-    return Grid([part[0] for part in parts], [part[1] for part in parts], rows)
+    meta = {str(key).upper(): value for key, value in table.meta.items()}
+    keywords = {key: str(meta[key]).upper() for key in KEYWORDS if meta.get(key)}
+    return Grid([part[0] for part in parts], [part[1] for part in parts], rows, keywords=keywords)
 
 
 def _parts(name: str, column: Any) -> list[_Part]:
@@ -62,14 +64,14 @@ def _times(time: Any) -> tuple[str, list[str]]:
     if time.scale == "utc" and time.format in ("mjd", "jd"):
         days = _filled(time.value)
         if np.array_equal(days, days.round(6), equal_nan=True):
-            return time.format, _texts(days)
+            return f"{time.format}, UTC", _texts(days)
     texts = [
         to_iso(time_s) if EARLIEST_S <= time_s < LATEST_S else text
         for time_s, text in zip(_filled(time.gps).tolist(), _texts(time.mjd), strict=True)
     ]
     if all(text.endswith(".000000Z") for text in texts):
-        return "", [text.removesuffix(".000000Z") for text in texts]
-    return "", texts
+        return "UTC", [text.removesuffix(".000000Z") for text in texts]
+    return "UTC", texts
 
 
 def _filled(values: Any) -> Any:

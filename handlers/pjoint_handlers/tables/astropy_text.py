@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import source
 from pjoint_handlers.tables import astropy_rows
 from pjoint_handlers.tables.delimited import MAX_LINE_LENGTH
-from pjoint_handlers.tables.grid import CELL_COST, Allowance, Grid
+from pjoint_handlers.tables.grid import CELL_COST, Allowance, Grid, keywords_in
 
 MAX_HEADER_NODES = 100_000
 
@@ -23,7 +24,7 @@ _TDAT_FIELD = re.compile(r"field\[\w+\] ?= ?[^\s\[#]+|line\[\d+\] ?=[\w ]+")
 
 
 def read_ecsv(path: Path) -> Grid:
-    return ecsv_grid(path, _lines(path))
+    return ecsv_grid(path, numbered_lines(path))
 
 
 def ecsv_grid(path: Path, lines: Sequence[_Line]) -> Grid:
@@ -63,7 +64,8 @@ def check_yaml(path: Path, text: str) -> int:
 
 
 def read_ipac(path: Path) -> Grid:
-    lines = [(n, line) for n, line in _lines(path) if not line.startswith(("\\", "#"))]
+    every = numbered_lines(path)
+    lines = [(number, line) for number, line in every if not line.startswith(("\\", "#"))]
     body = [(number, line) for number, line in lines if not line.startswith("|")]
     bars = [bar.start() for bar in re.finditer(r"\|", lines[0][1])]
     Allowance(path).spend(CELL_COST * len(bars) * len(body))
@@ -77,11 +79,13 @@ def read_ipac(path: Path) -> Grid:
     if body and len(body[-1][1]) <= bars[-2] + 1 and not source.all_text(path).endswith("\n"):
         raise InputError(f"{path}:{body[-1][0]}: truncated: the row ends early")
     has_types = len(lines) > len(body) + 1  # if not, a guess would make the id 007 a 7
-    return _read(path, "IPAC", lines, body, converters={} if has_types else {"*": str})
+    grid = _read(path, "IPAC", lines, body, converters={} if has_types else {"*": str})
+    preamble = "\n".join(line for number, line in every if number < lines[0][0])
+    return replace(grid, keywords=keywords_in(preamble))
 
 
 def read_tdat(path: Path) -> Grid:
-    lines = _lines(path)
+    lines = numbered_lines(path)
     marks = [line.strip().upper() for _, line in lines]
     if "<DATA>" not in marks or "<END>" not in marks[marks.index("<DATA>") :]:
         raise InputError(f"{path}: truncated: a tdat file has <DATA> and then <END>")
@@ -103,7 +107,8 @@ def read_tdat(path: Path) -> Grid:
     return _read(path, "tdat", [*declared, *body, (0, "<END>")], body, converters={"*": str})
 
 
-def _lines(path: Path) -> list[_Line]:
+def numbered_lines(path: Path) -> list[_Line]:
+    """All but the blank ones."""
     lines, length = [], 0
     for number, line in source.lines(path, MAX_LINE_LENGTH):
         if (length := length + len(line)) > source.MAX_WHOLE_BYTES:

@@ -17,10 +17,30 @@ T = TypeVar("T")
 
 _INVISIBLE = " \0\u200b\u2060\ufeff"  # padding, which would keep a class from being excluded
 _COUNT = re.compile(rf"(?<![a-z])({'|'.join(cells.TIME_COUNTS)})(?![a-z])")
-_UTC_UNITS = (
-    *("", "utc", "ut", "gmt", "z", "iso", "isot", "iso8601", "date", "datetime", "datime"),
-    *("h:m:s", "hh:mm:ss", "s", "sec", "seconds", "d", "day", "days", *cells.TIME_COUNTS),
+_UNIT_IN_NAME = re.compile(r"(?:_|(?=deg))(s|ms|deg|arcmin|arcsec|hz)$")
+_SCALES = dict.fromkeys(("utc", "ut", "gmt"), "UTC") | {
+    word.lower(): word for word in (*cells.AHEAD_OF_GPS_S, "TDB", "TCB", "TCG", "UT1", "BJD", "HJD")
+}
+# The unit of a column of times may give their format, what they count and their scale.
+_TIME_UNIT_WORD = re.compile(
+    r"z|isot?|iso8601|date|datetime|datime|s|sec|seconds|d|days?|h:m:s|hh:mm:ss[.s]*|yyyy[-/:.\w]*|"
+    + "|".join((*cells.TIME_COUNTS, *_SCALES))
 )
+
+
+def is_time_unit(unit: str) -> bool:
+    """Whether a column of times can have this unit, as `d`, `UTC` and `MJD, TT`."""
+    return all(map(_TIME_UNIT_WORD.fullmatch, unit.lower().replace(",", " ").split()))
+
+
+def scale_named(text: str) -> str:
+    """The first time scale among some words, or an empty string.
+
+    >>> scale_named("MJD_TT"), scale_named("Time [UT]"), scale_named("Output time")
+    ('TT', 'UTC', '')
+    """
+    words = re.split(r"[\W_]+", text.lower())
+    return next((_SCALES[word] for word in words if word in _SCALES), "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +52,7 @@ class Column:
     name: str
     unit: str
     key: str  # which of pjoint's names it stands for
+    scale: str = ""  # of its times, if its unit, its name or the file's header gives one
 
     @property
     def count(self) -> str:
@@ -57,24 +78,42 @@ class Column:
             raise self.error(row, f"must be from {low:g} to {high:g}")
         return value
 
+    @property
+    def stated_unit(self) -> str:
+        """Its unit, or else the one that its name ends in, as `duration_ms` does."""
+        if self.unit:
+            return self.unit
+        if self.key.endswith("timescale"):  # as in GBM's catalog
+            return "ms"
+        for name in (columns.key(self.name), self.key):
+            if found := _UNIT_IN_NAME.search(name):
+                return found[1]
+        return ""
+
     def seconds(self, row: Row) -> float:
-        in_ms = self.key.endswith(("_ms", "timescale")) or self.name.lower().endswith("_ms")
-        unit = self.unit or ("ms" if in_ms else "s")
+        unit = self.stated_unit
         return self._read(row, lambda text: _scaled(cells.number(text), cells.seconds_in(unit)))
 
+    def time_of_day_s(self, row: Row) -> float:
+        return self._read(row, cells.time_of_day_s)
+
     def degrees(self, row: Row) -> float:
-        return self._read(row, lambda text: cells.number(text) * cells.degrees_in(self.unit))
+        return self._read(row, lambda text: cells.number(text) * cells.degrees_in(self.stated_unit))
 
     def coordinate(self, row: Row, *, is_ra: bool = False) -> float:
         """In degrees, from decimals or sexagesimals."""
-        unit = self.unit or ("deg" if self.key.endswith("deg") else "")
-        return self._read(row, partial(cells.angle_deg, unit=unit, is_ra=is_ra))
+        return self._read(row, partial(cells.angle_deg, unit=self.stated_unit, is_ra=is_ra))
 
     def clock(self) -> Callable[[Row], float]:
         """The function that reads this column's times, as GPS seconds."""
-        if self.unit.lower() not in _UTC_UNITS:
-            raise InputError(f"{self.path}: the column {self.name} is in {self.unit}; use UTC")
-        return partial(self._read, parse=partial(cells.instant, count=self.count))
+        scale = self.scale or "UTC"
+        is_known_scale = scale == "UTC" or scale in cells.AHEAD_OF_GPS_S
+        if not (is_time_unit(self.unit) and is_known_scale):
+            unknown = self.unit if is_known_scale else scale
+            raise InputError(
+                f"{self.path}: the column {self.name} is in {unknown}; use UTC, TT, TAI or GPS time"
+            )
+        return partial(self._read, parse=partial(cells.instant, count=self.count, scale=scale))
 
     def step_s(self, row: Row) -> float:
         """The value of the last digit of a time."""

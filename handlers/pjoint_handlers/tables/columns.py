@@ -10,9 +10,10 @@ TIME = (
     *("time", "time_utc", "utc", "datetime", "timestamp", "start_time", "time_s"),
     *("mjd", "time_mjd", "jd", "gps", "time_gps", "gps_time", "unix", "time_unix", "unix_time"),
     *("trigger_utc", "trig_time_utc", "event_time", "t0", "t0_utc", "fermi_met", "swift_met"),
-    *("trig_mjd", "obs_time", "time_obs", "ut"),
+    *("trig_mjd", "obs_time", "time_obs", "ut", "eventmjd", "event_mjd"),
 )
 DATE = ("date", "trigger_date", "obs_date", "date_obs")  # of a time that gives only the hour
+TIME_SCALE = ("timesys", "time_scale", "time_system")
 UTCF = ("utcf", "utcfinit")
 DURATION = ("duration_s", "duration", "rate_duration", "duration_ms", "trigger_timescale", "dur")
 T90 = ("t90", "t90_s", "t_90", "bat_t90")
@@ -20,6 +21,17 @@ T90_START = ("t90_start",)
 SNR = ("snr", "rate_snr", "s_n")
 ID = ("id", "trigger_id", "trigger_name")
 STREAM = ("stream",)
+INSTRUMENT = (
+    "instrument",
+    "instrume",
+    "mission",
+    "telescope",
+    "telescop",
+    "observatory",
+    "satellite",
+)
+RECORD = ("record_number",)
+FAR = ("far_hz", "far")
 CLASS = ("classification", "class", "source_class", "trigger_type")
 OTHER_CLASS = ("type", "source_type", "event_type")
 RA = ("ra", "ra_deg", "ra_max")
@@ -34,6 +46,8 @@ LIKELY_DEC = (
     *("dej2000", "decj2000", "dec_j2000", "de_icrs", "dedeg", "de", "decl", "declination"),
     "dec_obj",
 )
+
+SKY = (*RA, *DEC, *LIKELY_RA, *LIKELY_DEC)
 
 BIN_WIDTH = ("bin_width_s", "bin_width", "bin_width_ms", "timedel", "width_s", "width", "dt")
 COUNTS = ("total_counts", "counts", "count")
@@ -68,7 +82,7 @@ _ROLES = (
     (*RA, *LIKELY_RA),
     (*DEC, *LIKELY_DEC),
     (*CLASS, *OTHER_CLASS),
-    *(ERROR_RADIUS, CONTAINMENT, STREAM, T90_START, UTCF, DATE),
+    *(ERROR_RADIUS, CONTAINMENT, STREAM, T90_START, UTCF, DATE, FAR, RECORD),
 )
 
 # For each of pjoint's names, perhaps with a unit, the user's column: {"duration (ms)": "Width"}.
@@ -113,7 +127,7 @@ def count_known(names: Iterable[str], named: Named) -> int:
 
 def roles(names: Sequence[str], named: Named) -> dict[int, str]:
     """What the user says that these columns are, by their index. Others' columns are left out."""
-    found, groups = {}, [_group(role) for role in named]
+    found, groups = {}, [group_of(role) for role in named]
     if len(set(groups)) < len(groups) or len(set(named.values())) < len(named):
         said = ", ".join(f"{role}={name}" for role, name in named.items())
         raise InputError(f"--column names one thing twice: {said}")
@@ -131,7 +145,7 @@ def keys(names: Sequence[str], named: Named) -> tuple[str, ...]:
     ('', 'fermi_met', '', 'raj2000')
     """
     given = roles(names, named)
-    displaced = {other for role in given.values() for other in _group(role)}
+    displaced = {other for role in given.values() for other in group_of(role)}
     originals = {key(name) for name in names if not name.startswith("_")}
 
     def own(name: str) -> str:
@@ -141,7 +155,8 @@ def keys(names: Sequence[str], named: Named) -> tuple[str, ...]:
     return tuple(key(given[at]) if at in given else own(name) for at, name in enumerate(names))
 
 
-def _group(role: str) -> tuple[str, ...]:
+def group_of(role: str) -> tuple[str, ...]:
+    """The names that mean the same as this one."""
     for group in _ROLES:
         if key(role) in group:
             return group

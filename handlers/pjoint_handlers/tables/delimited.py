@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import cells, source
-from pjoint_handlers.tables import columns
+from pjoint_handlers.tables import catalogs, columns, units_row
 from pjoint_handlers.tables.grid import NotATable, Row
 
 MAX_LINE_LENGTH = 65_536
@@ -23,12 +23,13 @@ _SAMPLE_ROWS = 200
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is a cell
 _FIGURES = re.compile(r"[-+]?\.?\d[-+\d.,:/ eETZ]*")
 _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
+_BRACKETS = re.compile(r"(?<=\S)\s+([(\[][^()\[\]]*[)\]])")
 _SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 
 # Rules, and the lines around a table from HEASARC's Browse or Xamin.
 FRAME = re.compile(
-    r"[+|:\s]*+---[-+|:\s]*+$|Batch(Start|End)\s*$|Search of table "
+    r"(?=[-+|:;,\s]*+$).*---|Batch(Start|End)\s*$|Search of table "
     r'|[\s"|,;]*+Number of (rows|columns): *\d+[\s"|,;]*$'
 )
 
@@ -38,7 +39,9 @@ class Layout:
     path: Path
     preamble: str  # all that stands above the header
     header_line: int
+    head_end: int  # the last line before the rows: the header, or the units beneath it
     names: tuple[str, ...]
+    units: tuple[str, ...]
     delimiter: str  # a space stands for any run of blanks
     decimal_comma: bool = False
 
@@ -46,10 +49,11 @@ class Layout:
         """Rows of trimmed cells, with decimal points. Empty rows and comments are left out."""
         width, header = len(self.names), list(self.names)
         doubtful = self._columns_where_points_may_group()
+        catalog = catalogs.recognised(self.names)
         with closing(source.lines(self.path, MAX_LINE_LENGTH)) as lines:
             following = (line for _, line in lines)
             is_open = "BatchStart" in self.preamble.split()
-            for number, line in islice(lines, self.header_line, None):
+            for number, line in islice(lines, self.head_end, None):
                 if line.isspace():
                     continue
                 if FRAME.match(line):
@@ -64,6 +68,8 @@ class Layout:
                     raise InputError(f"{self.path}:{number}: a stray quote ({error})") from None
                 if not any(row):
                     continue
+                if catalog and catalog.omits_last_cells:
+                    row += [""] * (width - len(row))
                 if len(row) != width:
                     if len(row) < width or any(row[width:]):
                         raise InputError(
@@ -110,12 +116,46 @@ def find_layout(path: Path, named: columns.Named) -> Layout:
     worded = [(n, line) for n, line in top if re.search(r"\w", line) and not FRAME.match(line)]
     header = _header(worded, named)
     if header is None:
-        raise NotATable(f"{path}: not a table: no line names two or more columns")
+        return _bare_times(path, top)
     number, names, delimiter = header
+    units, head_end = _units(path, top[number - 1 :], names, delimiter)
     preamble = "".join(line for _, line in top[: number - 1])
-    sample = [_cells(line, delimiter) for _, line in top[number : number + _SAMPLE_ROWS]]
+    sample = [_cells(line, delimiter) for _, line in top[head_end : head_end + _SAMPLE_ROWS]]
     decimal_comma = _has_decimal_commas(sample, delimiter)
-    return Layout(path, preamble, number, tuple(names), delimiter, decimal_comma)
+    return Layout(
+        path, preamble, number, head_end, tuple(names), tuple(units), delimiter, decimal_comma
+    )
+
+
+def _bare_times(path: Path, top: list[tuple[int, str]]) -> Layout:
+    """A list with a time on each line needs no header."""
+    plain = [line.strip() for _, line in top if line.strip() and not _COMMENT.match(line)]
+    if not plain or not (cells.is_date_and_time(plain[0]) or _POINT_DECIMAL.fullmatch(plain[0])):
+        raise NotATable(f"{path}: not a table: no line names its columns")
+    comments = "".join(line for _, line in top if _COMMENT.match(line))
+    return Layout(path, comments, 0, 0, ("time",), ("",), "\t")
+
+
+def _units(
+    path: Path, lines: list[tuple[int, str]], names: list[str], delimiter: str
+) -> tuple[list[str], int]:
+    """Each column's unit, and the last line before the rows. `lines` begin with the header."""
+    (header_line, header), none = lines[0], [""] * len(names)
+    below = [(number, line) for number, line in lines[1:] if line.strip()]
+    if not below:
+        return none, header_line
+    number, line = below[0]
+    text = line.replace("#", " ", 1) if _COMMENT.match(line) else line
+    if delimiter == " " or delimiter not in text:
+        try:
+            units = units_row.from_aligned(text, header, names)
+        except ValueError as error:
+            raise InputError(f"{path}:{number}: {error}") from None
+    else:
+        # VizieR draws a rule beneath its units, whatever they are.
+        is_ruled_off = len(below) > 1 and bool(FRAME.match(below[1][1]))
+        units = units_row.from_cells(_cells(text, delimiter), is_ruled_off=is_ruled_off)
+    return ((units + none)[: len(names)], number) if units else (none, header_line)
 
 
 def _header(
@@ -132,14 +172,18 @@ def _header(
         commented = bool(_COMMENT.match(line))
         below = [text for at, text in plain if at > number][:3]
         for delimiter in _DELIMITERS:
-            names = _cells(line.lstrip("# ") if commented else line, delimiter)
+            names = _names(line.lstrip("# ") if commented else line, delimiter)
             rows = [_cells(text, delimiter) for text in below]
             padded_width = len(names)
             while names and not names[-1]:
                 names.pop()
             known = columns.count_known(names, named)
             fits = not rows or len(rows[0]) in (padded_width, len(names))
-            if len(names) < 2 or (commented and known < 2) or (delimiter == " " and not fits):
+            if len(names) < 2:
+                # A list of times. A tab splits neither a date from its time nor a decimal comma.
+                if not (known and fits and delimiter == "\t" and _is_time(names[0], named)):
+                    continue
+            elif (commented and known < 2) or (delimiter == " " and not fits):
                 continue
             has_figures = [any(map(_FIGURES.fullmatch, row)) for row in rows] or [True]
             if not any(has_figures) and number != plain[0][0]:
@@ -152,6 +196,18 @@ def _header(
         if best_rank[:3] == (2, True, True):
             break
     return best
+
+
+def _names(line: str, delimiter: str) -> list[str]:
+    """Between blanks, what is in brackets belongs to the name before it, as in `T90 (s)`."""
+    if delimiter != " ":
+        return _cells(line, delimiter)
+    joined = _BRACKETS.sub(lambda found: "\0" + "\0".join(found[1].split()), line)
+    return [name.replace("\0", " ") for name in _cells(joined, delimiter)]
+
+
+def _is_time(name: str, named: columns.Named) -> bool:
+    return columns.keys([name], named)[0] in (*columns.TRIGGER_TIME, *columns.TIME)
 
 
 def _top(path: Path) -> list[tuple[int, str]]:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +11,13 @@ import numpy as np
 
 from pjoint_handlers.formats import fits, fits_clock, source
 from pjoint_handlers.tables import columns
-from pjoint_handlers.tables.grid import Grid, NotATable, Row
+from pjoint_handlers.tables.column import scale_named
+from pjoint_handlers.tables.grid import KEYWORDS, Grid, NotATable, Row
 from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _CHUNK_ROWS = 10_000
-_TIMES = (*columns.TRIGGER_TIME, "time", "seed_time", "event_time", "t0")
-_SKY = (*columns.RA, *columns.DEC, *columns.LIKELY_RA, *columns.LIKELY_DEC)
+# The columns that count from a header's epoch. An MJD has its own.
+_TIMES = {*columns.TRIGGER_TIME, "time", "seed_time", "event_time", "t0"} - {"trigger_mjd"}
 _SKY_COORD_PART = re.compile(r"\.(ra|l|lon)$")
 _SERIALIZED = re.compile(r"--BEGIN-ASTROPY-SERIALIZED-COLUMNS-- *\n(.*?)--END-ASTROPY", re.DOTALL)
 
@@ -27,13 +29,28 @@ def read_fits(path: Path, named: columns.Named) -> Grid:
     )
     if table is None:
         raise NotATable(f"{path}: a FITS file without a table")
-    units = [table.unit(index) for index in range(len(table.names))]
+    header = table.header
+    keywords = {key: header.word(key) for key in KEYWORDS if key in header}
     if any(map(_SKY_COORD_PART.search, table.names)):
-        return _with_frames(table)
-    if table.header.word("RADESYS", table.header.word("RADECSYS")).startswith("FK4"):
-        is_sky = (columns.key(name) in _SKY for name in table.names)
-        units = ["B1950" if sky else unit for sky, unit in zip(is_sky, units, strict=True)]
-    return Grid(table.names, units, partial(_rows, table, columns.keys(table.names, named)))
+        return replace(_with_frames(table), keywords=keywords)
+    elapsed = [
+        key in _TIMES and fits_clock.has_epoch(header) and not _is_text(table, index)
+        for index, key in enumerate(columns.keys(table.names, named))
+    ]
+    units = ["UTC" if is_elapsed else _unit(table, at) for at, is_elapsed in enumerate(elapsed)]
+    return Grid(table.names, units, partial(_rows, table, elapsed), keywords=keywords)
+
+
+def _unit(table: fits.Extension, index: int) -> str:
+    """With the column's own time scale, if it has one."""
+    scale = scale_named(table.header.word(f"TCTYP{index + 1}"))
+    return ", ".join(filter(None, (table.unit(index), scale)))
+
+
+def _is_text(table: fits.Extension, index: int) -> bool:
+    """An ASCII table holds its numbers as characters too."""
+    form = table.header.word(f"TFORM{index + 1}")
+    return table.raw(index).dtype.kind == "S" and form[0] not in "IFED"
 
 
 def _with_frames(table: fits.Extension) -> Grid:
@@ -62,29 +79,26 @@ def _with_frames(table: fits.Extension) -> Grid:
         return astropy_rows.grid(Table.read(unit, astropy_native=True))
 
 
-def _rows(table: fits.Extension, keys: tuple[str, ...]) -> Iterator[Row]:
+def _rows(table: fits.Extension, elapsed: list[bool]) -> Iterator[Row]:
     """Rows numbered from 1. Times that the header explains are written in UTC."""
     row_size = table.header.count("NAXIS1")
     for first in range(0, len(table), _CHUNK_ROWS):
         data = table.data[first * row_size : (first + _CHUNK_ROWS) * row_size]
         chunk = fits.Extension(table.header, data)
-        texts = [_texts(chunk, index, key in _TIMES) for index, key in enumerate(keys)]
+        texts = [_texts(chunk, index, is_elapsed) for index, is_elapsed in enumerate(elapsed)]
         yield from enumerate(map(list, zip(*texts, strict=True)), start=first + 1)
 
 
-def _texts(table: fits.Extension, index: int, is_time: bool) -> list[str]:
+def _texts(table: fits.Extension, index: int, is_elapsed: bool) -> list[str]:
     raw, header, n = table.raw(index), table.header, index + 1
     if raw.dtype.kind == "V" or not raw.shape[1]:
         return [""] * len(table)
-    is_text = raw.dtype.kind == "S" and header.word(f"TFORM{n}")[0] not in "IFED"
-    if is_time and not is_text and fits_clock.has_epoch(header):
+    if is_elapsed:
         return [
             to_iso(time_s) if EARLIEST_S <= time_s < LATEST_S else ""
             for time_s in fits_clock.instants(table, index).tolist()
         ]
-    if is_time and (scale := fits_clock.scale_of(table, index)) != "UTC":
-        raise header.error(f"the column {table.names[index]} is in {scale}; write it in UTC")
-    if is_text:
+    if _is_text(table, index):
         return [text.split(b"\0")[0].decode(errors="replace").strip() for text in raw[:, 0]]
     values = table.numbers(index)
     shown = raw if f"TSCAL{n}" not in header and f"TZERO{n}" not in header else values

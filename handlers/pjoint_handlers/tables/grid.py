@@ -1,10 +1,11 @@
 """What the reader of each format gives, and what those that use a library share."""
 
+import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
@@ -15,6 +16,13 @@ ALWAYS_ALLOWED = 32 << 20  # characters
 CELL_COST = 8  # in characters: even an empty cell takes room
 
 Row = tuple[int, list[str]]
+
+# What a header can say of a whole table, by the names that FITS gives it.
+KEYWORDS = ("TIMESYS", "TIMEREF", "TREFPOS", "RADESYS", "RADECSYS", "TELESCOP", "INSTRUME")
+_KEYWORD = re.compile(
+    rf"^[#\\ \t\"]*+({'|'.join(KEYWORDS)})\w*+ *+[=:][ '\"]*+([\w/-]+)",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 _ONE_AT_A_TIME = threading.RLock()  # the filters of warnings belong to the whole process
 
@@ -31,6 +39,16 @@ class Grid:
     units: Sequence[str]
     rows: Callable[[], Iterator[Row]]
     notes: tuple[str, ...] = ()  # for the user
+    keywords: Mapping[str, str] = field(default_factory=dict)  # of KEYWORDS, in upper case
+
+
+def keywords_in(comments: str) -> dict[str, str]:
+    """Those that the lines above a text table give.
+
+    >>> keywords_in("# Our list\\n# TIMESYS = 'TT'\\n# Instrument: BAT")
+    {'TIMESYS': 'TT', 'INSTRUME': 'BAT'}
+    """
+    return dict(_KEYWORD.findall(comments.upper()))
 
 
 class Allowance:
@@ -76,4 +94,4 @@ def choose(path: Path, grids: dict[str, Grid], noun: str, named: columns.Named) 
             f"{path}: the {noun}s {best} and {rivals[0]} could each be meant; save each on its own"
         )
     notes = [f"only the {noun} {best} is read, not {', '.join(rivals)}"] * bool(rivals)
-    return Grid(grids[best].names, grids[best].units, grids[best].rows, tuple(notes))
+    return replace(grids[best], notes=tuple(notes))

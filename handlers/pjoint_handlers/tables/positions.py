@@ -1,27 +1,40 @@
 """Where a table of triggers keeps their sky positions."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Position
-from pjoint_handlers.tables import columns
+from pjoint_handlers.tables import catalogs, columns
 from pjoint_handlers.tables.column import Column
 from pjoint_handlers.tables.grid import Row
 from pjoint_handlers.tables.table import Table
 
-_ONBOARD_CONTAINMENT = 0.68  # the catalog's radius is statistical, at 1σ
+_USUAL_CONTAINMENT = 0.9
+_ERROR_BOX = ("ra_err_plus", "ra_err_minus", "dec_err_plus", "dec_err_minus")
 _ONBOARD_UNLOCATED_DEG = 50.0  # the radius that the flight software gives when it finds nothing
 
 
 class PositionColumns:
-    def __init__(self, table: Table, *, is_onboard: bool, misfits: dict[str, str]) -> None:
+    def __init__(self, table: Table, misfits: dict[str, str]) -> None:
         self._ra, self._dec = _coordinates(table, misfits)
         self._radius = self._ra and table.find(*columns.ERROR_RADIUS)
         self._containment = self._ra and table.find(*columns.CONTAINMENT)
-        self._is_onboard = is_onboard
-        self._locator = table.find("localization_source") if is_onboard else None
-        self.used = self._ra, self._dec, self._radius, self._containment, self._locator
+        self._known_containment = table.catalog.containment if table.catalog else None
+        self._is_onboard = table.catalog is catalogs.GBM_ONBOARD
+        self._locator = table.find("localization_source") if self._is_onboard else None
+        has_box = table.catalog is catalogs.ICECAT and set(table.keys).issuperset(_ERROR_BOX)
+        self._box = list(map(table.require, _ERROR_BOX)) if has_box else []
+        self.used = self._ra, self._dec, self._radius, self._containment, self._locator, *self._box
+
+    def assumptions(self) -> Iterator[str]:
+        if self._ra and not self._ra.stated_unit:
+            yield f"`{self._ra.name}` is in degrees, or hours if sexagesimal"
+        if self._radius and not self._radius.stated_unit:
+            yield f"`{self._radius.name}` is in degrees"
+        if self._radius and not (self._containment or self._known_containment):
+            yield f"`{self._radius.name}` holds {_USUAL_CONTAINMENT:.0%}"
 
     def warning(self, row: Row) -> str | None:
         if self._ra and self._dec and bool(self._ra.text(row)) != bool(self._dec.text(row)):
@@ -32,7 +45,9 @@ class PositionColumns:
         if not self._ra or not self._dec:
             return None
         ra_deg, dec_deg = self._ra.coordinate(row, is_ra=True), self._dec.coordinate(row)
-        error_deg = self._radius.degrees(row) if self._radius else math.nan
+        error_deg = (
+            self._radius.degrees(row) if self._radius else self._around_box_deg(row, dec_deg)
+        )
         if math.isnan(ra_deg + dec_deg) or ra_deg == dec_deg == 0 or error_deg < 0:
             return None
         if not 0 <= ra_deg <= 360:
@@ -46,9 +61,17 @@ class PositionColumns:
             is_own = not self._locator or "GBM" in self._locator.text(row).upper()
             if not is_own or not 0 < error_deg < _ONBOARD_UNLOCATED_DEG:
                 return None
-            return Position(ra_deg % 360, dec_deg, error_deg, _ONBOARD_CONTAINMENT)
-        containment = (self._containment and self._containment.within(row, 0.01, 0.9999)) or 0.9
+        stated = self._containment and self._containment.within(row, 0.01, 0.9999)
+        containment = stated or self._known_containment or _USUAL_CONTAINMENT
         return Position(ra_deg % 360, dec_deg, error_deg if error_deg > 0 else None, containment)
+
+    def _around_box_deg(self, row: Row, dec_deg: float) -> float:
+        """The longest of the four errors as an arc, as an ellipse counts as the circle around it."""
+        if not self._box:
+            return math.nan
+        east, west, north, south = (abs(column.degrees(row)) for column in self._box)
+        narrowing = math.cos(math.radians(dec_deg))
+        return min(max(east * narrowing, west * narrowing, north, south), 180.0)
 
 
 def _coordinates(table: Table, misfits: dict[str, str]) -> tuple[Column | None, Column | None]:

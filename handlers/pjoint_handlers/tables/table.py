@@ -1,8 +1,8 @@
 """A table from any file that people save one in, or from astropy."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, takewhile
 from pathlib import Path
@@ -10,10 +10,11 @@ from typing import Any
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits, source
-from pjoint_handlers.tables import columns, delimited, fits_rows, parquet, workbook
-from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables import catalogs, columns, delimited, fits_rows, parquet, workbook
+from pjoint_handlers.tables.catalogs import Catalog
+from pjoint_handlers.tables.column import Column, scale_named
 from pjoint_handlers.tables.columns import Named
-from pjoint_handlers.tables.grid import Grid, NotATable, Row
+from pjoint_handlers.tables.grid import Grid, NotATable, Row, keywords_in
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _MAGIC = {fits.MAGIC: "fits", b"PK\3\4": "xlsx", b"PAR1\x15": "parquet"}
@@ -22,6 +23,7 @@ _OPENINGS = {
     "ecsv": re.compile(r"\s*# %ECSV"),
     "tdat": re.compile(r"(?>\s*+(?:#|//).*\n)*+\s*+<HEADER>\s*\n(?!\s*<)", re.IGNORECASE),
     "votable": re.compile(r"(?>\s++|<!--.*?-->|<[?!][^>]*+>|\]>)*+<(\w+:)?VOTABLE\b", re.DOTALL),
+    "mrt": re.compile(r"(?:.*\n){0,500}?Byte-by-byte Description.*\n(?:.*\n){1,9}? *Bytes +Format"),
 }
 _IPAC_TYPES = re.compile(
     r"(\|[ -]*+(c|char|date|i|int|l|long|d|double|f|float|r|real)[ -]*+)+\|\s*"
@@ -40,6 +42,7 @@ class Table:
     named: Named = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what its reader has to tell the user
     is_text: bool = False
+    keywords: Mapping[str, str] = field(default_factory=dict)  # what its header says of all rows
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -50,10 +53,39 @@ class Table:
         """The columns that the user has named, by their index."""
         return columns.roles(self.columns, self.named)
 
+    @cached_property
+    def catalog(self) -> Catalog | None:
+        """The published list that it is, if any."""
+        return catalogs.recognised(self.columns)
+
+    def as_published(self) -> "Table":
+        """With the names, units and empty cells that its catalog is known to have."""
+        if not (catalog := self.catalog):
+            return self
+
+        def rows() -> Iterator[Row]:
+            for number, cells in self.rows():
+                yield number, ["" if cell == catalog.null else cell for cell in cells]
+
+        return replace(self, named=catalog.naming(self.columns, self.named), rows=rows)
+
     def column(self, index: int) -> Column:
-        name = self.columns[index]
-        unit = columns.unit(self.roles.get(index, "")) or self.units[index] or columns.unit(name)
-        return Column(self.path, index, name, unit.strip("\"' "), self.keys[index])
+        """What the user says of a column outranks its own unit and name, and those the header."""
+        name, key, role = self.columns[index], self.keys[index], self.roles.get(index, "")
+        unit = columns.unit(role) or self.units[index] or columns.unit(name)
+        frame = self.keywords.get("RADESYS") or self.keywords.get("RADECSYS", "")
+        if key in columns.SKY and frame.startswith("FK4"):
+            unit = "B1950"
+        scale = scale_named(f"{role} {self.units[index]} {name}") or self._time_scale
+        return Column(self.path, index, name, unit.strip("\"' "), key, scale)
+
+    @property
+    def _time_scale(self) -> str:
+        place = self.keywords.get("TIMEREF") or self.keywords.get("TREFPOS", "LOCAL")
+        if not place.startswith(("LOCAL", "TOPO", "GEO")):
+            return "barycentred time"
+        scale = self.keywords.get("TIMESYS", "")
+        return scale_named(scale) or scale
 
     def find(self, *keys: str) -> Column | None:
         """The column with the first of these names that the table has, in any letter case."""
@@ -180,17 +212,22 @@ def _grid(path: Path, kind: str | None, named: Named) -> Grid:
             from pjoint_handlers.tables.astropy_text import read_ecsv, read_ipac, read_tdat
 
             return {"ecsv": read_ecsv, "ipac": read_ipac, "tdat": read_tdat}[kind](path)
+        case "mrt":
+            from pjoint_handlers.tables.mrt import read_mrt
+
+            return read_mrt(path)
     start = source.first_bytes(path, 512)
     if start.startswith(_OLD_WORKBOOK):
         raise NotATable(f"{path}: an old workbook; save the table as CSV or xlsx")
     if not source.is_text(start):
         raise NotATable(f"{path}: not a table: neither text, FITS, xlsx nor Parquet")
     layout = delimited.find_layout(path, named)
-    return Grid(layout.names, [""] * len(layout.names), layout.rows)
+    return Grid(layout.names, layout.units, layout.rows, keywords=keywords_in(layout.preamble))
 
 
 def _table(path: Path, grid: Grid, named: Named, *, is_text: bool) -> Table:
-    return Table(path, tuple(grid.names), tuple(grid.units), grid.rows, named, grid.notes, is_text)
+    names, units = tuple(grid.names), tuple(grid.units)
+    return Table(path, names, units, grid.rows, named, grid.notes, is_text, grid.keywords)
 
 
 def spreadsheet_safe(text: str) -> str:

@@ -93,10 +93,10 @@ class _Outline:
 
 
 def _time_unit(system: dict[str, str]) -> str:
-    """Anything but a count of UTC days is refused, if the column is used."""
+    """What the times count, and their scale. A column's reader refuses those that it lacks."""
     if system.get("refposition") in ("BARYCENTER", "HELIOCENTER"):
         return "barycentred time"
-    if (scale := system.get("timescale", "UTC")) not in ("UTC", "UNKNOWN"):
-        return f"the time scale {scale}"
     origin = system.get("timeorigin", "")
-    return _TIME_ORIGINS.get(origin.removesuffix(".0"), f"days from JD {origin}")
+    count = _TIME_ORIGINS.get(origin.removesuffix(".0"), f"days from JD {origin}")
+    scale = system.get("timescale", "").replace("UNKNOWN", "")
+    return ", ".join(filter(None, (count, scale)))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import source
-from pjoint_handlers.tables import columns, delimited
+from pjoint_handlers.tables import columns, delimited, units_row
 from pjoint_handlers.tables.grid import (
     CELL_COST,
     Allowance,
@@ -18,11 +18,17 @@ from pjoint_handlers.tables.grid import (
     NotATable,
     Row,
     choose,
+    keywords_in,
     library,
     needs_extra,
 )
 
 MAX_ROWS = 2**20  # Excel's own limit
+
+# openpyxl can take hundreds of bytes for a tag of five, so tags are counted before it reads any.
+MAX_STYLE_TAGS = 500_000  # several for each of the 65,490 formats that Excel allows
+MAX_TAGS_A_BYTE = 10  # of the file; a sheet of one repeated number has about 2
+_STYLES = "xl/styles.xml"
 
 
 def read_workbook(path: Path, named: columns.Named) -> Grid:
@@ -57,7 +63,19 @@ def _checked_archive(path: Path) -> io.BytesIO:
         Allowance(path).spend(sum(member.file_size for member in archive.infolist()))
         if any(member.compress_type > zipfile.ZIP_DEFLATED for member in archive.infolist()):
             raise InputError(f"{path}: compressed in a way that no workbook is")
+        tags = {name: _count_tags(archive, name) for name in archive.namelist()}
+    if tags.get(_STYLES, 0) > MAX_STYLE_TAGS:
+        raise InputError(
+            f"{path}: it has more cell styles than Excel allows; save the table as CSV"
+        )
+    if sum(tags.values()) > MAX_STYLE_TAGS + MAX_TAGS_A_BYTE * path.stat().st_size:
+        raise InputError(f"{path}: expands to over {source.MAX_EXPANSION} times its size")
     return content
+
+
+def _count_tags(archive: zipfile.ZipFile, name: str) -> int:
+    with archive.open(name) as member:
+        return sum(piece.count(b"<") for piece in iter(lambda: member.read(1 << 20), b""))
 
 
 def _rows(values: Any, formulas: Any, allowance: Allowance) -> Iterator[Row]:
@@ -111,7 +129,15 @@ def _grid(rows: list[Row], named: columns.Named, allowance: Allowance) -> Grid:
     def padded(texts: list[str]) -> list[str]:
         return texts + [""] * (width - len(texts))
 
-    return Grid(padded(header), [""] * width, lambda: ((n, padded(texts)) for n, texts in body))
+    units = units_row.from_cells(body[0][1]) if body else None
+    data = body[1:] if units else body
+    titles = "\n".join(" ".join(texts) for _, texts in rows[:at])
+    return Grid(
+        padded(header),
+        padded(units or []),
+        lambda: ((number, padded(texts)) for number, texts in data),
+        keywords=keywords_in(titles),
+    )
 
 
 def _is_comment(texts: list[str]) -> bool:

@@ -223,7 +223,7 @@ REFUSED = {
     "E21": VO.replace("<TD>9.02</TD>", ""),
     "W46": VO.replace('arraysize="*"', 'arraysize="3"'),
     "query failed": VO.replace('value="OK"', 'value="ERROR"'),
-    "in the time scale TT": clock('timescale="TT" timeorigin="MJD-origin"'),
+    "is in TDB": clock('timescale="TDB" timeorigin="MJD-origin"'),
     "in days from JD 2455197.5": clock('timescale="UTC" timeorigin="2455197.5"'),
     "B1950": VO.replace("ICRS", "eq_FK4").replace("_RAJ2000", "ra"),
     "entities": VO.replace("<VOTABLE", '<!DOCTYPE VOTABLE [<!ENTITY a "b">]><VOTABLE'),

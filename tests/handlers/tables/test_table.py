@@ -84,7 +84,7 @@ def test_times_in_tt_are_converted_and_barycentric_ones_refused(tmp_path):
     assert_clean(list(files.read_triggers(tmp_path / "t.ecsv")))
     table["time"] = Time(TIMES, scale="tdb")
     table.write(tmp_path / "tdb.ecsv")
-    with pytest.raises(InputError, match="time is in tdb; use UTC"):
+    with pytest.raises(InputError, match="time is in TDB; use UTC"):
         files.read_triggers(tmp_path / "tdb.ecsv")
 
 
@@ -116,7 +116,8 @@ def test_spellings_of_a_time(tmp_path, written):
         ("a,2017-11-06 11:56,1,5", "with seconds"),
         ("a,2017-02-30 11:56:00,1,5", "not a possible time"),
         ("a,531662232.0,1,5", "unknown zero"),
-        ("a,43045.5,1,5", "years 1990"),  # a spreadsheet's own count of days
+        ("a,43045.5,1,5", "spreadsheet's serial number for 2017-11-06"),
+        ("a,1989-12-31T12:00:00,1,5", "years 1990"),
         ('a,58063.5,"1,234",5', "decimals or thousands"),
         ("a,58063.5,1_0,5", "not a finite number"),
         ("a,58063.5,1,inf", "not a finite number"),

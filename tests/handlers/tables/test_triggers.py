@@ -89,10 +89,10 @@ def test_a_value_out_of_range_is_refused(tmp_path, columns, cells, cause):
         triggers(tmp_path, f"trigger_time,{columns}\n{NOON},{cells}\n")
 
 
-def warned(tmp_path, text):
+def warned(tmp_path, text, stream=None):
     (tmp_path / "t").write_text(text)
     reader = TriggerColumns(read_table(tmp_path / "t"))
-    return list(reader.distinct()), "; ".join(reader.warnings)
+    return list(reader.distinct(stream)), "; ".join(reader.warnings)
 
 
 def test_a_blank_duration_is_the_streams_default_and_is_said(tmp_path):
@@ -188,11 +188,11 @@ def test_a_total_of_mission_times_is_no_trigger(tmp_path):
 def test_swifts_mission_time_allows_for_its_clock(tmp_path):
     # GRB 240825A, then a time whose correction is given, then one beyond the measured drift.
     text = "swift_met,utcf,duration\n746294013.888,,1\n746294013.888,-30,2\n"
-    (modelled, given), said = warned(tmp_path, text)
+    (modelled, given), said = warned(tmp_path, text, "bat-triggers")
     assert modelled.time_s == pytest.approx(from_iso("2024-08-25T15:52:59.832"), abs=0.005)
     assert given.time_s == pytest.approx(from_iso("2024-08-25T15:53:03.888"), abs=1e-6)
     assert not said
-    assert "is extrapolated" in warned(tmp_path, text + "800000000.5,,1\n")[1]
+    assert "is extrapolated" in warned(tmp_path, text + "800000000.5,,1\n", "bat-triggers")[1]
 
 
 def test_swifts_drift_is_that_in_the_headers_of_its_rate_files(data):

@@ -1,0 +1,63 @@
+"""Which stream a table's triggers belong to.
+
+The stream says which instrument saw a trigger, and so which rates are independent of it. A table
+that gives none is taken for GBM's, unless it shows that it is not: BAT would confirm itself.
+"""
+
+from pjoint_handlers.errors import InputError
+from pjoint_handlers.messages import default_stream
+from pjoint_handlers.tables import columns
+from pjoint_handlers.tables.column import Column
+from pjoint_handlers.tables.grid import Row
+from pjoint_handlers.tables.table import Table
+
+_GBM_WORDS = frozenset(("fermi", "glast", "gbm", "fermigbm", "nai", "bgo"))
+
+
+class UnknownStream(InputError):
+    """A table that gives no stream, and cannot be taken for GBM's."""
+
+
+class StreamGuess:
+    def __init__(self, table: Table, duration: Column | None, *, has_swifts_clock: bool) -> None:
+        self._path, self._catalog = table.path, table.catalog
+        self._instruments = [
+            table.column(at) for at, key in enumerate(table.keys) if key in columns.INSTRUMENT
+        ]
+        self._objection = _objection(table, duration, has_swifts_clock=has_swifts_clock)
+
+    def stream(self, row: Row, snr: float | None) -> str:
+        """For a row that names none."""
+        if self._catalog and self._catalog.stream:
+            return self._catalog.stream
+        for column in self._instruments:
+            if not _is_gbm(text := column.text(row)):
+                raise self._refusal(f":{row[0]}: its {column.name} is {text[:40]!r}")
+        if self._objection:
+            raise self._refusal(f": {self._objection}")
+        return default_stream(snr)
+
+    def _refusal(self, reason: str) -> UnknownStream:
+        return UnknownStream(
+            f"{self._path}{reason}, so its triggers are not taken for Fermi/GBM's; "
+            "say whose they are with --stream NAME, such as bat-triggers, lvk or gbm"
+        )
+
+
+def _objection(table: Table, duration: Column | None, *, has_swifts_clock: bool) -> str | None:
+    """Why the whole table is not GBM's."""
+    for keyword in ("INSTRUME", "TELESCOP"):
+        if not _is_gbm(name := table.keywords.get(keyword, "")):
+            return f"its header names {name[:40]}"
+    if has_swifts_clock:
+        return "its times are by Swift's clock"
+    if not duration:
+        return "it has no column duration_s (if it has, say --column 'duration_s=NAME')"
+    if "bat" in columns.key(duration.name).split("_"):
+        return f"its durations are BAT's, in {duration.name}"
+    return None
+
+
+def _is_gbm(name: str) -> bool:
+    """True too of no name at all."""
+    return _GBM_WORDS.issuperset(filter(None, columns.key(name).split("_")))
