@@ -63,10 +63,27 @@ def test_a_seed_counts_once_and_only_the_models_own_pairing_scores_it(tmp_path):
         "a,2017-11-06T12:00:02Z,12,gbm,svom-grm,0,scored,30\n"
         "b,2017-11-06T13:00:02Z,12,gbm-onboard,bat-rates,0,scored,30\n"
         "c,2017-11-06T14:00:02Z,12,gbm,bat-rates,0,follow_up,30\n"
+        "c,2017-11-06T14:00:02Z,12,gbm,gbm-rates,0,no_coverage,\n"
+        "d,2017-11-06T15:00:02Z,12,gbm,bat-rates,0,no_coverage,\n"
+        "d,2017-11-06T15:00:02Z,12,gbm,bat-rates,250,scored,1\n"
+        "e,2017-11-06T16:00:02Z,12,gbm,bat-rates,0,retracted,30\n"
+        "f,2017-11-06T17:00:02Z,12,gbm,svom-grm,0,no_partner,\n"
     )
     found = read_candidates(read_table(tmp_path / "pairs.csv"), model := store.shipped())
-    scores = [(candidate.id, candidate.p_joint) for candidate in found]
+    scores = [(candidate.id, candidate.p_joint) for candidate in found.candidates]
     assert scores == [("a", model.p_joint(12, 0)), ("b", None), ("c", None)]
+    assert found.unmeasured == 3
+
+
+def test_a_seed_is_matched_by_its_position_too(tmp_path):
+    (tmp_path / "pairs.csv").write_text(
+        "seed_id,seed_time,seed_snr,shift_s,partner_snr,seed_ra,seed_dec\n"
+        "a,2017-11-06T12:00:02Z,12,250,1,10,-20\na,2017-11-06T12:00:02Z,12,0,1,10,-20\n"
+        "b,2017-11-06T13:00:02Z,12,0,1,,\n"
+    )
+    found = read_candidates(read_table(tmp_path / "pairs.csv"), store.shipped())
+    assert [candidate.position for candidate in found.candidates] == [Position(10, -20), None]
+    assert found.notes == ["assumed that its SNRs are of the model's pairing, gbm:bat-rates"]
 
 
 def test_the_authors_catalog_recovers_the_papers_bursts(tmp_path, pjoint, data):

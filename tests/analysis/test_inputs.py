@@ -27,6 +27,11 @@ class Replayed(NamedTuple):
     triggers: list[dict]
     alerts: list[dict]
 
+    @property
+    def warned(self):
+        """All that was said, but for the line of each table's assumptions."""
+        return "".join(line for line in self.said.splitlines(True) if ": assumed that " not in line)
+
 
 @pytest.fixture
 def replay(tmp_path, monkeypatch, capsys):
@@ -151,7 +156,7 @@ def test_a_row_that_would_replace_another_is_refused_with_both_lines(replay, rec
 def test_exact_repeats_and_numbered_revisions_are_one_trigger(replay):
     rows = f"a,{TIME},1,7,2\n" + f"a,{TIME},1,6,1\n" * 2
     done = replay(table=f"id,time,duration,snr,record_number\n{rows}")
-    assert ([trigger["snr"] for trigger in done.triggers], done.said) == ([7], "")
+    assert ([trigger["snr"] for trigger in done.triggers], done.warned) == ([7], "")
 
 
 def test_an_id_that_two_files_share_is_remarked_on(replay):
@@ -162,7 +167,7 @@ def test_an_id_that_two_files_share_is_remarked_on(replay):
 def test_the_usual_other_names_of_columns_are_read(replay):
     done = replay(t=f"name,time,duration,snr,type,RAJ2000,DEJ2000\nx,{TIME},6,49,TGF,279.9,43.6\n")
     [trigger] = done.triggers
-    assert (trigger["id"], trigger["classification"], done.said) == ("x", "TGF", "")
+    assert (trigger["id"], trigger["classification"], done.warned) == ("x", "TGF", "")
     assert (trigger["position"]["ra_deg"], trigger["position"]["dec_deg"]) == (279.9, 43.6)
 
 
@@ -176,7 +181,7 @@ def test_unused_columns_are_listed_once(replay):
         rates="gps,counts,high\n1200000000,1,5\n1200000001,1,5\n",
     )
     assert len(ids(done)) == 4
-    assert [line.partition("/in/")[2] for line in done.said.splitlines()] == [
+    assert [line.partition("/in/")[2] for line in done.warned.splitlines()] == [
         "rates: columns not used: high",
         "a and 1 other file: columns not used: name (line 3: 'SGR 1935' is repeated), "
         "RAJ2000 (line 2: '193455+' is not a number), "
@@ -191,7 +196,7 @@ def test_unused_columns_are_listed_once(replay):
 def test_a_time_coarser_than_its_trigger_is_warned_of(replay, column, time, step):
     done = replay(t=f"id,{column},duration,snr\na,{time},0.1,49\n")
     assert f"`{column}` is given only to {step} s" in done.said
-    assert replay(t=f"id,mjd,duration,snr\na,58063.498001,0.1,49\nb,{TIME[:-4]},2,9\n").said == ""
+    assert replay(t=f"id,mjd,duration,snr\na,58063.498001,0.1,49\nb,{TIME[:-4]},2,9\n").warned == ""
 
 
 def test_half_a_position_and_a_guessed_code_page_are_warned_of(replay):

@@ -53,3 +53,10 @@ def test_a_column_that_no_table_has_is_refused(run, module, args):
 
 def test_a_naming_needs_both_its_sides(run):
     assert "is not like trigger_time=T_START" in run(score, "list", "--column=snr").stderr
+
+
+def test_score_says_its_pairing_and_the_units_that_its_output_loses(run, tmp_path):
+    (tmp_path / "list").write_text("mjd,duration,snr,bat_snr\nTT,ms,,\n58063.5,64,8,4\n")
+    said = run(score, "list").stderr
+    assert "assumed that its SNRs are of the model's pairing, gbm:bat-rates" in said
+    assert "must be told: mjd is in TT, duration is in ms" in said

@@ -81,7 +81,7 @@ def test_a_named_file_of_another_kind_is_refused(tmp_path, name):
 )
 def test_a_trigger_table_that_lacks_a_column_is_not_skipped(tmp_path, header, lacking):
     fill(tmp_path, {"t": f"{header}\n58063.5,1\n"})
-    with pytest.raises(InputError, match=f"t: (needs a|it has no) column {lacking}"):
+    with pytest.raises(InputError, match=f"t: needs a column {lacking}"):
         [list(files.read_triggers(table)) for table in files.survey([tmp_path]).tables]
 
 

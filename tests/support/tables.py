@@ -7,6 +7,9 @@ import pyarrow
 import pyarrow.parquet
 from astropy.table import MaskedColumn, Table
 
+from pjoint_handlers import files
+from pjoint_handlers.tables.triggers import TriggerColumns
+
 HEADER = ["name", "trigger_time", "duration", "snr", "ra", "dec"]
 ROWS = [
     ["GRB171106A", "2017-11-06T11:56:52.671", 6.573, 9.02, 279.9, 43.65],
@@ -81,6 +84,14 @@ GRB171106A|58063.49783184028|6.573|9.02|279.9|43.65|
 </TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>
 """,
 }
+
+
+def read_saved(folder, content, stream=None, named=None):
+    """A file's triggers as a command reads them, and their reader."""
+    path = folder / "saved"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    reader = TriggerColumns(files.survey([path], named).tables[0])
+    return list(reader.distinct(stream)), reader
 
 
 def plain():

@@ -6,21 +6,23 @@ The rule is that of the notes to the paper's table of recovered bursts.
 import csv
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TextIO
 
 import numpy as np
 
-from pjoint.analysis.table_scores import p_joints
+from pjoint.analysis.table_scores import assumed_pairing, p_joints
 from pjoint.partners.snrs import column_of
 from pjoint.sky.positions import separation_deg
 from pjoint.values.rounding import probability_text
-from pjoint_handlers.files import read_triggers
 from pjoint_handlers.messages import Position
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.bursts import Burst
 from pjoint_handlers.tables.pairs import PairTable, read_pairs
+from pjoint_handlers.tables.positions import PositionColumns
 from pjoint_handlers.tables.table import Table, spreadsheet_safe
+from pjoint_handlers.tables.triggers import TriggerColumns
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.model import Model
 
@@ -29,6 +31,9 @@ MAX_OFFSET_DEG = 30.0
 CHANCE_SHIFTS_S = (-10_000.0, -2000.0, -1000.0, 1000.0, 2000.0, 10_000.0)
 CONFIDENT_P = 0.9
 
+# The statuses in pairs.csv that show a partner to have had data at the seed's time.
+_MEASURED = ("scored", "sky_mismatch", "follow_up")
+
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
@@ -36,6 +41,13 @@ class Candidate:
     time_s: float
     position: Position | None = None
     p_joint: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class CandidateList:
+    candidates: list[Candidate]
+    notes: list[str]  # what was assumed of their table, or doubted
+    unmeasured: int = 0  # the seeds that are left out, as no partner had data for them
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,19 +63,25 @@ class Recovery:
     chance_matches: float  # the mean number with the catalog shifted in time
 
 
-def read_candidates(table: Table, model: Model) -> list[Candidate]:
-    """The triggers of a table, or the seeds of pairs.csv, scored where the model can."""
+def read_candidates(table: Table, model: Model) -> CandidateList:
+    """A table's triggers or events, or the measured seeds of pairs.csv, scored by the model."""
     column = column_of(model.statistic)
-    if table.find("seed_time"):
+    if table.find("seed_time") and not table.catalog:
         return _seeds(read_pairs(table, column), model)
-    triggers = list(read_triggers(table))
-    scores = np.full(len(triggers), np.nan)
+    scores, notes = {}, []
     if table.find(column, *columns.PARTNER_SNR, *columns.PARTNER_RHO2):
-        scores = p_joints(read_pairs(table, column), model)
-    return [
-        Candidate(trigger.id, trigger.time_s, trigger.position, None if math.isnan(p) else p)
-        for trigger, p in zip(triggers, scores.tolist(), strict=True)
+        pairs = read_pairs(table, column)
+        lines = (line for line, _ in table.rows())
+        scores = dict(zip(lines, p_joints(pairs, model).tolist(), strict=True))
+        notes = assumed_pairing(pairs, model)
+    reader = TriggerColumns(table)
+    candidates = [
+        Candidate(trigger.id, trigger.time_s, trigger.position, _known(scores.get(line, math.nan)))
+        for (line, _), trigger in reader.rows(model.seed)  # a match does not depend on the stream
     ]
+    return CandidateList(
+        candidates, [*reader.faults(), *filter(None, [reader.assumptions()]), *notes]
+    )
 
 
 def recover(candidates: Sequence[Candidate], bursts: Sequence[Burst]) -> Recovery:
@@ -117,18 +135,30 @@ def write_matches(matches: Sequence[Match], file: TextIO) -> None:
         )
 
 
-def _seeds(pairs: PairTable, model: Model) -> list[Candidate]:
+def _seeds(pairs: PairTable, model: Model) -> CandidateList:
     """A seed has an on-time row for each partner, of which at most one is the model's to score."""
     if pairs.seed_id is None or pairs.time_s is None or pairs.shift_s is None:
         raise pairs.table.lacks("seed_id, seed_time and shift_s")
+    statuses = pairs.status or np.where(np.isnan(pairs.partner_snr), "", "scored").tolist()
     scores = p_joints(pairs, model)
-    seeds: dict[tuple[str, float], float | None] = {}
-    for row in np.flatnonzero((pairs.shift_s == 0) & ~np.isnan(pairs.time_s)):
-        seeds.setdefault(seed := (pairs.seed_id[row], float(pairs.time_s[row])), None)
-        is_evidence = pairs.status is None or pairs.status[row] == "scored"
-        if is_evidence and not math.isnan(scores[row]):
-            seeds[seed] = float(scores[row])
-    return [Candidate(*seed, None, p_joint) for seed, p_joint in seeds.items()]
+    on_time = (pairs.shift_s == 0) & ~np.isnan(pairs.time_s)
+    sky = PositionColumns(pairs.table, {})
+    seeds: dict[tuple[str, float], Candidate | None] = {}
+    for at, row in compress(enumerate(pairs.table.rows()), on_time):
+        seed = pairs.seed_id[at], float(pairs.time_s[at])
+        candidate = seeds.setdefault(seed, None)
+        if statuses[at] in _MEASURED:
+            candidate = candidate or Candidate(*seed, sky.position(row))
+            if statuses[at] == "scored" and not math.isnan(scores[at]):
+                candidate = replace(candidate, p_joint=float(scores[at]))
+            seeds[seed] = candidate
+    measured = list(filter(None, seeds.values()))
+    notes = [*pairs.table.notes, *assumed_pairing(pairs, model)]
+    return CandidateList(measured, notes, unmeasured=len(seeds) - len(measured))
+
+
+def _known(p_joint: float) -> float | None:
+    return None if math.isnan(p_joint) else p_joint
 
 
 def _best(burst: Burst, in_time: Sequence[Candidate]) -> Match | None:

@@ -23,6 +23,7 @@ from pjoint.terminal import printable, progress
 from pjoint.values.provenance import RunProvenance
 from pjoint.values.triggers import world_of
 from pjoint_handlers import files, wire
+from pjoint_handlers.decoding import json_fields, text_field
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
 from pjoint_handlers.formats.sorting import ByStart
@@ -35,6 +36,7 @@ from pjoint_handlers.tables.table import Table
 from pjoint_handlers.tables.triggers import TriggerColumns
 
 _Message = TypeVar("_Message", Report, RateBlock)
+_Decoded = TypeVar("_Decoded")
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,11 +119,16 @@ class Inputs:
                 yield f"{path}: trigger {trigger.id}", self.relabelled(trigger)
             for text, triggers in table.warnings.items():
                 self.remarks.warn(path, text, triggers)
-        for path, origin, report in self._messages("trigger", wire.decode_trigger):
+            if assumed := table.assumptions():
+                self.remarks.warn(path, assumed)
+        for path, origin, (report, has_stream) in self._messages("trigger", _decode_trigger):
             if source.UNREADABLE in report.id:  # many ids would become one
                 raise InputError(f"{origin}: the id is in an unknown code page; save it as UTF-8")
             if isinstance(report, Trigger):
                 self._remark_on(path, report, "see the settings")
+                if not has_stream:
+                    assumed = f"assumed that the stream is `{report.stream}`, as none is given"
+                    self.remarks.warn(path, assumed, 1)
             yield origin, self.relabelled(report)
 
     def maps(self) -> Iterator[tuple[str, Report]]:
@@ -206,11 +213,16 @@ class Inputs:
             raise InputError(f"{origin}: {error}") from None
 
     def _messages(
-        self, kind: Kind, decode: Callable[[bytes], _Message]
-    ) -> Iterator[tuple[Path, str, _Message]]:
+        self, kind: Kind, decode: Callable[[bytes], _Decoded]
+    ) -> Iterator[tuple[Path, str, _Decoded]]:
         for file in self._survey.saved:
             for line, value in file.of_kind(kind):
                 try:
                     yield file.path, f"{file.path}:{line}", decode(value)
                 except BadMessage as error:
                     raise InputError(f"{file.path}:{line}: {error}") from None
+
+
+def _decode_trigger(value: bytes) -> tuple[Report, bool]:
+    """The report, and whether its message names a stream."""
+    return wire.decode_trigger(value), bool(text_field(json_fields(value), "stream"))

@@ -7,11 +7,22 @@ import numpy as np
 
 from pjoint.values.arrays import Floats, Mask
 from pjoint.values.rounding import probability_text
+from pjoint_handlers.formats.cells import CLOCKS
+from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.columns import key
 from pjoint_handlers.tables.pairs import PairTable
+from pjoint_handlers.tables.table import Table
 from pjoint_models.model import Model
 
 _ADDED = ("p_joint", "extrapolated")
+_TIMES = (*columns.TRIGGER_TIME, *columns.TIME)
+_MEASURES = (
+    *columns.DURATION,
+    *columns.T90,
+    *columns.T90_START,
+    *columns.SKY,
+    *columns.ERROR_RADIUS,
+)
 
 
 def of_its_pairing(pairs: PairTable, model: Model) -> Mask:
@@ -21,6 +32,28 @@ def of_its_pairing(pairs: PairTable, model: Model) -> Mask:
         if names:
             rows &= np.isin(np.array(names, dtype=object), [name, ""])
     return rows
+
+
+def assumed_pairing(pairs: PairTable, model: Model) -> list[str]:
+    """A note for the user, if some rows do not say whose SNRs they hold."""
+    if all(names and all(names) for names in (pairs.seed_stream, pairs.partner)):
+        return []
+    return [f"assumed that its SNRs are of the model's pairing, {model.seed}:{model.partner}"]
+
+
+def lost_units(table: Table) -> list[str]:
+    """A note for the user, if the table's cells would be misread without what its file says."""
+    lost = []
+    for column in map(table.column, range(len(table.columns))):
+        if column.key in _TIMES and column.scale not in ("", "UTC") and column.count not in CLOCKS:
+            lost.append(f"{column.name} is in {column.scale}")
+        elif column.key in _MEASURES and table.units[column.index] not in ("", "s", "deg"):
+            lost.append(f"{column.name} is in {column.unit}")
+    if not lost:
+        return []
+    return [
+        f"CSV has no place for units, so a command that reads it must be told: {', '.join(lost)}"
+    ]
 
 
 def p_joints(pairs: PairTable, model: Model) -> Floats:

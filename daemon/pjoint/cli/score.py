@@ -25,7 +25,14 @@ def command(table: Path, model_file: Path | None, columns: dict[str, str]) -> No
 
     import numpy as np
 
-    from pjoint.analysis.table_scores import of_its_pairing, p_joints, scored_header, scored_rows
+    from pjoint.analysis.table_scores import (
+        assumed_pairing,
+        lost_units,
+        of_its_pairing,
+        p_joints,
+        scored_header,
+        scored_rows,
+    )
     from pjoint.partners.snrs import column_of
     from pjoint.terminal import printable, progress
     from pjoint_handlers.tables.pairs import read_pairs
@@ -37,7 +44,9 @@ def command(table: Path, model_file: Path | None, columns: dict[str, str]) -> No
     given = read_named(table, columns)
     pairs = read_pairs(given, column_of(model.statistic))
     guess = given.check_encoding(*map(given.column, range(len(given.columns))))
-    for note in filter(None, (guess, *given.notes)):
+    for note in filter(
+        None, (guess, *given.notes, *assumed_pairing(pairs, model), *lost_units(given))
+    ):
         click.echo(printable(f"{table}: {note}"), err=True)
     count = len(pairs.seed_snr)
     if count and not of_its_pairing(pairs, model).any():

@@ -15,6 +15,7 @@ class Catalog:
     stream: str | None = None  # None if its rows are of several instruments
     named: Named = field(default_factory=dict)  # as a user would give them with --column
     unread: tuple[str, ...] = ()  # columns that do not mean what their names do elsewhere
+    caveat: str | None = None  # for a user who does not give its stream
     far_unit: str = ""
     containment: float | None = None  # of its error radii
     null: str | None = None  # what it writes for no value
@@ -72,6 +73,8 @@ CATALOGS = (
         marks=("grb_name", "t0", "decl", "mjd"),
         named={"mjd (UTC)": "mjd", "t90 (s)": "T90", "error_radius (deg)": "pos_error"},
         containment=1 - math.exp(-1 / 2),  # its radius is the σ of a two-dimensional Gaussian
+        caveat="it lists the bursts of all instruments, and BAT's rates are no independent "
+        "evidence for one that BAT found",
         null="-999",
         is_untidy=True,
     ),

@@ -24,6 +24,7 @@ _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is
 _FIGURES = re.compile(r"[-+]?\.?\d[-+\d.,:/ eETZ]*")
 _POINT_DECIMAL = re.compile(r"[-+]?\d*\.\d+([eE][-+]?\d+)?")
 _BRACKETS = re.compile(r"(?<=\S)\s+([(\[][^()\[\]]*[)\]])")
+_ONLY_BRACKETS = re.compile(r"(?>\s*[(\[][^()\[\]]*[)\]])++\s*")  # a row of units
 _SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 
@@ -167,10 +168,11 @@ def _header(
     prose that mentions a time and a duration would do.
     """
     plain = [(number, line) for number, line in lines if not _COMMENT.match(line)]
+    data = [(number, line) for number, line in plain if not _ONLY_BRACKETS.fullmatch(line)]
     best, best_rank = None, (0, False, False, -math.inf, 0)
     for number, line in lines:
         commented = bool(_COMMENT.match(line))
-        below = [text for at, text in plain if at > number][:3]
+        below = [text for at, text in data if at > number][:3]
         for delimiter in _DELIMITERS:
             names = _names(line.lstrip("# ") if commented else line, delimiter)
             rows = [_cells(text, delimiter) for text in below]

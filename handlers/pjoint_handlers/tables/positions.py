@@ -66,7 +66,7 @@ class PositionColumns:
         return Position(ra_deg % 360, dec_deg, error_deg if error_deg > 0 else None, containment)
 
     def _around_box_deg(self, row: Row, dec_deg: float) -> float:
-        """The longest of the four errors as an arc, as an ellipse counts as the circle around it."""
+        """The longest of the four errors, as an arc on the sky. An ellipse is treated alike."""
         if not self._box:
             return math.nan
         east, west, north, south = (abs(column.degrees(row)) for column in self._box)

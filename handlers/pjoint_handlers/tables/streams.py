@@ -14,13 +14,9 @@ from pjoint_handlers.tables.table import Table
 _GBM_WORDS = frozenset(("fermi", "glast", "gbm", "fermigbm", "nai", "bgo"))
 
 
-class UnknownStream(InputError):
-    """A table that gives no stream, and cannot be taken for GBM's."""
-
-
 class StreamGuess:
     def __init__(self, table: Table, duration: Column | None, *, has_swifts_clock: bool) -> None:
-        self._path, self._catalog = table.path, table.catalog
+        self._table, self._catalog, self._has_duration = table, table.catalog, bool(duration)
         self._instruments = [
             table.column(at) for at, key in enumerate(table.keys) if key in columns.INSTRUMENT
         ]
@@ -35,11 +31,14 @@ class StreamGuess:
                 raise self._refusal(f":{row[0]}: its {column.name} is {text[:40]!r}")
         if self._objection:
             raise self._refusal(f": {self._objection}")
+        if not self._has_duration:  # as in a list of mergers or neutrinos
+            needs = "a column duration_s, or a --stream whose default duration applies"
+            raise self._table.lacks(needs, "; name it with --column duration_s=NAME")
         return default_stream(snr)
 
-    def _refusal(self, reason: str) -> UnknownStream:
-        return UnknownStream(
-            f"{self._path}{reason}, so its triggers are not taken for Fermi/GBM's; "
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(
+            f"{self._table.path}{reason}, so its triggers are not taken for Fermi/GBM's; "
             "say whose they are with --stream NAME, such as bat-triggers, lvk or gbm"
         )
 
@@ -51,9 +50,7 @@ def _objection(table: Table, duration: Column | None, *, has_swifts_clock: bool)
             return f"its header names {name[:40]}"
     if has_swifts_clock:
         return "its times are by Swift's clock"
-    if not duration:
-        return "it has no column duration_s (if it has, say --column 'duration_s=NAME')"
-    if "bat" in columns.key(duration.name).split("_"):
+    if duration and "bat" in columns.key(duration.name).split("_"):
         return f"its durations are BAT's, in {duration.name}"
     return None
 

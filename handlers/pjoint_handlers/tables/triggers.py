@@ -13,7 +13,7 @@ from pjoint_handlers.tables.false_alarms import far_column, far_hz
 from pjoint_handlers.tables.grid import Row
 from pjoint_handlers.tables.intervals import IntervalColumns
 from pjoint_handlers.tables.positions import PositionColumns
-from pjoint_handlers.tables.streams import StreamGuess, UnknownStream
+from pjoint_handlers.tables.streams import StreamGuess
 from pjoint_handlers.tables.table import Table, read_table
 from pjoint_handlers.tables.times import TimeColumns
 from pjoint_handlers.vocabulary import MAX_NAME_LENGTH, MAX_SNR, id_from_time
@@ -76,13 +76,21 @@ class TriggerColumns:
             said.insert(0, f"this is {catalog.title}")
         return f"assumed that {'; '.join(said)}" if said else None
 
+    def faults(self) -> list[str]:
+        """What the table's reader passed over, in the file or in the rows that have been read."""
+        borne = (f"{cost}, as on line {cause}" for cost, cause in self._first_faults.items())
+        return [*self._table.notes, *borne]
+
     def rows(self, stream: str | None = None) -> Iterator[tuple[Row, Trigger]]:
         """Each row with its trigger. `stream` overrides the table's own."""
         for row in self._table.rows():
+            if columns.is_summary(row[1][0]):  # a sum of MJDs or METs can be a possible time
+                raise self._table.column(0).error(row, "is a spreadsheet's summary; remove the row")
+            snr = self._snr.within(row, 0, MAX_SNR) if self._snr else None
+            if not (its_stream := stream or _label(self._stream, row)):
+                self._guessed_streams.add(its_stream := self._guess.stream(row, snr))
             try:
-                trigger = self._trigger(row, stream)
-            except UnknownStream:
-                raise
+                trigger = self._trigger(row, its_stream, snr)
             except InputError as error:
                 self._bear(error, "rows that cannot be read are left out")
             else:
@@ -103,6 +111,8 @@ class TriggerColumns:
                 )
             self._warn_of(row, trigger)
             yield trigger
+        if self._guessed_streams and self._table.catalog and self._table.catalog.caveat:
+            self.warnings[self._table.catalog.caveat] = 0
         if not seen:
             self.warnings["the table has no rows"] = 0
 
@@ -142,9 +152,7 @@ class TriggerColumns:
 
         return self._table.likely(columns.LIKELY_ID, read, self._misfits)
 
-    def _trigger(self, row: Row, stream: str | None) -> Trigger:
-        if columns.is_summary(row[1][0]):  # a sum of MJDs or METs can be a possible time
-            raise self._table.column(0).error(row, "is a spreadsheet's summary; remove the row")
+    def _trigger(self, row: Row, stream: str, snr: float | None) -> Trigger:
         time_s = self._when.time_s(row)
         try:
             duration_s, start_offset_s = self._span.interval(row, time_s)
@@ -153,9 +161,6 @@ class TriggerColumns:
             duration_s = start_offset_s = None
         if self._type and self._type.text(row).lower() == "retraction":
             raise self._type.error(row, "cannot come from a table; send it as a message")
-        snr = self._snr.within(row, 0, MAX_SNR) if self._snr else None
-        if not (stream := stream or _label(self._stream, row)):
-            self._guessed_streams.add(stream := self._guess.stream(row, snr))
         return Trigger(
             stream=stream,
             id=_label(self._id, row) or derived_id(time_s, duration_s),

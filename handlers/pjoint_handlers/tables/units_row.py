@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pjoint_handlers.formats import cells
 from pjoint_handlers.tables.column import is_time_unit
 
+_USUAL = ("", "utc", "s", "deg")  # what a column without a unit is read in, so these need no place
 _CELL = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\S+")
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _FIGURE = re.compile(r"[-+−]?[\d.,:/ TZ-]*\d[\d.,:/ TZ-]*([eE][-+]?\d+)?")
@@ -20,7 +21,7 @@ def from_cells(texts: Sequence[str], *, is_ruled_off: bool = False) -> list[str]
     >>> from_cells(["", "(UTC)", "ms", "(erg)"]), from_cells(["a", "s", "1.5"])
     (['', 'UTC', 'ms', 'erg'], None)
     """
-    if any(map(_FIGURE.fullmatch, texts)):
+    if any(_FIGURE.fullmatch(text) or cells.is_date_and_time(text) for text in texts):
         return None
     units = [_bare(text) for text in texts]
     known = sum(map(_is_known, units))
@@ -44,12 +45,13 @@ def from_aligned(line: str, header: str, names: Sequence[str]) -> list[str] | No
     units, spans = [""] * len(names), _spans(header.expandtabs(), names)
     for cell, unit in zip(found, given, strict=True):
         above = [at for at, span in enumerate(spans) if _are_aligned(span, cell.span())]
-        if len(above) != 1 or units[above[0]]:
+        if len(above) == 1 and not units[above[0]]:
+            units[above[0]] = unit
+        elif unit.lower() not in _USUAL:
             raise ValueError(
                 f"the unit {cell[0]} stands under no one column; align it with its column's name, "
                 "or write it after that name, as in duration(ms)"
             )
-        units[above[0]] = unit
     return units
 
 

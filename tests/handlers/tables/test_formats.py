@@ -252,14 +252,14 @@ def test_a_link_in_a_votable_is_not_followed(read, tmp_path, form):
         read(re.sub("<TABLEDATA>.*</TABLEDATA>", link, VO, flags=re.DOTALL))
 
 
-def with_sheet(rows):
+def with_sheet(rows, before=b"</sheetData>"):
     packed = io.BytesIO()
     with (
         zipfile.ZipFile(io.BytesIO(workbook(A=[HEADER]))) as old,
         zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as new,
     ):
         for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
+            new.writestr(name, old.read(name).replace(before, rows + before))
     return packed.getvalue()
 
 
@@ -276,6 +276,7 @@ SWELLING = {
     "shape claimed": lambda: ECSV.replace("string", "string, subtype: 'json[99999,99999]'"),
     "aliases": lambda: ECSV.replace("# datatype:", "# a0: &a0 {b: c}\n" + LAUGHS + "# datatype:"),
     "zip": lambda: with_sheet(b" " * (33 << 20)),
+    "many tags": lambda: with_sheet(b"<row>%s</row>" % (b"<c/>" * 2_000_000)),
     "far row": lambda: with_sheet(b'<row r="99999999999"><c><v>1</v></c></row>'),
     "many rows": lambda: repeated("x", 5_000_000),
     "repeated string": lambda: repeated("x" * 1_000_000, 10_000),
@@ -287,6 +288,13 @@ def test_a_small_file_cannot_swell(read, way):
     content = SWELLING[way]()
     assert len(content) < 200_000
     with pytest.raises(InputError, match=r"expands to over 100 times|has over [\d,]+ (parts|rows)"):
+        read(content)
+
+
+def test_a_workbooks_styles_are_counted_before_they_are_read(read, monkeypatch):
+    content = with_sheet(b"<xf/>" * 600_000, before=b"</cellXfs>")
+    monkeypatch.delattr("openpyxl.load_workbook")
+    with pytest.raises(InputError, match="more cell styles than Excel allows"):
         read(content)
 
 
