@@ -22,6 +22,7 @@ COLUMNS = (
     *("seed_stream", "seed_class", "tense", "in_background"),
     *SEARCH,
     "flags",
+    *("seed_ra", "seed_dec"),
 )
 _EMPTY = [CODE["waiting"], CODE["no_coverage"], CODE["no_partner"]]
 
@@ -39,6 +40,11 @@ class PairRows(NamedTuple):
     @property
     def status(self) -> str:
         return "retracted" if self.seed.retracted else self.pair.status
+
+    @property
+    def seed_ra_dec(self) -> tuple[float | None, float | None]:
+        position = self.seed.trigger.position
+        return (position.ra_deg, position.dec_deg) if position else (None, None)
 
     def shifted_scores(self) -> tuple[Floats, Floats]:
         """Each shift's p_joint and false-alarm rate, or NaN."""

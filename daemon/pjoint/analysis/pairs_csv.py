@@ -30,8 +30,9 @@ def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
         last = _joined(
             trigger.stream, trigger.classification, trigger.tense, int(rows.in_background)
         )
+        sky = _joined(*rows.seed_ra_dec)
         cells = [_on_time(rows), *_shifted(rows)]
-        file.write("".join([f"{first},{paper},{last},{search}\n" for paper, search in cells]))
+        file.write("".join([f"{first},{paper},{last},{search},{sky}\n" for paper, search in cells]))
 
 
 def _on_time(rows: PairRows) -> Cells:

@@ -76,6 +76,8 @@ def pairs_table(pairs: Sequence[PairRows]) -> Table:
         "seed_class": ([trigger.classification for trigger in triggers], str),
         "tense": ([trigger.tense for trigger in triggers], str),
         "in_background": ([rows.in_background for rows in pairs], bool),
+        "seed_ra": ([rows.seed_ra_dec[0] for rows in pairs], float),
+        "seed_dec": ([rows.seed_ra_dec[1] for rows in pairs], float),
     }
     by_shift: dict[str, tuple[Any, ...]] = {
         "shift_s": ([0] * len(pairs), shifts["shift_s"]),
@@ -142,5 +144,6 @@ def _column(name: str, values: Any, kind: type) -> Any:
     if kind is not float:
         return Column(np.array(values, kind))
     numbers = np.array(values, float)
-    unit = "deg" if name in _ANGLES else _UNITS.get(name.rpartition("_")[2])
+    is_angle = name.removeprefix("seed_") in _ANGLES
+    unit = "deg" if is_angle else _UNITS.get(name.rpartition("_")[2])
     return MaskedColumn(numbers, mask=np.isnan(numbers), unit=unit, fill_value=np.nan)
