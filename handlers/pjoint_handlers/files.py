@@ -18,7 +18,7 @@ from pjoint_handlers.tables.grid import NotATable
 from pjoint_handlers.tables.table import Table, check_named, declared_format, read_table
 from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 
-__all__ = ["RateFile", "Survey", "read_rates", "read_triggers", "survey"]
+__all__ = ["Inventory", "RateFile", "read_rates", "read_triggers", "survey"]
 
 _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table with a trigger_time, "
@@ -29,7 +29,7 @@ _ROUNDING_S = 1e-3
 
 
 @dataclass(slots=True)
-class Survey:
+class Inventory:
     tables: list[Table] = field(default_factory=list)  # of triggers
     saved: list[SavedStream] = field(default_factory=list)  # notices and messages
     rates: RateFiles = field(default_factory=RateFiles)
@@ -50,7 +50,7 @@ class _OtherKind(Exception):
         self.advice = advice  # for a user who named this file
 
 
-def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) -> Survey:
+def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) -> Inventory:
     """Sort files, and the files under folders, by kind, holding none of their rates.
 
     A file of another kind is skipped in a folder, and an InputError if it is named itself.
@@ -59,7 +59,7 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
     inputs, column_names = list(inputs), column_names or {}
     paths = [Path(path) for path in inputs if not isinstance(path, Table)]
     named = {path.resolve() for path in paths}
-    found, seen = Survey(), set[bytes]()
+    found, seen = Inventory(), set[bytes]()
     for path, real in (entry for top in paths for entry in _walk(top, top.resolve(), seen)):
         try:
             if real not in named:
@@ -110,7 +110,7 @@ def _check_is_data(path: Path) -> None:
         raise _OtherKind("not a regular file")
 
 
-def _add(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
+def _add(found: Inventory, path: Path, named: Named, *, is_named: bool) -> None:
     start = source.first_bytes(path, 512)
     if start.startswith(fits.MAGIC):
         _add_fits(found, path, named, is_named=is_named)
@@ -130,7 +130,7 @@ def _add(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
         _add_table(found, path, named, is_named=is_named)
 
 
-def _add_fits(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
+def _add_fits(found: Inventory, path: Path, named: Named, *, is_named: bool) -> None:
     if sky_map := MapFile.at(path):
         found.maps.append(sky_map)
         return
@@ -147,13 +147,13 @@ def _add_fits(found: Survey, path: Path, named: Named, *, is_named: bool) -> Non
         _add_rates(found, path, start_s)
 
 
-def _add_rates(found: Survey, path: Path, start_s: float | None) -> None:
+def _add_rates(found: Inventory, path: Path, start_s: float | None) -> None:
     if start_s is None:
         raise _OtherKind("a rate file without rows")
     found.rates.add(RateFile(path, start_s - _ROUNDING_S))
 
 
-def _add_held_rates(found: Survey, table: Table) -> None:
+def _add_held_rates(found: Inventory, table: Table) -> None:
     if (start_s := rate_table.first_time_s(table)) is None:
         raise InputError(f"{table.path}: a table of rates without rows")
     found.rates.add(RateFile(table.path, start_s - _ROUNDING_S, table))
@@ -170,7 +170,7 @@ def _holds_rates(table: Table) -> bool:
     )
 
 
-def _add_table(found: Survey, path: Path, named: Named, *, is_named: bool) -> None:
+def _add_table(found: Inventory, path: Path, named: Named, *, is_named: bool) -> None:
     """`is_named` if the user gave this very file, and not a folder that holds it."""
     try:
         table = read_table(path, named)
@@ -214,7 +214,7 @@ def _first_text(path: Path) -> str:
         return file.read(4096)
 
 
-def _add_documents(found: Survey, path: Path) -> None:
+def _add_documents(found: Inventory, path: Path) -> None:
     saved = saved_stream.scan(path)
     if not (saved.has_messages or saved.counts["notice"]):
         raise _OtherKind(next(iter(saved.left_out), "an empty file"))

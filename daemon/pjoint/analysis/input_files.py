@@ -6,18 +6,18 @@ from itertools import islice
 from pathlib import Path
 
 from pjoint.values.provenance import InputFile, RunProvenance
-from pjoint_handlers.files import Survey
+from pjoint_handlers.files import Inventory
 
 MAX_RATE_FILES = 10_000  # the record is held whole in memory, and printed in the report
 
 
-def provenance(survey: Survey, remarks: list[str]) -> RunProvenance:
+def provenance(survey: Inventory, remarks: list[str]) -> RunProvenance:
     if (count := len(survey.rates)) > MAX_RATE_FILES:
         remarks = [*remarks, f"Of {count:,} rate files, the first {MAX_RATE_FILES:,} are listed"]
     return RunProvenance.now(tuple(_input_files(survey)), tuple(remarks))
 
 
-def _input_files(survey: Survey) -> Iterator[InputFile]:
+def _input_files(survey: Inventory) -> Iterator[InputFile]:
     yield from (_described("triggers", path) for path in survey.triggers)
     yield from (_described("notices or messages", file.path) for file in survey.saved)
     yield from (_described("sky maps", file.path) for file in survey.maps)

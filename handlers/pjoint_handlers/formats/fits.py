@@ -29,7 +29,7 @@ _SKIPPED = 1 << 24  # at a time
 _CARDS_BEFORE_END = re.compile(rb"(?:.{80})*?(?=END {5}[^=])", re.DOTALL)
 
 
-class Reader:
+class FitsReader:
     """An open file's primary header, and then, once, its tables."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
@@ -69,9 +69,9 @@ class Reader:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Reader]:
+def opened(path: Path) -> Iterator[FitsReader]:
     with source.open_bytes(path) as file:
-        yield Reader(path, file)
+        yield FitsReader(path, file)
 
 
 def extensions(path: Path, max_rows: int | None = None) -> Generator[Extension, None, None]:

@@ -39,7 +39,7 @@ def first_time_s(curve: fits.Extension) -> float:
     return float(starts_s.min())
 
 
-def read_light_curve(file: fits.Reader) -> list[RateBlock] | None:
+def read_light_curve(file: fits.FitsReader) -> list[RateBlock] | None:
     """The blocks of a FITS file's light curve, or None if it has none."""
     path, tables = file.path, list(file.extensions())
     curves = [table for table in tables if is_light_curve(table)]

@@ -25,7 +25,7 @@ class MapFile:
     def at(cls, path: Path) -> "MapFile | None":
         """None unless the headers of this FITS file are those of a map."""
         with suppress(InputError), source.open_bytes(path) as file:
-            first = next(fits.Reader(path, file).tables(lambda *_: [0], sys.maxsize), None)
+            first = next(fits.FitsReader(path, file).tables(lambda *_: [0], sys.maxsize), None)
             if first is not None and reading.is_map(first.header):
                 return cls(path, first.header)
         return None

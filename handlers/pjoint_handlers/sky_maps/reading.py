@@ -32,7 +32,7 @@ def read(path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS) -> S
             raise InputError(f"{path}: a row of over {_PIECE_BYTES >> 20} MiB")
         return fits.piece_lengths(rows, row_size, _PIECE_BYTES)
 
-    tables = fits.Reader(path, file).tables(lengths, max_bytes)
+    tables = fits.FitsReader(path, file).tables(lengths, max_bytes)
     if (first := next(tables, None)) is None or not is_map(header := first.header):
         raise InputError(f"{path}: holds no HEALPix map")
     if (frame := header.word("COORDSYS", "C")) not in ("C", "Q", "ICRS", "CELESTIAL", "EQUATORIAL"):

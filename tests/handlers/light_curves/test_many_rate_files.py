@@ -2,7 +2,7 @@ import tracemalloc
 from pathlib import Path
 
 from pjoint.analysis import input_files
-from pjoint_handlers.files import RateFile, Survey
+from pjoint_handlers.files import Inventory, RateFile
 from pjoint_handlers.light_curves.rate_files import RateFiles
 
 
@@ -24,6 +24,6 @@ def test_the_names_of_many_files_are_not_held_in_memory():
 def test_a_replays_record_says_when_it_lists_only_the_first_files(monkeypatch):
     monkeypatch.setattr(input_files, "MAX_RATE_FILES", 2)
     rates = RateFiles(RateFile(Path(name), 0) for name in "abc")
-    record = input_files.provenance(Survey(rates=rates), [])
+    record = input_files.provenance(Inventory(rates=rates), [])
     assert [file.path for file in record.files] == ["a", "b"]
     assert record.remarks == ("Of 3 rate files, the first 2 are listed",)
