@@ -35,3 +35,9 @@ def test_the_table_is_written_in_utf8_in_any_locale(score, env):
 def test_other_commands_escape_what_the_locale_lacks(pjoint):
     done = pjoint("model", "show", env={"PYTHONIOENCODING": "latin-1"}, encoding="latin-1")
     assert (done.returncode, "\\u03c1²" in done.stdout) == (0, True)
+
+
+def test_units_that_its_csv_cannot_hold_are_said(pjoint, tmp_path):
+    (tmp_path / "t.csv").write_text("mjd,duration,snr,bat_snr\nTT,ms,,\n58063.5,512,8,4\n")
+    done = pjoint("score", "t.csv", cwd=tmp_path)
+    assert "must be told: mjd is in TT, duration is in ms" in done.stderr

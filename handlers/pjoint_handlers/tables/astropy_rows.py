@@ -12,7 +12,8 @@ from astropy.time import Time, TimeDelta
 from astropy.utils import iers
 from astropy.utils.masked import Masked
 
-from pjoint_handlers.tables.grid import KEYWORDS, Grid, Row, library
+from pjoint_handlers.tables.grid import Grid, Row, library
+from pjoint_handlers.tables.keywords import keywords_of
 from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _SCALES = ("utc", "tai", "tt")  # the others are barycentric, or need tables of the Earth's rotation
@@ -36,8 +37,7 @@ def grid(table: Any, lines: Sequence[int] | None = None) -> Grid:
         texts = zip(*(part[2] for part in parts), strict=True)
         return zip(numbers, map(list, texts), strict=True)
 
-    meta = {str(key).upper(): value for key, value in table.meta.items()}
-    keywords = {key: str(meta[key]).upper() for key in KEYWORDS if meta.get(key)}
+    keywords = keywords_of(table.meta)
     return Grid([part[0] for part in parts], [part[1] for part in parts], rows, keywords=keywords)
 
 

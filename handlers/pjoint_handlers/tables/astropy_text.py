@@ -14,7 +14,8 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import source
 from pjoint_handlers.tables import astropy_rows
 from pjoint_handlers.tables.delimited import MAX_LINE_LENGTH
-from pjoint_handlers.tables.grid import CELL_COST, Allowance, Grid, keywords_in
+from pjoint_handlers.tables.grid import CELL_COST, Allowance, Grid
+from pjoint_handlers.tables.keywords import keywords_in
 
 MAX_HEADER_NODES = 100_000
 

@@ -30,6 +30,7 @@ INSTRUMENT = (
     "observatory",
     "satellite",
 )
+DETECTOR = ("detector", "detectors", "det")
 RECORD = ("record_number",)
 FAR = ("far_hz", "far")
 CLASS = ("classification", "class", "source_class", "trigger_type")

@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
@@ -28,9 +28,9 @@ _ONLY_BRACKETS = re.compile(r"(?>\s*[(\[][^()\[\]]*[)\]])++\s*")  # a row of uni
 _SPACE_IN_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
 
 
-# Rules, and the lines around a table from HEASARC's Browse or Xamin.
+# Rules, Markdown's fences, and the lines around a table from HEASARC's Browse or Xamin.
 FRAME = re.compile(
-    r"(?=[-+|:;,\s]*+$).*---|Batch(Start|End)\s*$|Search of table "
+    r"(?=[-+|:;,\s\"]*+$).*---|```\w*\s*$|Batch(Start|End)\s*$|Search of table "
     r'|[\s"|,;]*+Number of (rows|columns): *\d+[\s"|,;]*$'
 )
 
@@ -45,6 +45,11 @@ class Layout:
     units: tuple[str, ...]
     delimiter: str  # a space stands for any run of blanks
     decimal_comma: bool = False
+    subheading: str = ""  # the comments between the header and the first row
+
+    @property
+    def remarks(self) -> str:
+        return self.preamble + self.subheading
 
     def rows(self) -> Iterator[Row]:
         """Rows of trimmed cells, with decimal points. Empty rows and comments are left out."""
@@ -123,9 +128,11 @@ def find_layout(path: Path, named: columns.Named) -> Layout:
     preamble = "".join(line for _, line in top[: number - 1])
     sample = [_cells(line, delimiter) for _, line in top[head_end : head_end + _SAMPLE_ROWS]]
     decimal_comma = _has_decimal_commas(sample, delimiter)
-    return Layout(
+    layout = Layout(
         path, preamble, number, head_end, tuple(names), tuple(units), delimiter, decimal_comma
     )
+    beneath = takewhile(_is_no_row, (line for _, line in top[number:]))
+    return replace(layout, subheading="".join(beneath))
 
 
 def _bare_times(path: Path, top: list[tuple[int, str]]) -> Layout:
@@ -143,20 +150,31 @@ def _units(
     """Each column's unit, and the last line before the rows. `lines` begin with the header."""
     (header_line, header), none = lines[0], [""] * len(names)
     below = [(number, line) for number, line in lines[1:] if line.strip()]
-    if not below:
-        return none, header_line
-    number, line = below[0]
-    text = line.replace("#", " ", 1) if _COMMENT.match(line) else line
-    if delimiter == " " or delimiter not in text:
-        try:
-            units = units_row.from_aligned(text, header, names)
-        except ValueError as error:
-            raise InputError(f"{path}:{number}: {error}") from None
-    else:
-        # VizieR draws a rule beneath its units, whatever they are.
-        is_ruled_off = len(below) > 1 and bool(FRAME.match(below[1][1]))
-        units = units_row.from_cells(_cells(text, delimiter), is_ruled_off=is_ruled_off)
-    return ((units + none)[: len(names)], number) if units else (none, header_line)
+    for at, (number, line) in enumerate(below):  # notes and rules may come before the units
+        is_comment = bool(_COMMENT.match(line))
+        text = line.replace("#", " ", 1) if is_comment else line
+        if FRAME.match(text):
+            continue
+        if delimiter == " " or delimiter not in text:
+            try:
+                units = units_row.from_aligned(text, header, names)
+            except ValueError as error:
+                raise InputError(f"{path}:{number}: {error}") from None
+        else:
+            texts = _cells(text, delimiter)
+            # VizieR draws a rule beneath its units, whatever they are.
+            is_ruled_off = at == 0 and len(below) > 1 and bool(FRAME.match(below[1][1]))
+            is_whole = is_comment and len(texts) == len(names) and any(map(cells.is_unit, texts))
+            units = units_row.from_cells(texts, is_evident=is_ruled_off or is_whole)
+        if units:
+            return (units + none)[: len(names)], number
+        if not is_comment:
+            break
+    return none, header_line
+
+
+def _is_no_row(line: str) -> bool:
+    return line.isspace() or bool(_COMMENT.match(line) or FRAME.match(line))
 
 
 def _header(

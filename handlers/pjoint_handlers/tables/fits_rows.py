@@ -12,7 +12,8 @@ import numpy as np
 from pjoint_handlers.formats import fits, fits_clock, source
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.column import scale_named
-from pjoint_handlers.tables.grid import KEYWORDS, Grid, NotATable, Row
+from pjoint_handlers.tables.grid import Grid, NotATable, Row
+from pjoint_handlers.tables.keywords import KEYWORDS
 from pjoint_handlers.timescale import EARLIEST_S, LATEST_S, to_iso
 
 _CHUNK_ROWS = 10_000

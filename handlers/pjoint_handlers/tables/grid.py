@@ -1,6 +1,5 @@
 """What the reader of each format gives, and what those that use a library share."""
 
-import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,13 +16,6 @@ CELL_COST = 8  # in characters: even an empty cell takes room
 
 Row = tuple[int, list[str]]
 
-# What a header can say of a whole table, by the names that FITS gives it.
-KEYWORDS = ("TIMESYS", "TIMEREF", "TREFPOS", "RADESYS", "RADECSYS", "TELESCOP", "INSTRUME")
-_KEYWORD = re.compile(
-    rf"^[#\\ \t\"]*+({'|'.join(KEYWORDS)})\w*+ *+[=:][ '\"]*+([\w/-]+)",
-    re.IGNORECASE | re.MULTILINE,
-)
-
 _ONE_AT_A_TIME = threading.RLock()  # the filters of warnings belong to the whole process
 
 
@@ -39,16 +31,7 @@ class Grid:
     units: Sequence[str]
     rows: Callable[[], Iterator[Row]]
     notes: tuple[str, ...] = ()  # for the user
-    keywords: Mapping[str, str] = field(default_factory=dict)  # of KEYWORDS, in upper case
-
-
-def keywords_in(comments: str) -> dict[str, str]:
-    """Those that the lines above a text table give.
-
-    >>> keywords_in("# Our list\\n# TIMESYS = 'TT'\\n# Instrument: BAT")
-    {'TIMESYS': 'TT', 'INSTRUME': 'BAT'}
-    """
-    return dict(_KEYWORD.findall(comments.upper()))
+    keywords: Mapping[str, str] = field(default_factory=dict)  # see keywords.py
 
 
 class Allowance:

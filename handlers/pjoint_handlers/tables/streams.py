@@ -12,23 +12,31 @@ from pjoint_handlers.tables.grid import Row
 from pjoint_handlers.tables.table import Table
 
 _GBM_WORDS = frozenset(("fermi", "glast", "gbm", "fermigbm", "nai", "bgo"))
+_BAT_WORDS = frozenset(("bat", "swift"))
 
 
 class StreamGuess:
-    def __init__(self, table: Table, duration: Column | None, *, has_swifts_clock: bool) -> None:
+    def __init__(
+        self, table: Table, time: Column, duration: Column | None, snr: Column | None
+    ) -> None:
         self._table, self._catalog, self._has_duration = table, table.catalog, bool(duration)
         self._instruments = [
             table.column(at) for at, key in enumerate(table.keys) if key in columns.INSTRUMENT
         ]
-        self._objection = _objection(table, duration, has_swifts_clock=has_swifts_clock)
+        self._detectors = [
+            table.column(at) for at, key in enumerate(table.keys) if key in columns.DETECTOR
+        ]
+        self._objection = _objection(table, time, duration, snr)
 
     def stream(self, row: Row, snr: float | None) -> str:
         """For a row that names none."""
         if self._catalog and self._catalog.stream:
             return self._catalog.stream
-        for column in self._instruments:
-            if not _is_gbm(text := column.text(row)):
-                raise self._refusal(f":{row[0]}: its {column.name} is {text[:40]!r}")
+        # GBM's detectors are written in too many ways to know them all, so only BAT's name objects.
+        others = [column for column in self._instruments if not _is_gbm(column.text(row))]
+        others += [column for column in self._detectors if _names_bat(row[1][column.index])]
+        if column := next(iter(others), None):
+            raise self._refusal(f":{row[0]}: its {column.name} is {column.text(row)[:40]!r}")
         if self._objection:
             raise self._refusal(f": {self._objection}")
         if not self._has_duration:  # as in a list of mergers or neutrinos
@@ -43,16 +51,23 @@ class StreamGuess:
         )
 
 
-def _objection(table: Table, duration: Column | None, *, has_swifts_clock: bool) -> str | None:
+def _objection(
+    table: Table, time: Column, duration: Column | None, snr: Column | None
+) -> str | None:
     """Why the whole table is not GBM's."""
     for keyword in ("INSTRUME", "TELESCOP"):
         if not _is_gbm(name := table.keywords.get(keyword, "")):
             return f"its header names {name[:40]}"
-    if has_swifts_clock:
+    if time.count == "swift_met":
         return "its times are by Swift's clock"
-    if duration and "bat" in columns.key(duration.name).split("_"):
-        return f"its durations are BAT's, in {duration.name}"
+    for noun, column in (("times", time), ("durations", duration), ("SNRs", snr)):
+        if column and _names_bat(column.name):
+            return f"its {noun} are BAT's, in {column.name}"
     return None
+
+
+def _names_bat(text: str) -> bool:
+    return not _BAT_WORDS.isdisjoint(columns.key(text).split("_"))
 
 
 def _is_gbm(name: str) -> bool:

@@ -14,7 +14,8 @@ from pjoint_handlers.tables import catalogs, columns, delimited, fits_rows, parq
 from pjoint_handlers.tables.catalogs import Catalog
 from pjoint_handlers.tables.column import Column, scale_named
 from pjoint_handlers.tables.columns import Named
-from pjoint_handlers.tables.grid import Grid, NotATable, Row, keywords_in
+from pjoint_handlers.tables.grid import Grid, NotATable, Row
+from pjoint_handlers.tables.keywords import keywords_in
 
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _MAGIC = {fits.MAGIC: "fits", b"PK\3\4": "xlsx", b"PAR1\x15": "parquet"}
@@ -222,7 +223,7 @@ def _grid(path: Path, kind: str | None, named: Named) -> Grid:
     if not source.is_text(start):
         raise NotATable(f"{path}: not a table: neither text, FITS, xlsx nor Parquet")
     layout = delimited.find_layout(path, named)
-    return Grid(layout.names, layout.units, layout.rows, keywords=keywords_in(layout.preamble))
+    return Grid(layout.names, layout.units, layout.rows, keywords=keywords_in(layout.remarks))
 
 
 def _table(path: Path, grid: Grid, named: Named, *, is_text: bool) -> Table:

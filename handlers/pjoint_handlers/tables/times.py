@@ -14,6 +14,7 @@ TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 
 _MIDNIGHT = re.compile(r"[T ]00:00:00(\.0+)?Z?$")  # as a workbook or astropy completes a date
 _BURST_NAME = re.compile(r"(GRB|bn)?[ _]?(\d\d)(\d\d)(\d\d)(?:\d{3}|[A-Z]{0,2})\*?")
+_DAY_NUMBER = re.compile(r"\d{5}(\.0*)?")
 _LEADING_ROWS = 100  # among which one is sure to have a time
 
 
@@ -22,8 +23,8 @@ class TimeColumns:
         self.time = table.require(*columns.TRIGGER_TIME, *columns.TIME)
         self._clock = self.time.clock()
         self._scale = table.find(*columns.TIME_SCALE)
-        self.is_swifts = self.time.count == "swift_met"
-        self._utcf = table.find(*columns.UTCF) if self.is_swifts else None
+        self._is_swifts = self.time.count == "swift_met"
+        self._utcf = table.find(*columns.UTCF) if self._is_swifts else None
 
         timed = (row for row in islice(table.rows(), _LEADING_ROWS) if self.time.text(row))
         first = next(timed, None)
@@ -49,7 +50,7 @@ class TimeColumns:
         return self.time.step_s(self._joined(row))
 
     def drift_is_extrapolated(self, row: Row, time_s: float) -> bool:
-        is_modelled = self.is_swifts and not (self._utcf and self._utcf.text(row))
+        is_modelled = self._is_swifts and not (self._utcf and self._utcf.text(row))
         return is_modelled and not mission_time.swift_drift_is_measured(time_s)
 
     def assumptions(self) -> Iterator[str]:
@@ -73,6 +74,10 @@ class TimeColumns:
             raise self._date.error(row, "is missing")
         if self._burst_name and not (day := _date_in(self._burst_name, row)):
             raise self._date.error(row, "holds no date, as GRB171106A does")
+        if _DAY_NUMBER.fullmatch(day):
+            raise self._date.error(
+                row, "is a number of days, as a spreadsheet keeps a date; write it as yyyy-mm-dd"
+            )
         texts = list(row[1])
         texts[self.time.index] = f"{_MIDNIGHT.sub('', day)} {hour}"
         return row[0], texts

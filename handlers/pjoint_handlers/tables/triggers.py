@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import cast, get_args
 
 from pjoint_handlers.errors import InputError
+from pjoint_handlers.formats import cells
 from pjoint_handlers.messages import Tense, Trigger
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.column import Column
@@ -49,7 +50,7 @@ class TriggerColumns:
         self._snr = table.find(*columns.SNR)
         self._far = far_column(table, self._misfits)
         self._stream = table.find(*columns.STREAM)
-        self._guess = StreamGuess(table, self._span.duration, has_swifts_clock=self._when.is_swifts)
+        self._guess = StreamGuess(table, self._when.time, self._span.duration, self._snr)
         self._record = table.find(*columns.RECORD)
         self._id = table.find(*columns.ID) or self._likely_id()
         self._class = table.find(*columns.CLASS, *columns.OTHER_CLASS)
@@ -84,6 +85,8 @@ class TriggerColumns:
     def rows(self, stream: str | None = None) -> Iterator[tuple[Row, Trigger]]:
         """Each row with its trigger. `stream` overrides the table's own."""
         for row in self._table.rows():
+            if all(map(cells.is_missing, row[1])):  # as is a row of units that gives none
+                continue
             if columns.is_summary(row[1][0]):  # a sum of MJDs or METs can be a possible time
                 raise self._table.column(0).error(row, "is a spreadsheet's summary; remove the row")
             snr = self._snr.within(row, 0, MAX_SNR) if self._snr else None

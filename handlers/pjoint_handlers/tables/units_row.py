@@ -12,11 +12,12 @@ _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _FIGURE = re.compile(r"[-+−]?[\d.,:/ TZ-]*\d[\d.,:/ TZ-]*([eE][-+]?\d+)?")
 
 
-def from_cells(texts: Sequence[str], *, is_ruled_off: bool = False) -> list[str] | None:
+def from_cells(texts: Sequence[str], *, is_evident: bool = False) -> list[str] | None:
     """Each cell's unit, or None if this is no row of units.
 
     Such a row has no number or date, and a unit that pjoint knows. Those that it does not know
-    must be in brackets or the minority, or else prose would pass. Above a rule any will do.
+    must be in brackets or the minority, or else prose would pass. Any will do if it
+    `is_evident` from the row's place and shape.
 
     >>> from_cells(["", "(UTC)", "ms", "(erg)"]), from_cells(["a", "s", "1.5"])
     (['', 'UTC', 'ms', 'erg'], None)
@@ -29,7 +30,7 @@ def from_cells(texts: Sequence[str], *, is_ruled_off: bool = False) -> list[str]
         bool(unit) and not _is_known(unit) and not _BRACKETED.fullmatch(text)
         for text, unit in zip(texts, units, strict=True)
     )
-    return units if is_ruled_off or known > strange else None
+    return units if is_evident or known > strange else None
 
 
 def from_aligned(line: str, header: str, names: Sequence[str]) -> list[str] | None:

@@ -16,6 +16,7 @@ from pjoint_handlers.formats import source
 from pjoint_handlers.tables import astropy_rows
 from pjoint_handlers.tables.columns import Named
 from pjoint_handlers.tables.grid import CELL_COST, Allowance, Grid, choose
+from pjoint_handlers.tables.keywords import keywords_of
 
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")  # its encoding no longer holds
 # astropy's warnings that it has cut, blanked or changed a value.
@@ -54,7 +55,10 @@ def _grid(table: Any, outline: "_Outline") -> Grid:
         outline.systems.get(field.ref) or unit
         for field, unit in zip(table.fields, found.units, strict=True)
     ]
-    return replace(found, names=[field.name for field in table.fields], units=units)
+    said = keywords_of({param.name: param.value for param in table.params})
+    keywords = outline.keywords() | said
+    names = [field.name for field in table.fields]
+    return replace(found, names=names, units=units, keywords=keywords)
 
 
 class _Outline:
@@ -65,6 +69,15 @@ class _Outline:
         self.width = self.rows = 0
         self.systems: dict[str, str] = {}  # by its ID, the unit that a frame or clock amounts to
         self.notes: set[str] = set()
+        self._clocks: list[dict[str, str]] = []
+        self._referred: set[str] = set()
+
+    def keywords(self) -> dict[str, str]:
+        """A lone TIMESYS that no column refers to can only be meant for all of them."""
+        if len(self._clocks) != 1 or (clock := self._clocks[0]).get("ID") in self._referred:
+            return {}
+        said = {"TIMESYS": clock.get("timescale", ""), "TREFPOS": clock.get("refposition", "")}
+        return {keyword: value for keyword, value in said.items() if value not in ("", "UNKNOWN")}
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         tag, get = name.rpartition("}")[2], attributes.get
@@ -77,6 +90,7 @@ class _Outline:
             sizes = [int(size) for size in re.findall(r"\d+", get("arraysize", ""))]
             if 0 in sizes and tag == "FIELD":
                 raise ValueError("a column has the size 0")
+            self._referred.add(get("ref", ""))
             self.width += CELL_COST + math.prod(sizes)
         elif tag == "TABLE":
             self.rows += max(int(get("nrows", 0)), _FIRST_ROWS)
@@ -90,6 +104,7 @@ class _Outline:
             self.systems[get("ID", "")] = "B1950"
         elif tag == "TIMESYS":
             self.systems[get("ID", "")] = _time_unit(attributes)
+            self._clocks.append(attributes)
 
 
 def _time_unit(system: dict[str, str]) -> str:

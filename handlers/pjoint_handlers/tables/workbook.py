@@ -18,10 +18,10 @@ from pjoint_handlers.tables.grid import (
     NotATable,
     Row,
     choose,
-    keywords_in,
     library,
     needs_extra,
 )
+from pjoint_handlers.tables.keywords import keywords_in
 
 MAX_ROWS = 2**20  # Excel's own limit
 

@@ -23,7 +23,29 @@ def fits_table(columns, **keywords):
     return file.getvalue()
 
 
+def votable(before_table="", before_fields="", mjd=58063.5):
+    return (
+        f'<VOTABLE version="1.4"><RESOURCE>{before_table}<TABLE>{before_fields}'
+        '<FIELD name="mjd" datatype="double"/><FIELD name="dur" datatype="int"/><DATA><TABLEDATA>'
+        f"<TR><TD>{mjd}</TD><TD>1</TD></TR></TABLEDATA></DATA></TABLE></RESOURCE></VOTABLE>"
+    )
+
+
+def param(name, value):
+    return f'<PARAM name="{name}" datatype="char" arraysize="*" value="{value}"/>'
+
+
+def ecsv(**meta):
+    Table({"mjd": [58063.5], "dur": [1]}, meta=meta).write(file := io.StringIO(), format="ecsv")
+    return file.getvalue()
+
+
 NOT_GBMS = {
+    "its detector is 'Swift/BAT'": "detector,mjd,duration\nn5 nb,58063.5,1\nSwift/BAT,58063.6,1\n",
+    "its header names AGILE": "# Mission: AGILE\nmjd,duration\n58063.5,1\n",
+    "its header names FERMI LAT": "# Instrument: Fermi LAT\nmjd,duration\n58063.5,1\n",
+    "its header names BAT": ecsv(instrument="BAT"),
+    "its header names GRM": votable(before_fields=param("instrument", "GRM")),
     "its instrument is 'BAT'": "instrument,mjd,duration\nGBM,58063.5,1\nBAT,58063.6,1\n",
     "its Instrument is 'LAT'": "Mission,Instrument,mjd,duration\nFermi,LAT,58063.5,1\n",
     "its satellite is 'CALET/CGBM'": "satellite,mjd,duration\nCALET/CGBM,58063.5,1\n",
@@ -45,6 +67,18 @@ def test_a_table_that_is_not_gbms_needs_its_stream(tmp_path, sign):
     assert "stream" not in (reader.assumptions() or "")
 
 
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("mjd,duration,bat_snr\n58063.5,1,9\n", {"snr": "bat_snr"}),
+        ("swift_time,duration\n58063.5,1\n", {"time": "swift_time"}),
+    ],
+)
+def test_a_column_that_is_named_for_bat_needs_its_stream(tmp_path, text, named):
+    with pytest.raises(InputError, match=r"are BAT's, in \w+, .*--stream"):
+        read_saved(tmp_path, text, named=named)
+
+
 @pytest.mark.parametrize("name", ["GBM", "Fermi/GBM", "fermi", "GLAST", "n/a"])
 def test_gbms_own_names_need_none(tmp_path, name):
     [found], _ = read_saved(tmp_path, f"instrument,mjd,duration,snr\n{name},58063.5,1,7\n")
@@ -62,6 +96,12 @@ IN_SCALES = {
     "unit": f"MJD (TT),duration\n{TT_MJD},1\n",
     "gps as a date": "time [GPS],duration\n2017-11-06 11:57:10.671,1\n",
     "comment": f"# TIMESYS = 'TT'\nmjd,duration\n{TT_MJD},1\n",
+    "comment in words": f"# Time system: TT\nmjd,duration\n{TT_MJD},1\n",
+    "comment beneath": f"mjd,duration\n# TIMESYS = TT\n# Time scale: 64 ms\n{TT_MJD},1\n",
+    "votable param": votable(before_fields=param("TIMESYS", "TT"), mjd=TT_MJD),
+    "votable without ref": votable(
+        '<TIMESYS ID="t" refposition="TOPOCENTER" timescale="TT"/>', mjd=TT_MJD
+    ),
     "ipac": f"\\TIMESYS = TT\n|time                      |dur|\n {TIME.tt.isot} 1\n",
     "votable": '<VOTABLE version="1.4"><RESOURCE><TIMESYS ID="t" refposition="TOPOCENTER" '
     'timescale="TT" timeorigin="MJD-origin"/><TABLE><FIELD name="time" datatype="double" ref="t"/>'
@@ -88,6 +128,14 @@ def test_a_column_keeps_the_scale_in_its_name_unless_the_user_gives_another(tmp_
 @pytest.mark.parametrize("column", [[TT_MJD], Time([TIME]).tt], ids=["number", "Time"])
 def test_the_scale_in_an_astropy_tables_meta_is_applied_once(column):
     table = Table({"mjd": column, "duration": [1]}, meta={"timesys": "tt"})
+    assert next(read_triggers(from_astropy(table))).time_s == ON_TIME
+
+
+@pytest.mark.parametrize(
+    "meta", [{"comments": ["TIMESYS = TT"]}, {"keywords": {"TIMESYS": {"value": "TT"}}}]
+)
+def test_the_scale_survives_astropys_reading_of_csv_and_ipac(meta):
+    table = Table({"mjd": [TT_MJD], "duration": [1]}, meta=meta)
     assert next(read_triggers(from_astropy(table))).time_s == ON_TIME
 
 

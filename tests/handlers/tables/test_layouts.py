@@ -12,6 +12,14 @@ VIZIER = f'N|Time|Dur|E|F\n |"datime"|ms|keV|Jy\n-|---|---|-|-\n1|{TIME}|512|1|1
 WITH_UNITS = {
     "csv": f"id,time,duration,snr\n,UTC,ms,-\na,{TIME},512,9\n",
     "csv comment": f"id,time,duration,snr\n#,(UTC),[ms],\na,{TIME},512,9\n",
+    "after a note": f"time,duration,snr\n# from Ana\n#,(ms),\n{TIME},512,9\n",
+    "after a rule": f"# time duration snr\n# -----------------\n#      (ms)\n{TIME} 512 9\n",
+    "among strange ones": f"id,time,duration,snr,flux\n#name,,ms,sigma,cgs\na,{TIME},512,9,1\n",
+    "spelled out": f"time,duration\n#,(milliseconds)\n{TIME},512\n",
+    "micro": f"time,duration\n#,(µs)\n{TIME},512000\n",
+    "fenced": f"```csv\ntime,duration\n,ms\n{TIME},512\n```\n",
+    "quoted rule": f'"time","duration"\n"","ms"\n"----","---"\n"{TIME}","512"\n',
+    "only dashes": f"time,duration (ms),snr\n-,-,\n{TIME},512,9\n",
     "decimal commas": f"id;time;duration;snr\n;;s;\na;{TIME};0,512;9\n",
     "left": f"# id time   duration snr\n#    (UTC)  (ms)\na {TIME} 512 9\n",
     "right": f"id  time  duration  snr\n              (ms)\na {TIME} 512 9\n",
@@ -49,6 +57,11 @@ def test_a_list_of_times_is_read(tmp_path, header, time):
     found, _ = read_saved(tmp_path, f"{header}{time}\n2017-11-07T00:00:00\n", "lvk")
     assert [t.duration_s for t in found] == [None, None]
     assert found[0].time_s == pytest.approx(from_iso(TIME), abs=2e-6, rel=0)
+
+
+def test_a_spreadsheets_serial_number_for_a_date_is_refused_as_that(tmp_path):
+    with pytest.raises(InputError, match="saved:2: date '43045' is a number of days"):
+        read_saved(tmp_path, "date,time,duration\n43045,11:56:52,1\n")
 
 
 def test_times_alone_are_not_read_from_a_folder(tmp_path):
