@@ -69,7 +69,8 @@ def test_a_table_is_read_whole(text, tmp_path):
         block for file in files.survey([tmp_path]).rates for block in files.read_rates(file.path)
     ]
     rows = len(list(inputs.reports())) + sum(len(block.counts) for block in rates)
-    assert (rows, inputs.summary()) == (text.count("\n") - 1, [])
+    assumed = f"{tmp_path / 'table.csv'}: assumed that the stream is `gbm` (see --stream)"
+    assert (rows, inputs.summary()) == (text.count("\n") - 1, [] if rates else [assumed])
 
 
 def test_the_python_for_models_scores():

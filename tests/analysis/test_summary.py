@@ -58,8 +58,10 @@ def test_simulated_rates_are_not_called_missing(replayed, tmp_path):
 
 
 def test_seeds_below_the_models_floor_get_one_warning(replayed, tmp_path):
-    assert replayed(write_files(tmp_path / "in")).err == ""
+    (assumed,) = replayed(write_files(tmp_path / "in")).err.splitlines()
+    assert "triggers.csv: assumed that the stream is `gbm`" in assumed
     seeds = {"a": (420, "0.1,4.5,,,,"), "b": (500, "0.1,4,,,,"), "c": (600, "0.1,9,,,,")}
-    (line,) = replayed(write_files(tmp_path / "in", seeds)).err.splitlines()
+    said = replayed(write_files(tmp_path / "in", seeds)).err
+    (line,) = said.replace(f"{assumed}\n", "", 1).splitlines()
     assert line.startswith("gbm:bat-rates: p_joint says little for 2 seeds below the faintest")
     assert "(SNR 5.1), flagged seed_below_model" in line

@@ -82,11 +82,7 @@ CATALOGS = (
         title="Swift's GRB table",
         marks=("grb", "time", "bat_t90"),
         stream="bat-triggers",
-        named={
-            "ra": "BAT RA",
-            "dec": "BAT Dec",
-            "error_radius": "BAT 90% Error Radius",
-        },
+        named={"ra": "BAT RA", "dec": "BAT Dec", "error_radius": "BAT 90% Error Radius"},
         containment=0.9,
         omits_last_cells=True,
         is_untidy=True,
