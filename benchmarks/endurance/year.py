@@ -35,7 +35,8 @@ OVERDUE = {
     "rates": "SELECT count(*) FROM pages WHERE written_s < :one",
     "waiting seeds": "SELECT count(*) FROM tasks WHERE opened_s < :one",
     "unsent messages": "SELECT count(*) FROM outbox",
-    "triggers of no result": """SELECT count(*) FROM triggers WHERE updated_s < :two AND alert IS NULL
+    "triggers of no result": """SELECT count(*) FROM triggers
+        WHERE updated_s < :two AND alert IS NULL
         AND serial NOT IN (SELECT serial FROM pairs WHERE status = 'scored' OR tally IS NOT NULL)
         AND serial NOT IN (SELECT partner_serial FROM pairs WHERE partner_serial IS NOT NULL)""",
 }

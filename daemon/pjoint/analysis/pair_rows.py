@@ -26,6 +26,7 @@ _RELEASED = (
     *("seed_stream", "seed_class", "tense", "in_background"),
     *SEARCH_COLUMNS,
     "flags",
+    *("seed_ra", "seed_dec"),
 )
 _EMPTY = [CODE["waiting"], CODE["no_coverage"], CODE["no_partner"]]
 
@@ -62,6 +63,11 @@ class PairRows(NamedTuple):
             cells[name], cells[duration] = finding.snr, finding.duration_s
             cells[offset] = finding.offset_s(self.seed.trigger.time_s)
         return cells
+
+    @property
+    def seed_ra_dec(self) -> tuple[float | None, float | None]:
+        position = self.seed.trigger.position
+        return (position.ra_deg, position.dec_deg) if position else (None, None)
 
     def shifted_scores(self) -> tuple[Floats, Floats]:
         """Each shift's p_joint and false-alarm rate, or NaN."""

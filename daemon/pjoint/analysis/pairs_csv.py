@@ -24,8 +24,8 @@ from pjoint.values.status import STATUSES
 from pjoint_handlers.tables.table import spreadsheet_safe
 from pjoint_handlers.timescale import to_iso
 
-# Of a row, those that differ by shift: from `shift_s`, and from `search_snr`.
-Cells = tuple[str, str]
+# Of a row, those that differ by shift: from `shift_s`, from `search_snr`, and the later columns.
+Cells = tuple[str, str, str]
 
 
 def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
@@ -38,15 +38,18 @@ def write_pairs(snapshot: Snapshot, file: TextIO) -> None:
         last = _joined(
             trigger.stream, trigger.classification, trigger.tense, int(rows.in_background)
         )
+        sky = _joined(*rows.seed_ra_dec)
         cells = [_on_time(rows, later), *_shifted(rows, later)]
-        file.write("".join([f"{first},{paper},{last},{search}\n" for paper, search in cells]))
+        lines = [f"{first},{paper},{last},{search},{sky}{more}\n" for paper, search, more in cells]
+        file.write("".join(lines))
 
 
 def _on_time(rows: PairRows, later: list[str]) -> Cells:
     score, found = rows.pair.score or Score(), rows.on_time
     return (
         _joined(0, rows.status, found.get(PAPER), score.p_joint, score.far_hz),
-        _joined(*map(found.get, SEARCH_COLUMNS), " ".join(rows.pair.flags), *map(found.get, later)),
+        _joined(*map(found.get, SEARCH_COLUMNS), " ".join(rows.pair.flags)),
+        "".join(f",{found.get(name, '')}" for name in later),
     )
 
 
@@ -67,15 +70,16 @@ def _shifted(rows: PairRows, later: list[str]) -> Iterable[Cells]:
         strict=True,
     )
     no_flags = [""] * len(shifts)
-    search = zip(*map(column, SEARCH_COLUMNS), no_flags, *map(column, later), strict=True)
-    return zip(map(",".join, paper), map(",".join, search), strict=True)
+    search = zip(*map(column, SEARCH_COLUMNS), no_flags, strict=True)
+    more = zip([""] * len(shifts), *map(column, later), strict=True)  # so that each has its comma
+    return zip(*(map(",".join, part) for part in (paper, search, more)), strict=True)
 
 
 @lru_cache(maxsize=64)
 def _unscored(shifts_s: bytes, statuses: bytes, later_columns: int) -> tuple[Cells, ...]:
     """Most seeds of a catalog have no rates, and so the same rows."""
     rows = zip(_shift_texts(shifts_s), statuses, strict=True)
-    return tuple((f"{at},{STATUSES[code]},,,", "," * (3 + later_columns)) for at, code in rows)
+    return tuple((f"{at},{STATUSES[code]},,,", ",,,", "," * later_columns) for at, code in rows)
 
 
 @lru_cache(maxsize=64)

@@ -2,9 +2,9 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pjoint_handlers.errors import InputError
@@ -31,6 +31,7 @@ class Grid:
     units: Sequence[str]
     rows: Callable[[], Iterator[Row]]
     notes: tuple[str, ...] = ()  # for the user
+    keywords: Mapping[str, str] = field(default_factory=dict)  # see keywords.py
 
 
 class Allowance:
@@ -76,4 +77,4 @@ def choose(path: Path, grids: dict[str, Grid], noun: str, named: columns.Named) 
             f"{path}: the {noun}s {best} and {rivals[0]} could each be meant; save each on its own"
         )
     notes = [f"only the {noun} {best} is read, not {', '.join(rivals)}"] * bool(rivals)
-    return Grid(grids[best].names, grids[best].units, grids[best].rows, tuple(notes))
+    return replace(grids[best], notes=tuple(notes))
