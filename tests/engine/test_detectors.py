@@ -102,7 +102,7 @@ def test_any_order_and_repetition_of_detectors_give_the_same_results(seed):
             if rng and rng.random() < 0.2:
                 rig.restart()
         rig.engine.finish()
-        return rig.pair(partner="gbm-rates"), rig.shifts(partner="gbm-rates").tobytes()
+        return rig.pair(partner="gbm-rates"), rig.shifts(partner="gbm-rates")
 
     rng, blocks = (
         random.Random(seed),

@@ -38,7 +38,7 @@ def final_state(messages, rng=None):
     rig.engine.finish()
     standing |= {alert.id: alert for alert in rig.add()}
     return (
-        {id: (rig.outcome(id), rig.pair(id), rig.shifts(id).tobytes()) for id in "abcdef"},
+        {id: (rig.outcome(id), rig.pair(id), rig.shifts(id)) for id in "abcdef"},
         {id: (a.p_joint, a.members) for id, a in standing.items() if a.alert_type != "retraction"},
         rig.background(),
     )
@@ -103,7 +103,7 @@ def test_the_finest_bins_are_used_and_never_spliced():
     rig = Rig()
     coarse = light_curve(3000, [(600, 1, 900), (2000, 1, 900)], width_s=1.0)
     rig.add(coarse, BURST, trigger(600, "fine"), trigger(2000, "coarse"))
-    assert (rig.pair("fine").bin_width_s, rig.pair("coarse").bin_width_s) == (0.064, 1.0)
+    assert [rig.pair(id).excerpt.bin_width_s for id in ("fine", "coarse")] == [0.064, 1.0]
     assert rig.outcome("coarse") == "alert"
 
 

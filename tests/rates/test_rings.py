@@ -85,7 +85,7 @@ def test_channels_and_detectors_come_back_whatever_the_order_repeats_and_restart
     np.testing.assert_array_equal(window.any_arrived, arrived.any(axis=1))
 
 
-def test_sums_alone_have_no_channels_and_a_cut_pads_them():
+def test_sums_alone_have_no_channels_and_a_cut_ends_with_the_window():
     rates, sent = new_rates(), photons(10)
     rates.insert(summed(block(sent)))
     assert bins_of(rates, 10).channels is None
@@ -93,7 +93,7 @@ def test_sums_alone_have_no_channels_and_a_cut_pads_them():
     window = bins_of(rates, 10)
     assert window.detectors == ("",)
     assert window.cut(0, 5).channels is None
-    np.testing.assert_array_equal(window.cut(8, 11).channels[:, 0], [*sent[8:], [np.nan] * 3])
+    np.testing.assert_array_equal(window.cut(8, 11).channels[:, 0], sent[8:])
 
 
 def test_other_channels_with_the_same_sum_are_a_contradiction():

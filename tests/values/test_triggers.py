@@ -65,14 +65,14 @@ def test_a_released_journal_gets_the_newest_position_and_takes_newer_ones(tmp_pa
     assert [json.loads(body)["record_number"] for body in stored] == [3059, 3000]  # as released
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db, db:
         db.execute(
-            "INSERT INTO triggers (serial, stream, id, world, trigger, centre_s, duration_s,"
+            "INSERT INTO events (serial, stream, id, world, trigger, centre_s, duration_s,"
             " updated_s) VALUES (999, 'gbm-onboard', '7', 'real', ?, ?, 1, ?)",
             (stored[0], reports[0].time_s - 0.5, NOW),
         )
         db.executemany("INSERT INTO reports VALUES (999, ?)", zip(stored))
 
     with closing(Journal.open(tmp_path)) as journal:
-        events, stream = journal.store().triggers, Rig().rules.streams["gbm-onboard"]
-        assert events.get(999).trigger.position.error_deg == 6
-        assert events.record(reports[0], stream, NOW) == []
-        assert events.record(ground(1, 30, 4), stream, NOW)[-1].trigger.position.error_deg == 4
+        triggers, stream = journal.store().triggers, Rig().rules.streams["gbm-onboard"]
+        assert triggers.get(999).trigger.position.error_deg == 6
+        assert triggers.record(reports[0], stream, NOW) == []
+        assert triggers.record(ground(1, 30, 4), stream, NOW)[-1].trigger.position.error_deg == 4

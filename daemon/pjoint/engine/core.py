@@ -94,10 +94,11 @@ class Engine:
         """
         more = self._begin("on_time", settled_by_s, limit, pace)
         judged = self._judge(limit, pace)
-        if len(self._agenda) < _MOST_PAUSED:
-            more |= self._begin("count", settled_by_s, limit, pace)
+        if self._can_count(settled_by_s):
+            self._begin("count", settled_by_s, limit, pace)
             judged |= self._judge(limit, pace)
-        more |= judged and self._has_verdicts_to_reach(settled_by_s)
+            more |= self._can_count(settled_by_s)
+        more |= judged and bool(self.store.triggers.marked("judge", 1))
         if more:  # its caller will then have no time for `step_background`
             self._agenda.resume(shifts=False)
         return more
@@ -242,10 +243,9 @@ class Engine:
                 self._verdicts.judge(seed)
         return bool(seeds)
 
-    def _has_verdicts_to_reach(self, settled_by_s: float) -> bool:
-        counts = self.store.tasks.ready("count", settled_by_s, 1 + len(self._agenda))
-        can_count = len(self._agenda) < _MOST_PAUSED and any(t not in self._agenda for t in counts)
-        return can_count or bool(self.store.triggers.marked("judge", 1))
+    def _can_count(self, settled_by_s: float) -> bool:
+        ready = self.store.tasks.ready("count", settled_by_s, 1 + len(self._agenda))
+        return len(self._agenda) < _MOST_PAUSED and any(task not in self._agenda for task in ready)
 
     def _give_up(self, tasks: Iterable[tuple[Task, bool]]) -> None:
         for task, has_unmeasured_data in tasks:
