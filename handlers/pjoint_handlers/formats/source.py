@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, AnyStr, BinaryIO, TextIO
 
-from isal import igzip, isal_zlib
+from isal import igzip_lib
 
 from pjoint_handlers.errors import InputError
 
@@ -23,6 +23,7 @@ UNREADABLE = "\ufffd"  # stands for text in a code page that cannot be told
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
 _WORD = re.compile(r"\w")
 _GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_PIECE = 1 << 16  # bytes read at a time
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -49,7 +50,7 @@ def open_bytes(path: Path, always_expanded: int = ALWAYS_EXPANDED_BYTES) -> Iter
                 yield file
     except EOFError:
         raise InputError(f"{path}: truncated: the gzip data end early") from None
-    except (igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
+    except igzip_lib.IsalError as error:
         raise InputError(f"{path}: damaged gzip data ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
@@ -153,19 +154,53 @@ codecs.register_error("pjoint-legacy", _read_as_legacy)
 
 
 class _Expander(io.RawIOBase):
-    """The content of a gzip file, refused once it outgrows the file beyond reason."""
+    """The content of a gzip file, refused once it outgrows the file beyond reason.
+
+    A gzip file is a row of members. What follows the last is ignored, as the gzip program does.
+    Python's file classes call that damage, so the members are walked here.
+    """
 
     def __init__(self, path: Path, file: BinaryIO, always_expanded: int) -> None:
-        self._path = path
-        self._content = igzip.IGzipFile(fileobj=file)  # twice as fast as the standard library's
+        self._path, self._file = path, file
+        self._member = _new_member()
+        self._unread = b""  # taken from the file, and given to no member yet
         self._bytes_left = max(always_expanded, MAX_EXPANSION * path.stat().st_size)
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count: int = self._content.readinto1(memoryview(buffer)[: 1 << 20])
-        self._bytes_left -= count
+        content = self._expanded(min(len(buffer), 1 << 20))
+        self._bytes_left -= len(content)
         if self._bytes_left < 0:
             raise InputError(f"{self._path}: expands to over {MAX_EXPANSION} times its size")
-        return count
+        buffer[: len(content)] = content
+        return len(content)
+
+    def _expanded(self, most: int) -> bytes:
+        """The next bytes of the content, or none at its end."""
+        while not self._member.eof or self._begin_next_member():
+            piece, self._unread = self._unread, b""
+            if self._member.needs_input and not (piece := piece or self._file.read(_GZIP_PIECE)):
+                raise EOFError
+            content: bytes = self._member.decompress(piece, most)
+            if self._member.eof:
+                self._unread = self._member.unused_data
+            if content:
+                return content
+        return b""
+
+    def _begin_next_member(self) -> bool:
+        """False if there is none. Zeros may pad the space between two."""
+        self._unread = self._unread.lstrip(b"\0")
+        while len(self._unread) < len(_GZIP_MAGIC) and (more := self._file.read(_GZIP_PIECE)):
+            self._unread = (self._unread + more).lstrip(b"\0")
+        if not self._unread.startswith(_GZIP_MAGIC):
+            return False
+        self._member = _new_member()
+        return True
+
+
+def _new_member() -> Any:
+    """ISA-L's decompressor is twice as fast as the standard library's."""
+    return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)
