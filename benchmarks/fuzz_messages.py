@@ -112,7 +112,7 @@ def read_map(content: bytes) -> list[Notice]:
         Path(file.name).write_bytes(content)
         if sky_map := MapFile.at(Path(file.name)):
             sky_map.names(trigger), sky_map.is_timed_as(trigger)  # must not raise
-            found.append(Notice(None, (replace(trigger, position=sky_map.position()),)))
+            found.append(Notice(None, (replace(trigger, position=sky_map.read()[0]),)))
     return found
 
 

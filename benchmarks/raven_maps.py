@@ -59,7 +59,7 @@ def real_maps(data):
             (trigger,) = read_notice(path.read_bytes()).reports
             yield Map(trigger.id, trigger.position, io.BytesIO(base64.b64decode(event["skymap"])))
     path = data / "skymaps/GW170817_skymap.fits.gz"
-    yield Map("GW170817", MapFile.at(path).position(), path)
+    yield Map("GW170817", MapFile.at(path).read()[0], path)
 
 
 def drawn(position, systematic, order):

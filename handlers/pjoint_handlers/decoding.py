@@ -31,6 +31,7 @@ Fields = dict[str, msgspec.Raw]
 _FIELDS = msgspec.json.Decoder(Fields)
 _NULL = msgspec.Raw(b"null")
 _KEYWORDS = ("alert_type", "alert_tense")  # fields whose values come from a fixed list
+_WHOLE_FLOAT = re.compile(rb"(\d+)\.0+")  # to JSON Schema 1.0 is an integer, but not to msgspec
 
 
 def refusal(cause: object) -> BadMessage:
@@ -91,6 +92,8 @@ def json_fields(value: bytes | None) -> Fields:
     for name in _KEYWORDS:
         if name in fields:
             fields[name] = msgspec.Raw(bytes(fields[name]).lower())
+    if whole := _WHOLE_FLOAT.fullmatch(bytes(fields.get("record_number", b""))):
+        fields["record_number"] = msgspec.Raw(whole[1])
     return fields
 
 

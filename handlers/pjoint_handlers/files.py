@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from pathlib import Path
 
-from pjoint_handlers import notices, saved_stream
+from pjoint_handlers import saved_stream
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import documents, fits, source
 from pjoint_handlers.light_curves import fits_kinds, rate_table
 from pjoint_handlers.light_curves.rate_files import RateFile, RateFiles, read_rates
+from pjoint_handlers.notices import unread_formats
 from pjoint_handlers.saved_stream import SavedStream
 from pjoint_handlers.sky_maps.file import MapFile
 from pjoint_handlers.tables import columns
@@ -124,8 +125,8 @@ def _add(found: Survey, path: Path, named: Named) -> None:
         _add_table(found, path, named)
     elif documents.holds_documents(text := _first_text(path) if source.is_text(start) else ""):
         _add_documents(found, path)
-    elif notices.is_text_format(text):
-        raise _OtherKind(notices.TEXT_FORMAT)
+    elif other_format := unread_formats.told_by_start(text, start):
+        raise _OtherKind(other_format)
     else:
         _add_table(found, path, named)
 

@@ -8,7 +8,7 @@ from pjoint_handlers import wire
 from pjoint_handlers.decoding import Fields, json_fields, refusal, text_field
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report
-from pjoint_handlers.notices import UnifiedTopic, is_text_format, read_notice, unified
+from pjoint_handlers.notices import UnifiedTopic, read_notice, unified, unread_formats
 
 Kind = Literal["notice", "trigger", "rates", "alert", "other JSON", "other XML", "broken"]
 
@@ -24,7 +24,8 @@ def kind_of(value: bytes) -> Kind:
     try:
         return _kind_of_object(json_fields(value))
     except BadMessage:
-        return "notice" if is_text_format(value[:4096].decode(errors="replace")) else "broken"
+        text = value[:4096].decode(errors="replace")
+        return "notice" if unread_formats.told_by_start(text, value) else "broken"
 
 
 def read_reports(value: bytes | None, added: Sequence[UnifiedTopic] = ()) -> tuple[Report, ...]:

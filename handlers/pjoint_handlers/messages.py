@@ -48,7 +48,9 @@ class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
     issued_s: float | None = None
     far_hz: float | None = None  # its own false-alarm rate, as its sender states it
     keeps_time: bool = False  # `time_s` stands only until another report gives the time
-    unread: str | None = None  # why a part of the report, its sky map, was left out
+    unread: str | None = None  # what was wrong with its sky map, and what became of that
+    name: str | None = None  # what people call it, such as IceCube-190525A
+    p_astro: float | None = None  # the probability that it is astrophysical, by its sender
 
 
 class Retraction(Struct, frozen=True, kw_only=True):

@@ -3,6 +3,7 @@
 import re
 from typing import Annotated
 
+import msgspec
 from msgspec import Meta, Struct
 
 from pjoint_handlers.decoding import Fields, number_field, read_time
@@ -80,6 +81,29 @@ def issued_s(text: str) -> float | None:
 def stated_far_hz(fields: Fields) -> float | None:
     """A sender's own false-alarm rate. What is not a number above zero stands for unknown."""
     return far_hz if (far_hz := number_field(fields, "far")) > 0 else None
+
+
+def stated_probability(fields: Fields, name: str) -> float | None:
+    """What is not a number from 0 to 1 stands for unknown."""
+    try:
+        probability: float = msgspec.json.decode(fields[name], type=Probability)
+    except (KeyError, ValueError):
+        return None
+    return probability
+
+
+def stated_name(fields: Fields) -> str | None:
+    """The first of the names in `event_name`."""
+    return next(iter(names_in(fields, "event_name")), None)
+
+
+def names_in(fields: Fields, name: str) -> list[str]:
+    """A field that holds a name or a list of them. One that holds anything else has none."""
+    try:
+        names = msgspec.json.decode(fields[name], type=Ids)
+    except (KeyError, ValueError):
+        return []
+    return [names] if isinstance(names, str) else list(names)
 
 
 def likeliest(classes: dict[str, float] | None) -> str | None:

@@ -39,12 +39,15 @@ from pjoint_handlers.vocabulary import (
     Ids,
     Localization,
     Name,
+    Probability,
     RecordNumber,
     Snr,
     Time,
     first_id,
     likeliest,
     stated_far_hz,
+    stated_name,
+    stated_probability,
 )
 
 MAX_BINS = 100_000
@@ -67,6 +70,8 @@ class TriggerMessage(Localization, frozen=True, kw_only=True):
     far: Annotated[float, Meta(gt=0)] | None = None
     healpix_file: str | None = None
     keeps_time: bool = False
+    event_name: Ids | None = None
+    p_astro: Probability | None = None
 
 
 class RatesMessage(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -86,7 +91,7 @@ class _UnreadRates(_ExactRates, frozen=True, gc=False):
     counts: msgspec.Raw  # type: ignore[assignment]
 
 
-_NOT_WORTH_A_TRIGGER = ("far", "healpix_file")
+_NOT_WORTH_A_TRIGGER = ("far", "healpix_file", "event_name", "p_astro")
 _TRIGGER = msgspec.json.Decoder(TriggerMessage)
 _RATES = msgspec.json.Decoder(RatesMessage)
 _EXACT_RATES = msgspec.json.Decoder(_ExactRates)
@@ -131,6 +136,8 @@ def decode_trigger(value: bytes | None) -> Trigger | Retraction:
         far_hz=stated_far_hz(fields),
         keeps_time=message.keeps_time,
         unread=unread,
+        name=stated_name(fields),
+        p_astro=stated_probability(fields, "p_astro"),
     )
 
 
@@ -154,6 +161,8 @@ def encode_trigger(report: Report) -> bytes:
             "follows": report.follows,
             "far": report.far_hz,
             "keeps_time": report.keeps_time or None,
+            "event_name": report.name,
+            "p_astro": report.p_astro,
         }
         if position := report.position:
             fields |= {

@@ -4,13 +4,14 @@ import json
 from itertools import count, permutations
 
 import pytest
+from astropy.time import Time
 
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.replay import replay
 from pjoint.errors import UsageError
 from pjoint_handlers.notices import read_notice
-from pjoint_handlers.timescale import to_iso
+from pjoint_handlers.timescale import from_iso, to_iso
 from tests.support.notices import gecam, merger, merger_voevent, neutrino, unified, voevent
 from tests.support.rig import T0, Rig, light_curve
 from tests.support.sky_maps import blob, flat, multi_order
@@ -111,6 +112,71 @@ def test_a_map_file_finds_its_trigger_by_name_or_time(mapped):
         **{"3_map": flat(THERE, ring=True)},
     )
     assert (ras, said) == ({"S1": 40, "G2": 220, "3": 220, "604713605": 40}, "")
+
+
+def test_icecubes_maps_find_their_neutrino_by_run_and_event_or_name_or_time(mapped):
+    def track(number, **fields):
+        time = to_iso(T0 + 100 * number)
+        return unified(
+            "icecube/single_neutrino_alerts", id=f"9_{number}", trigger_time=time, **fields
+        )
+
+    mjd = Time(to_iso(T0 + 300)[:-1]).mjd
+    ras, said = mapped(
+        track(1),
+        track(2, event_name=["IceCube-200229B"]),
+        track(3),
+        merger("S1", to_iso(T0 + 300)),
+        by_numbers=flat(HERE, RUNID="0009", EVENTID=1),
+        by_time=flat(HERE, RUNID=8, EVENTID=8, EVENTMJD=mjd),
+        **{"IceCube-200229B_skymap": flat(THERE)},
+    )
+    assert (ras, said) == ({"9_1": 40, "9_2": 220, "9_3": 40}, "")
+
+
+def test_gbms_map_finds_its_trigger_by_time_whatever_the_id(mapped):
+    met_s = T0 - from_iso("2001-01-01T00:00:00")
+    ras, said = mapped(
+        voevent(110, TIME, {"TrigID": "any"}),
+        gecam(3, TIME),
+        gbms=flat(HERE, TELESCOP="GLAST", TRIGTIME=met_s),
+        swifts=flat(THERE, TELESCOP="SWIFT", TRIGTIME=met_s, DATE="2030-01-01"),
+    )
+    assert ras == {"any": 40}
+    assert "(swifts.fits): a sky map of none" in said
+
+
+def test_a_map_file_that_is_scaled_to_1_says_so(mapped):
+    ras, said = mapped(merger("S1", TIME), S1=flat(1.12 * HERE))
+    assert ras == {"S1": 40}
+    assert "S1.fits: the sky map's probabilities sum to 1.12, and are scaled to 1" in said
+
+
+@pytest.mark.parametrize("pattern", ["run00130214*", "*unscanned-nan*"])
+def test_a_neutrinos_map_rules_out_a_burst_across_the_sky(cases, pjoint, tmp_path, pattern):
+    (sky_map,) = (cases / "maps").glob(pattern)
+    tables = cases / "maps/neutrino.csv", cases / "maps/burst.csv"
+    assert pjoint("replay", *tables, sky_map, "--out", tmp_path / "out").returncode == 0
+    assert "sky_mismatch" in (tmp_path / "out/pairs.csv").read_text()
+    assert not (tmp_path / "out/alerts.jsonl").read_text()
+
+
+@pytest.mark.parametrize("stream", [None, "gbm"])
+def test_gbms_map_finds_its_row_of_the_catalog(cases, stream):
+    paths = [cases / "maps/gbm-catalog-row.csv", cases / "maps/glg_healpix_all_bn180417689.fit"]
+    inputs = Inputs(paths, settings.load().rules, stream)
+    assert len(list(inputs.reports())) == 1
+    ((_, trigger),) = inputs.maps()
+    assert (trigger.id, bool(trigger.position.sky_map)) == ("bn180417689", True)
+
+
+def test_explain_finds_a_neutrino_by_its_name(pjoint, tmp_path):
+    fields = {"id": "9_1", "trigger_time": TIME, "event_name": ["IceCube-190525A"]}
+    (tmp_path / "notice").write_bytes(unified("icecube/single_neutrino_alerts", **fields))
+    assert pjoint("replay", tmp_path / "notice", "--out", tmp_path / "out").returncode == 0
+    for name, status in [("IceCube-190525A", 0), ("icecube 190525a", 0), ("IceCube-190525B", 2)]:
+        done = pjoint("explain", name, "--state", tmp_path / "out")
+        assert (done.returncode, "9_1" in done.stdout) == (status, status == 0), done.stderr
 
 
 def test_map_files_that_are_not_used_are_named_with_the_reason(mapped):

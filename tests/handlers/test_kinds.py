@@ -38,7 +38,7 @@ def test_only_gbms_triggers_may_leave_their_stream_unsaid(fields, stream):
     [
         {"instrument": "BAT"},
         {"mission": "Fermi", "instrument": "LAT"},
-        {"$schema": GCN + "fermi/gbm/trigger.schema.json", "instrument": "GBM"},
+        {"$schema": GCN + "fermi/lat/trigger.schema.json", "mission": "Fermi"},
     ],
     ids=str,
 )

@@ -45,8 +45,21 @@ def in_pixels(cells, order):
         lambda p: flat(p, explicit=True),
         lambda p: flat(p, explicit=True, ring=True),
         lambda p: flat(np.where(p > 1e-12, p, -1.6375e30)),
+        lambda p: flat(np.where(p > 1e-12, p, np.nan), ring=True),
+        lambda p: listed(len(p) // 3 + np.arange(len(p)), np.where(p > 1e-12, p * 978, np.inf)),
     ],
-    ids=["nested", "uniq", "gzip", "rows", "ring", "partial", "partial ring", "unseen"],
+    ids=[
+        "nested",
+        "uniq",
+        "gzip",
+        "rows",
+        "ring",
+        "partial",
+        "partial ring",
+        "unseen",
+        "nan",
+        "inf",
+    ],
 )
 def test_every_layout_gives_the_same_map(write, monkeypatch):
     monkeypatch.setattr(reading, "_PIECE_BYTES", 10_000)
@@ -54,6 +67,13 @@ def test_every_layout_gives_the_same_map(write, monkeypatch):
     assert in_pixels(unpack(position.sky_map), 5) == pytest.approx(BLOB, rel=3e-3, abs=1e-11)
     assert (position.ra_deg, position.dec_deg) == pytest.approx((300, -40), abs=1.5)
     assert position.error_deg == pytest.approx(2.146 * 6, abs=1.3)  # holds 90% of a Gaussian
+
+
+@pytest.mark.parametrize(("total", "is_said"), [(1.12, True), (0.85, True), (1.004, False)])
+def test_a_map_that_does_not_quite_sum_to_1_is_scaled_and_says_so(total, is_said):
+    trigger = trigger_with(flat(total * BLOB))
+    assert trigger.position == trigger_with(flat(BLOB)).position
+    assert (f"sum to {total}, and are scaled" in (trigger.unread or "")) == is_said
 
 
 def test_a_fine_map_is_coarsened_where_that_loses_least():
@@ -82,10 +102,12 @@ def test_a_mock_mergers_map_costs_next_to_nothing():
         (multi_order(BLOB)[:-5000], "truncated"),
         (gzip.compress(multi_order(BLOB))[:-50], "truncated"),
         (gzip.compress(bytes(40 << 20), 1), "over 32 MiB"),
-        (flat(BLOB * np.nan), "not a number"),
+        (flat(BLOB * np.nan), "sum to 0"),
         (flat(-BLOB), "not a number"),
         (flat(BLOB * 0), "sum to 0"),
         (flat(BLOB * 3), "sum to 3"),
+        (flat(BLOB * 0.3), "sum to 0.3"),
+        (flat(BLOB).replace(b"'PROB ", b"'2LLH "), "log-likelihoods (2LLH), not probabilities"),
         (flat(BLOB, NSIDE=2**29), "does not fit its NSIDE"),
         (flat(BLOB, NSIDE=33), "no power of 2"),
         (flat(BLOB, COORDSYS="G"), "not equatorial"),
@@ -133,7 +155,7 @@ def test_the_map_in_pjoints_message_is_sound_fits():
 
 def test_gw170817s_403_mb_are_streamed(data):
     tracemalloc.start()
-    position = MapFile.at(data / "skymaps/GW170817_skymap.fits.gz").position()
+    position, _ = MapFile.at(data / "skymaps/GW170817_skymap.fits.gz").read()
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak_bytes < 50e6

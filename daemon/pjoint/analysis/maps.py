@@ -37,11 +37,13 @@ class MapFiles:
                     self._remarks.skip(file.path, "a newer sky map of its trigger is read instead")
                     continue
                 try:
-                    position = file.position()
+                    position, remark = file.read()
                 except InputError as error:
                     cause = str(error).removeprefix(f"{file.path}: ")
                     self._remarks.warn(file.path, f"the sky map is not used: {cause}")
                     continue
+                if remark:
+                    self._remarks.warn(file.path, remark)
                 issued_s = round((report.issued_s or report.time_s) + _JUST_AFTER_S, 6)
                 yield str(file.path), structs.replace(report, position=position, issued_s=issued_s)
 

@@ -6,7 +6,7 @@ from pjoint.errors import UsageError
 from pjoint.settings.file import Settings
 from pjoint.settings.rules import Pairing
 from pjoint.settings.shape import nearest
-from pjoint_handlers.notices import HEARTBEAT_TOPIC, TOPICS
+from pjoint_handlers.notices import HEARTBEAT_TOPIC, TOPICS, fermi_json
 
 MAX_PAIRINGS = 1000
 
@@ -59,7 +59,8 @@ def _check_topics(settings: Settings) -> None:
     *own, others = structs.astuple(settings.topics)
     if len({*own, *others}) < len(own) + len(others):
         raise UsageError("each topic needs a name of its own")
-    taken = {*own, *TOPICS, HEARTBEAT_TOPIC}
+    # Settings from before GBM's JSON had a reader may name its topic, and still choose its stream.
+    taken = {*own, *({*TOPICS} - {*fermi_json.TOPICS}), HEARTBEAT_TOPIC}
     for topic, stream, _ in settings.unified_topics:
         if topic in taken:
             raise UsageError(f"`streams.{stream}.topic`: pjoint already has a use for {topic}")

@@ -1,5 +1,6 @@
-"""Finds the triggers that a person means by an id or a time."""
+"""Finds the triggers that a person means by an id, a name or a time."""
 
+import re
 from typing import NamedTuple
 
 from pjoint.analysis.snapshot import Snapshot
@@ -19,12 +20,13 @@ class Picked(NamedTuple):
 
 
 def find(snapshot: Snapshot, wanted: str) -> Picked:
-    """By a trigger's id, also as pairs.csv writes it, an alert's id, or a time."""
+    """By a trigger's id, also as pairs.csv writes it, its name, an alert's id, or a time."""
     start = wanted.replace(" ", "T")
     triggers = snapshot.store.triggers.with_id(wanted) or [
         stored
         for stored in snapshot.store.triggers.in_time_order()
         if wanted in (alert_id(stored, snapshot.rules), spreadsheet_safe(stored.trigger.id))
+        or (stored.trigger.name and _spelling(stored.trigger.name) == _spelling(wanted))
         or (len(wanted) >= 10 and to_iso(stored.trigger.time_s).startswith(start))
     ]
     if len(triggers) > _MOST_SHOWN:
@@ -32,9 +34,14 @@ def find(snapshot: Snapshot, wanted: str) -> Picked:
     return Picked(triggers) if triggers else _nearest(snapshot, wanted)
 
 
+def _spelling(name: str) -> str:
+    """GRB 170817A, GRB170817A and grb-170817a are one name."""
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
 def _nearest(snapshot: Snapshot, wanted: str) -> Picked:
     missing = (
-        f"no trigger has the id or time {wanted!r}: it has not arrived, was rejected, "
+        f"no trigger has the id, name or time {wanted!r}: it has not arrived, was rejected, "
         "or was pruned without a result"
     )
     try:

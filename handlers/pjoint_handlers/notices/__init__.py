@@ -1,7 +1,6 @@
 """GCN's notices, recognised from their content and read as reports of triggers."""
 
 import json
-import re
 from collections.abc import Sequence
 
 from pjoint_handlers.decoding import check_size
@@ -10,36 +9,36 @@ from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import (
     chime,
     fermi,
+    fermi_json,
     gecam,
     icecube,
     lvk,
     svom,
     swift,
     unified,
+    unread_formats,
 )
+from pjoint_handlers.notices.lvk import ENDED_TOPICS
 from pjoint_handlers.notices.notice import Notice
 from pjoint_handlers.notices.unified import HEARTBEAT_TOPIC, UnifiedTopic
 from pjoint_handlers.notices.voevent import VOEvent
 
 __all__ = [
+    "ENDED_TOPICS",
     "HEARTBEAT_TOPIC",
-    "TEXT_FORMAT",
     "TOPICS",
     "Notice",
     "UnifiedTopic",
-    "is_text_format",
     "rank",
     "read_notice",
 ]
 
 TOPICS: tuple[str, ...] = tuple(
     topic
-    for mission in (fermi, swift, svom, unified, gecam, lvk, icecube, chime)
+    for mission in (fermi, swift, svom, unified, gecam, lvk, icecube, chime, fermi_json)
     for topic in mission.TOPICS
 )
-TEXT_FORMAT = "a notice in GCN's text format, which is not read: use its VOEvent"
 
-_TEXT_TITLE = re.compile(r"^TITLE: +GCN/.* NOTICE", re.MULTILINE)
 _VOEVENT_READERS = (
     fermi.READERS | swift.READERS | svom.READERS | gecam.READERS | lvk.READERS | icecube.READERS
 )
@@ -56,19 +55,13 @@ def read_notice(
         return _read_voevent(VOEvent(text))
     if text.startswith("{"):
         return unified.read(text.encode(), added, topic)
-    if is_text_format(text):
-        raise BadMessage(TEXT_FORMAT)
-    raise BadMessage("the notice is neither a VOEvent nor a JSON object")
-
-
-def is_text_format(text: str) -> bool:
-    """The title may stand below a mail's headers."""
-    return bool(_TEXT_TITLE.search(text, 0, 4096))
+    other_format = unread_formats.told_by_start(text, value)
+    raise BadMessage(other_format or "the notice is neither a VOEvent nor a JSON object")
 
 
 def rank(report: Trigger) -> tuple[float, ...]:
     """Orders the reports of one trigger, from the first to the one that overrules all others."""
-    return fermi.ground_rank(report) or (report.record_number, report.issued_s or 0)
+    return fermi.position_rank(report) or (report.record_number, report.issued_s or 0)
 
 
 def _read_voevent(event: VOEvent) -> Notice:

@@ -24,6 +24,8 @@ from pjoint_handlers.vocabulary import (
     issued_s,
     likeliest,
     stated_far_hz,
+    stated_name,
+    stated_probability,
 )
 
 GUANO = "gcn.notices.swift.bat.guano"
@@ -39,7 +41,7 @@ class _Candidate(Struct, frozen=True, kw_only=True):
 
     id: Name | int | Annotated[list[Name | int], Meta(max_length=64)] | None = None
     alert_type: Literal["initial", "subsequent", "update", "retraction"] = "initial"
-    alert_tense: Tense | Literal["planned", "commanded"] = "current"
+    alert_tense: Tense | Literal["injections", "planned", "commanded"] = "current"
     alert_datetime: str = ""
     record_number: RecordNumber | None = None
     trigger_time: Time | None = None
@@ -94,6 +96,8 @@ def _notice(
     tense, record_number = candidate.alert_tense, candidate.record_number
     if tense == "planned" or tense == "commanded":
         return Notice(topic, passed_over=f"a {tense} observation, not a trigger")
+    if tense == "injections":  # not GCN's spelling, but it can mean nothing else
+        tense = "injection"
     if candidate.alert_type == "subsequent":
         return Notice(topic, passed_over="a recurrence, which does not revise its trigger")
     if candidate.alert_type == "retraction":
@@ -115,6 +119,8 @@ def _notice(
         issued_s=issued_s(candidate.alert_datetime),
         far_hz=stated_far_hz(fields),
         unread=unread,
+        name=stated_name(fields),
+        p_astro=stated_probability(fields, "p_astro"),
     )
     return Notice(topic, (trigger,))
 

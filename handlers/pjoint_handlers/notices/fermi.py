@@ -14,7 +14,7 @@ FIN_POS = CLASSIC + "FERMI_GBM_FIN_POS"
 POS_TEST = CLASSIC + "FERMI_GBM_POS_TEST"
 TOPICS = (SUBTHRESH, ALERT, FLT_POS, GND_POS, FIN_POS)
 
-ONBOARD = "gbm-onboard"
+ONBOARD, SUBTHRESHOLD = "gbm-onboard", "gbm-subthreshold"
 CONTAINMENT = 0.68  # GBM quotes "1 sigma" radii
 
 # Each stage outranks those before it, and the verdict that there was no burst outranks all.
@@ -23,27 +23,28 @@ _VERDICT_STAGE = 5
 _RECORDS_PER_STAGE = 1000
 _FIRST_FLIGHT_SEQUENCE = 40  # a first ground position bears a flight record's number, 44 to 59
 
-# The flight software's `Most_Likely_Index`, in the spelling of the on-board catalog.
-_CLASSES = {
-    1: "UNRELOC",
-    2: "LOCLPAR",
-    3: "DISTPAR",  # from below the horizon
-    4: "GRB",
-    5: "SGR",
-    6: "TRANSNT",
-    7: "DISTPAR",
-    8: "SFLARE",
-    9: "GALBIN",  # Cyg X-1
-    10: "SGR",  # SGR 1806-20
-    11: "GALBIN",  # GRO J0422+32
-    19: "TGF",
-}
+# The flight software's classes: `Most_Likely_Index` in a VOEvent, the name in JSON, and the
+# spelling of the on-board catalog, which is pjoint's.
+_CLASSES = (
+    (1, "UNRELIABLE_LOCATION", "UNRELOC"),
+    (2, "LOCAL_PARTICLES", "LOCLPAR"),
+    (3, "BELOW_HORIZON", "DISTPAR"),
+    (4, "GRB", "GRB"),
+    (5, "GENERIC_SGR", "SGR"),
+    (6, "GENERIC_TRANSIENT", "TRANSNT"),
+    (7, "DISTANT_PARTICLES", "DISTPAR"),
+    (8, "SOLAR_FLARE", "SFLARE"),
+    (9, "CYG_X1", "GALBIN"),
+    (10, "SGR_1806_20", "SGR"),
+    (11, "GROJ_0422_32", "GALBIN"),
+    (19, "TGF", "TGF"),
+)
 
 
 def _read_subthreshold(event: VOEvent) -> Notice:
     """`Reliability` is a grade, not an SNR, and `Temporal_Prox_Match` misses most repeats."""
     trigger = Trigger(
-        stream="gbm-subthreshold",
+        stream=SUBTHRESHOLD,
         id=event.identifier("Trans_Num"),
         time_s=event.time_s,
         duration_s=event.duration_s("Trans_Duration"),
@@ -56,9 +57,8 @@ def _read_subthreshold(event: VOEvent) -> Notice:
 
 def _read_onboard(topic: str, event: VOEvent) -> Notice:
     """Only ALERT has the trigger's own duration and SNR: the others give their localization's."""
-    classification = _classify(topic, event)
-    stage = _VERDICT_STAGE if classification == "NOT_GRB" else _STAGES[topic]
-    sequence = min(event.integer("Sequence_Num") or 0, _RECORDS_PER_STAGE - 1)
+    is_disowned = event.flag("Def_NOT_a_GRB") or bool(event.retracted_ivorns)
+    classification = classify(topic, event.integer("Most_Likely_Index"), is_disowned)
     trigger = Trigger(
         stream=ONBOARD,
         id=event.identifier("TrigID"),
@@ -69,31 +69,42 @@ def _read_onboard(topic: str, event: VOEvent) -> Notice:
         # To be safe, a flight position's radius too is taken as statistical.
         position=event.position(CONTAINMENT, systematic_included=False),
         tense="test" if topic == POS_TEST else event.tense,
-        record_number=stage * _RECORDS_PER_STAGE + sequence,
+        record_number=record_number(topic, event.integer("Sequence_Num") or 0, classification),
         issued_s=event.issued_s,
     )
     return Notice(topic, (trigger,))
 
 
-def ground_rank(report: Trigger) -> tuple[float, ...] | None:
-    """The rank of a ground position or a later stage, where `Sequence_Num` restarts at 0.
-
-    The time of issue decides, and the sequence only within one second.
-    """
-    stage, sequence = divmod(report.record_number, _RECORDS_PER_STAGE)
-    if report.stream != ONBOARD or not _STAGES[GND_POS] <= stage <= _VERDICT_STAGE:
-        return None
-    restarted = sequence < _FIRST_FLIGHT_SEQUENCE
-    return stage * _RECORDS_PER_STAGE, report.issued_s or 0, restarted, sequence
-
-
-def _classify(topic: str, event: VOEvent) -> str | None:
-    if event.flag("Def_NOT_a_GRB") or event.retracted_ivorns:
+def classify(topic: str, guess: int | str | None, is_disowned: bool) -> str | None:
+    """The class that a notice gives, from the flight software's `guess` as an index or a name."""
+    if is_disowned:
         return "NOT_GRB"
     if topic == FIN_POS:  # sent for bursts alone, so it corrects the flight software's guess
         return "GRB"
-    index = event.integer("Most_Likely_Index")
-    return None if index is None else _CLASSES.get(index, "UNCERT")
+    if guess is None:
+        return None
+    if isinstance(guess, str):
+        guess = guess.upper().replace(" ", "_")
+    return next((spellings[-1] for spellings in _CLASSES if guess in spellings), "UNCERT")
+
+
+def record_number(topic: str, sequence: int, classification: str | None) -> int:
+    stage = _VERDICT_STAGE if classification == "NOT_GRB" else _STAGES[topic]
+    return stage * _RECORDS_PER_STAGE + min(sequence, _RECORDS_PER_STAGE - 1)
+
+
+def position_rank(report: Trigger) -> tuple[float, ...] | None:
+    """The rank of a flight position or of a later stage; None for any other report.
+
+    Within a stage the time of issue decides, and the sequence only within one second. That is
+    because a trigger's VOEvents and its JSON are numbered apart, and because the VOEvents'
+    numbers restart at 0 after the first ground position.
+    """
+    stage, sequence = divmod(report.record_number, _RECORDS_PER_STAGE)
+    if report.stream != ONBOARD or not _STAGES[FLT_POS] <= stage <= _VERDICT_STAGE:
+        return None
+    restarted = stage >= _STAGES[GND_POS] and sequence < _FIRST_FLIGHT_SEQUENCE
+    return stage * _RECORDS_PER_STAGE, report.issued_s or 0, restarted, sequence
 
 
 READERS: dict[int, Reader] = {

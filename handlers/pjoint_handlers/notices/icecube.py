@@ -33,6 +33,8 @@ def read_json(fields: Fields) -> Notice:
     """Its revisions count from 0, as the VOEvents' do."""
     is_update = text_field(fields, "alert_type") == "update"
     fields = {"record_number": msgspec.Raw(b"1" if is_update else b"0")} | fields
+    if "signalness" in fields:  # the VOEvents' name for it
+        fields.setdefault("p_astro", fields["signalness"])
     notice = core_fields.read_stream(TRACKS, STREAM, fields)
     return replace(notice, reports=tuple(map(_as_in_a_voevent, notice.reports)))
 
@@ -63,6 +65,8 @@ def _read_voevent(topic: str, event: VOEvent) -> Notice:
         record_number=_record(event.integer("Rev") or 0),
         issued_s=event.issued_s,
         far_hz=far_per_year / _YEAR_S if far_per_year else None,
+        name=event.text("event_name") or None,
+        p_astro=event.probability("signalness"),
     )
     return Notice(topic, (trigger,))
 

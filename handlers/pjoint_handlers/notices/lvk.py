@@ -24,7 +24,9 @@ _PACKET_TYPES = {163: "EARLY_WARNING", 150: "PRELIMINARY", 151: "INITIAL", 152: 
 _RETRACTION = CLASSIC + "LVC_RETRACTION"
 _CLASSES = ("BNS", "NSBH", "BBH", "MassGap", "Terrestrial")
 
-TOPICS = (GWALERT, *(f"{CLASSIC}LVC_{name}" for name in _PACKET_TYPES.values()), _RETRACTION)
+# LVK stopped sending VOEvents in July 2026. A private broker may still replay them.
+ENDED_TOPICS = (*(f"{CLASSIC}LVC_{name}" for name in _PACKET_TYPES.values()), _RETRACTION)
+TOPICS = (GWALERT, *ENDED_TOPICS)
 
 
 class _Alert(Struct, frozen=True):
@@ -70,6 +72,7 @@ def read_json(fields: Fields) -> Notice:
         issued_s=issued_s(text_field(fields, "time_created")),
         far_hz=stated_far_hz(event),
         unread=unread,
+        p_astro=_p_astro((classes or {}).get("Terrestrial")),
     )
     return Notice(GWALERT, (trigger,))
 
@@ -93,6 +96,7 @@ def _read_voevent(topic: str, stage: int, event: VOEvent) -> Notice:
         record_number=2 * stage + 1,
         issued_s=event.issued_s,
         far_hz=event.positive("FAR"),
+        p_astro=_p_astro(event.probability("Classification/Terrestrial")),
     )
     return Notice(topic, (trigger,))
 
@@ -104,6 +108,11 @@ def _is_mock(event_id: str, search: str = "") -> bool:
 
 def _classify(group: str, classes: dict[str, float] | None) -> str | None:
     return "Burst" if group.lower() == "burst" else likeliest(classes)
+
+
+def _p_astro(terrestrial: float | None) -> float | None:
+    """An unmodelled burst has no classes, and so no such probability."""
+    return None if terrestrial is None else 1 - terrestrial
 
 
 def _only(fields: Fields, kind: type[Struct]) -> Fields:

@@ -6,7 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from pjoint_handlers.decoding import Fields, json_fields, text_field
-from pjoint_handlers.notices import chime, core_fields, icecube, lvk
+from pjoint_handlers.errors import BadMessage
+from pjoint_handlers.notices import chime, core_fields, fermi_json, icecube, lvk, unread_formats
 from pjoint_handlers.notices.notice import Notice
 
 TOPICS = (core_fields.GUANO, core_fields.WXT)
@@ -29,13 +30,17 @@ class UnifiedTopic(NamedTuple):
 
 def is_notice(fields: Fields) -> bool:
     """Whether an object shows itself to be a mission's or GCN's, by its schema or by its fields."""
-    return bool(_reader(fields) or _foreign_sender(fields))
+    return bool(
+        _reader(fields) or _foreign_sender(fields) or unread_formats.is_voevent_as_json(fields)
+    )
 
 
 def read(value: bytes, added: Sequence[UnifiedTopic] = (), topic: str | None = None) -> Notice:
     """Other missions' fields are never judged."""
     fields = json_fields(value)
-    if reader := _added_reader(fields, added, topic) or _reader(fields):
+    if unread_formats.is_voevent_as_json(fields):
+        raise BadMessage(unread_formats.VOEVENT_AS_JSON)
+    if reader := _added_reader(fields, added, topic) or _reader(fields, topic):
         return reader(fields)
     sender = _foreign_sender(fields)
     return Notice(
@@ -51,13 +56,17 @@ def _added_reader(
     matches = [a for a in added if a.topic == topic] or [a for a in added if a.schema_path == path]
     if not matches or "superevent_id" in fields:
         return None
+    if _is_gbms(fields, topic):  # the core fields alone would misread its later notices
+        return partial(fermi_json.read, onboard_stream=matches[0].stream)
     return partial(core_fields.read_stream, matches[0].topic, matches[0].stream)
 
 
-def _reader(fields: Fields) -> Callable[[Fields], Notice] | None:
+def _reader(fields: Fields, topic: str | None = None) -> Callable[[Fields], Notice] | None:
     schema, instrument = (text_field(fields, name).lower() for name in ("$schema", "instrument"))
     if "superevent_id" in fields:
         return lvk.read_json
+    if _is_gbms(fields, topic):
+        return fermi_json.read
     if "/swift/bat/guano" in schema or instrument == "bat-guano":
         return core_fields.read_guano
     if "/einstein_probe/wxt/" in schema or instrument == "wxt":
@@ -76,6 +85,11 @@ def _reader(fields: Fields) -> Callable[[Fields], Notice] | None:
     if is_alert and fields.keys().isdisjoint(("trigger_time", "id")):
         return lambda _: Notice(HEARTBEAT_TOPIC, passed_over="a heartbeat, not a trigger")
     return None
+
+
+def _is_gbms(fields: Fields, topic: str | None) -> bool:
+    """`instrument` cannot tell, since pjoint's own message of a GBM seed may name it too."""
+    return topic in fermi_json.TOPICS or (_schema_path(fields) or "").startswith("fermi/gbm")
 
 
 def _schema_path(fields: Fields) -> str | None:

@@ -79,6 +79,11 @@ class VOEvent:
         text = self.text(path)
         return float(text) if _DECIMAL.fullmatch(text) and 1e-300 < float(text) < 1e300 else None
 
+    def probability(self, path: str) -> float | None:
+        """Likewise None, unless it is a number from 0 to 1."""
+        text = self.text(path)
+        return float(text) if _DECIMAL.fullmatch(text) and 0 <= float(text) <= 1 else None
+
     def integer(self, path: str) -> int | None:
         number = self._number(path, 0, 2**31)
         if number is not None and not number.is_integer():

@@ -22,7 +22,7 @@ _BLOCK = 2880
 
 
 def from_base64(fields: Fields, name: str, tense: Tense) -> tuple[Position | None, str | None]:
-    """The position in a field's map, or else why there is none. Neither, if it is absent."""
+    """The position in a field's map, and what was wrong with it. Neither, if it is absent."""
     if name not in fields:
         return None, None
     try:
@@ -30,7 +30,7 @@ def from_base64(fields: Fields, name: str, tense: Tense) -> tuple[Position | Non
         cells = reading.read(_NAME, file, MAX_BYTES, TEST_CELLS if tense == "test" else MAX_CELLS)
     except InputError as error:
         return None, str(refusal(error))
-    return position_of(cells), None
+    return position_of(cells), reading.remark_on(cells)
 
 
 def to_base64(packed: bytes) -> str:

@@ -17,6 +17,10 @@ _PIECE_PIXELS = 2**18
 _PIECE_BYTES = 2**21
 _FINEST_RING = 10  # such a map is held whole, so a finer one is summed to this order
 _UNSEEN = -1e30  # below this lies healpy's mark for a pixel without a value
+# A map is scaled to sum to 1. A real one was 12% off, but a factor of 2 means other units or
+# a missing part.
+_LEAST_SUM, _GREATEST_SUM = 0.5, 2.0
+_ROUNDING = 0.01  # a sum this near to 1 is not remarked on
 _VALUES = ("PROBDENSITY", "PROB", "PROBABILITY")
 
 
@@ -47,9 +51,16 @@ def read(path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS) -> S
         cells = gathered(_flat(header, pieces), most)
     for _ in tables:  # only the end shows that a file is whole
         pass
-    if not 0.9 < (total := cells.probabilities.sum()) < 1.1:
+    if not _LEAST_SUM < (total := cells.probabilities.sum()) < _GREATEST_SUM:
         raise header.error(f"its probabilities sum to {total:.3g}, not 1")
     return cells
+
+
+def remark_on(cells: SkyMap) -> str | None:
+    """What its user should know of a map that `read` accepted."""
+    if abs((total := cells.probabilities.sum()) - 1) <= _ROUNDING:
+        return None
+    return f"the sky map's probabilities sum to {total:.3g}, and are scaled to 1"
 
 
 def _listed(header: fits.Header, pieces: Iterable[fits.Extension]) -> SkyMap:
@@ -120,16 +131,19 @@ def _values(piece: fits.Extension, default: int) -> tuple[Floats, bool]:
     column = next((at for at in map(piece.find, _VALUES) if at is not None), default)
     if column >= len(piece.names):
         raise piece.header.error("it has no column of probabilities")
-    return piece.numbers(column).ravel(), piece.names[column].upper() == "PROBDENSITY"
+    if "LLH" in (name := piece.names[column].upper()):  # as in IceCube's catalog
+        raise piece.header.error(f"it holds log-likelihoods ({name[:20]}), not probabilities")
+    return piece.numbers(column).ravel(), name == "PROBDENSITY"
 
 
 def _probabilities(
     header: fits.Header, values: Floats, is_density: bool, orders: Integers | int
 ) -> Floats:
-    values[values < _UNSEEN] = 0
+    # IceCube's headers ask to ignore cells that are not finite: its fit did not converge there.
+    values[~np.isfinite(values) | (values < _UNSEEN)] = 0
     if is_density:
         values *= np.pi / 4 * (4 / 3 / 4.0**orders)
-    if not ((values >= 0) & (values < 1.1)).all():
+    if not ((values >= 0) & (values < _GREATEST_SUM)).all():
         raise header.error("a cell's probability is not a number from 0 to 1")
     return values
 
