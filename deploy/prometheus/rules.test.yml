@@ -79,12 +79,13 @@ tests:
           - exp_labels: {severity: critical, topic: triggers}
             exp_annotations: {summary: pjoint cannot use triggers; its log says why.}
 
-  - name: a deleted topic is missed, but not one that never was, nor all in an outage
+  - name: a deleted topic is missed, but not one that never was or has ended, nor all in an outage
     interval: 1m
     input_series:
       - {series: 'pjoint_topic_present{topic="triggers"}', values: 1x4 0x24}
       - {series: 'pjoint_topic_present{topic="rates"}', values: 1x4 0x9 1x14}
       - {series: 'pjoint_topic_present{topic="unused"}', values: 0x29}
+      - {series: 'pjoint_topic_present{topic="gcn.classic.voevent.LVC_UPDATE"}', values: 1x4 0x24}
       - {series: pjoint_ready, values: 1x4 0x9 1x14}
     alert_rule_test:
       - {alertname: PjointTopicGone, eval_time: 14m, exp_alerts: []}
@@ -173,6 +174,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'pjoint_messages_rejected_total{topic="gcn.notices.x"}', values: 0x9 1x69}
+      - {series: 'pjoint_messages_rejected_total{topic="igwn.gwalert"}', values: 0x9 1x69}
       - {series: 'pjoint_messages_rejected_total{topic="pjoint.rates"}', values: 0x9 1x69}
     alert_rule_test:
       - alertname: PjointNoticeRejected
@@ -180,6 +182,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, topic: gcn.notices.x}
             exp_annotations: {summary: A notice on gcn.notices.x was refused.}
+          - exp_labels: {severity: warning, topic: igwn.gwalert}
+            exp_annotations: {summary: A notice on igwn.gwalert was refused.}
       - {alertname: PjointNoticeRejected, eval_time: 75m, exp_alerts: []}
 
   - name: a loss found before the first scrape is told, until a restart

@@ -40,10 +40,11 @@ groups:
         annotations:
           summary: pjoint cannot use {{ $labels.topic }}; its log says why.
 
-      # In an outage no topic is present.
+      # In an outage no topic is present. LVK's VOEvents have ended, so GCN may delete their topics.
       - alert: PjointTopicGone
         expr: >-
-          pjoint_topic_present == 0 and max_over_time(pjoint_topic_present[1d]) == 1
+          pjoint_topic_present{topic!~"gcn[.]classic[.]voevent[.]LVC_.*"} == 0
+          and max_over_time(pjoint_topic_present[1d]) == 1
           and ignoring (topic) pjoint_ready == 1
         for: 5m
         labels: {severity: warning}
@@ -91,7 +92,7 @@ groups:
 
       # Some missions send a notice a week, so all of theirs could be refused without being many.
       - alert: PjointNoticeRejected
-        expr: increase(pjoint_messages_rejected_total{topic=~"gcn[.].*"}[1h]) > 0
+        expr: increase(pjoint_messages_rejected_total{topic=~"(gcn|igwn)[.].*"}[1h]) > 0
         labels: {severity: warning}
         annotations:
           summary: A notice on {{ $labels.topic }} was refused.

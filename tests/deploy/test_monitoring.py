@@ -15,6 +15,7 @@ from jsonschema import Draft7Validator
 from prometheus_client.parser import text_string_to_metric_families
 from referencing import Registry
 
+from pjoint_handlers.notices import TOPICS
 from tests.deploy.stack import DEPLOY, ROOT, alert_rules, dashboards, get, read, running
 from tests.support.archive import Archive
 from tests.support.archive_follower import Follower
@@ -173,3 +174,9 @@ def test_every_panel_has_a_unit_and_says_what_is_normal():
     for panel in PANELS:
         assert panel["fieldConfig"]["defaults"]["unit"], panel["title"]
         assert re.fullmatch(r"Normal: .{20,}\.", panel["description"]), panel["title"]
+
+
+def test_a_refused_notice_is_told_on_every_topic_that_has_a_reader():
+    (rule,) = (rule for rule in alert_rules() if rule["alert"] == "PjointNoticeRejected")
+    pattern = re.search(r'topic=~"(.*?)"', rule["expr"])[1]
+    assert [topic for topic in TOPICS if not re.fullmatch(pattern, topic)] == []

@@ -16,7 +16,7 @@ from pjoint.kafka.complaints import Complaints
 from pjoint.kafka.connection import dispose
 from pjoint.kafka.cursor import Cursor
 from pjoint.kafka.probe import Probe
-from pjoint.kafka.subscription import Subscription, in_words
+from pjoint.kafka.subscription import DISPENSABLE, Subscription, in_words
 from pjoint.kafka.survey import FORBIDDEN, View
 from pjoint.state.traffic import Offset, Partition
 from pjoint_handlers.notices import HEARTBEAT_TOPIC
@@ -140,8 +140,9 @@ class Reader:
     def _faults(self) -> dict[str, str]:
         deafness = ": ".join(filter(None, (_DEAF, self._complaints.of_token)))
         stuck = {at[0]: self._cursors[at].refusal or deafness for at in self._stuck}
-        if stuck.get(HEARTBEAT_TOPIC) == FORBIDDEN:
-            del stuck[HEARTBEAT_TOPIC]
+        for topic in DISPENSABLE:
+            if stuck.get(topic) == FORBIDDEN:
+                del stuck[topic]
         return stuck | self._subscription.faults(self.view, {at[0] for at in self._cursors})
 
     def _load(self, offsets: Mapping[Partition, Offset]) -> None:

@@ -8,7 +8,9 @@ from pjoint.kafka.clusters import Clusters
 from pjoint.kafka.connection import Connection
 from pjoint.kafka.survey import FORBIDDEN, View
 from pjoint.settings import Topics
-from pjoint_handlers.notices import HEARTBEAT_TOPIC
+from pjoint_handlers.notices import ENDED_TOPICS, HEARTBEAT_TOPIC
+
+DISPENSABLE = frozenset((HEARTBEAT_TOPIC, *ENDED_TOPICS))  # GCN sends no trigger on these
 
 _NAMED = 3
 
@@ -25,8 +27,8 @@ class Subscription:
         A broker forbids what it has no rule for, whether that exists or not. So a forbidden topic
         counts as missing, unless it is required, was once read, or no other can be read either.
         """
-        faults = {topic: cause for topic, cause in view.faults.items() if topic != HEARTBEAT_TOPIC}
-        if faults.keys() >= {*self.topics} - {HEARTBEAT_TOPIC}:
+        faults = {topic: cause for topic, cause in view.faults.items() if topic not in DISPENSABLE}
+        if faults.keys() >= {*self.topics} - DISPENSABLE:
             return faults
         return {
             topic: cause
