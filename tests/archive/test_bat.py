@@ -3,6 +3,8 @@
 import json
 import shutil
 
+import pytest
+
 from pjoint_handlers.timescale import from_iso
 from tests.support.archive import TAP, bat_file
 
@@ -114,3 +116,31 @@ def test_an_id_from_the_table_cannot_lead_out_of_the_folder(archive, fetch, trig
     assert (done.status, "'../../../up' as an observation's id" in done.out) == (1, True)
     assert [request.path for request in archive.requests] == [TAP]
     assert list(out.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("hang", "no answer for 0.2 s"),
+        ("page", "the answer is no table, but perhaps a web page"),
+        (404, "there is no TAP service"),
+    ],
+)
+def test_a_tap_service_that_fails_is_no_time_without_data(archive, fetch, triggers, fault, cause):
+    archive.fail(fault, TAP, times=9)
+    done = fetch(triggers(NOON), timeout_s=0.2, attempts=1)
+    assert (done.status, f"/xamin/vo/tap: {cause}" in done.out) == (1, True)
+    assert f"could not ask for 1 trigger at {NOON}" in done.out
+    assert "no data" not in done.out
+
+
+def test_an_archive_without_heasarcs_tree_is_told_from_an_observation_without_rates(
+    archive, fetch, triggers
+):
+    archive.observations.append(("3", "", 58918.0, 58919.0))
+    done = fetch(triggers(NOON))
+    assert (done.status, "1 of 1 observations have no rates" in done.out) == (0, True)
+    shutil.rmtree(archive.root / "FTP")
+    done = fetch(triggers(NOON))
+    assert (done.status, "has no folder /FTP/swift/data/obs" in done.out) == (1, True)
+    assert "no rates" not in done.out

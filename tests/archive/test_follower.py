@@ -206,6 +206,17 @@ def test_what_never_came_is_reported_when_its_day_is_no_longer_watched(rig, arch
     assert [r.path[-14:] for r in archive.requests if "current" in r.path] == ["03/08/current/"]
 
 
+@pytest.mark.parametrize("days_ahead", [7, 40, 4000])
+def test_a_folder_of_a_future_day_gives_no_day_up(rig, archive, monkeypatch, days_ahead):
+    monkeypatch.setattr(service, "clock_s", lambda: from_iso(f"{DAY}T12:00:00"))
+    archive.day(DAY).mkdir(parents=True)
+    archive.day(DAY + timedelta(days_ahead)).mkdir(parents=True)
+    assert rig.start(retention_days=5).look() == {}
+    assert rig.metric("files_total", outcome="missed") == 0
+    paths = rig.add()
+    assert (rig.look(), rig.sent()) == ({}, bins_in(*paths))
+
+
 def test_a_damaged_record_is_refused_with_the_remedy(rig):
     rig.start().look()
     (rig.folder / ".published.json").write_text("{")

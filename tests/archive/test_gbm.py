@@ -1,5 +1,6 @@
 """Which of GBM's files `pjoint fetch` takes."""
 
+import shutil
 from datetime import date, timedelta
 
 import pytest
@@ -104,5 +105,43 @@ def test_rates_that_are_named_are_fetched_even_without_a_pairing(add, fetch, tri
 def test_a_notice_leads_to_its_days(data, archive, fetch):
     (notice,) = data.glob("notices/*/*grm_345*")
     done = fetch(notice, "--background-h", 0)
-    assert [r.path for r in archive.requests] == ["/FTP/fermi/data/gbm/daily/2026/05/04/current/"]
+    root = "/FTP/fermi/data/gbm/daily/"  # asked for last, since the day was not there
+    assert [r.path for r in archive.requests] == [root + "2026/05/04/current/", root]
     assert done.status == 0
+
+
+def test_an_archive_without_heasarcs_tree_is_no_time_without_data(archive, add, fetch_for, held):
+    add("n0")
+    assert fetch_for(NOON).status == 0
+    shutil.rmtree(archive.root / "FTP")
+    for time in (NOON, "2024-04-01T12:00:00"):  # with and without files from an earlier run
+        done = fetch_for(time)
+        assert (done.status, "has no folder /FTP/fermi/data/gbm/daily" in done.out) == (1, True)
+        assert "no data" not in done.out
+        assert "no CTIME" not in done.out
+
+
+def test_a_day_that_could_not_be_listed_is_told_from_one_without_data(archive, fetch, triggers):
+    archive.fail(503, "2024/03/01", times=9)
+    table = triggers(NOON, "2024-03-02T12:00:00")
+    done = fetch(table, "--stream", "svom-grm", "--background-h", 0)
+    assert f"could not ask for 1 trigger at {NOON}" in done.out
+    assert "no data found for 1 trigger at 2024-03-02T12:00:00" in done.out
+
+
+def test_the_hours_without_photons_are_named(archive, add, fetch_for, held):
+    add("n0")
+    done = fetch_for(NOON, "--tte")
+    assert (done.status, "2024-03-01 has no TTE at 11 h, 12 h\n" in done.out) == (1, True)
+    assert len(held()) == 1
+
+    for hour in (11, 12):
+        start_s = from_iso(f"{DAY}T{hour}:00:00")
+        Gbm().hourly(archive.day(DAY), "n0", DAY, hour, span_s=(start_s, start_s + 2))
+    done = fetch_for(NOON, "--tte")
+    assert (done.status, "2024-03-01 has no TTE at 12 h of n1, n2," in done.out) == (0, True)
+
+
+def test_photons_that_there_never_were_say_why(fetch, fetch_for, triggers):
+    assert "hourly files begin on 2012-11-26" in fetch_for("2010-01-01T12:30:00", "--tte").out
+    assert "--tte has no effect" in fetch(triggers(NOON), "--tte").out

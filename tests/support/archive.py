@@ -70,6 +70,7 @@ class Archive:
     def __init__(self, folder):
         self.root = Path(folder)
         (self.root / "FTP/fermi/data/gbm/daily/2008/08/11/current").mkdir(parents=True)
+        (self.root / "FTP/swift/data/obs").mkdir(parents=True)
         self.requests, self.observations, self.links = [], [], []
         self.max_rows, self.delay_s, self.most_at_once = 100_000, 0.0, 0
         self.redirect_to = None

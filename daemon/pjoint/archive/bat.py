@@ -13,6 +13,8 @@ from pjoint.errors import Failure
 from pjoint_handlers.formats.cells import UNIX_EPOCH_MJD, from_mjd
 from pjoint_handlers.timescale import from_unix
 
+ROOT = "/FTP/swift/data/obs"
+
 _PRODUCTS = ("brtms", "brt1s")  # 64 ms bins or, where an observation lacks those, 1 s
 MARGIN_S = 300.0  # in case rates reach beyond the table's times, as into a slew
 _QUERY_S = 30 * 86400.0  # some thousands of rows
@@ -28,17 +30,19 @@ class Observation:
 def find(search: Search) -> None:
     """Observations interleave, and the table does not say which holds a time: all are taken."""
     reaches = search.reaches
-    groups = [list(spans) for _, spans in groupby(reaches, lambda span: span[0] // _QUERY_S)]
-    ranges = [(spans[0][0], spans[-1][1]) for spans in groups]
-    listed = search.each("Asking for observations", partial(_observations, search.archive), ranges)
+    groups = [list(near) for _, near in groupby(reaches, lambda span: span[0] // _QUERY_S)]
+    ranges = [(near[0][0], near[-1][1]) for near in groups]
+    ask = partial(_observations, search.archive)
+    listed = search.each("Asking for observations", ask, {span: span for span in ranges})
     wanted = {
         observation
         for observation in chain.from_iterable(listed)
         if reaches.overlaps(observation.span[0] - MARGIN_S, observation.span[1] + MARGIN_S)
     }
-    files = list(search.each("Finding files", partial(_file, search), sorted(wanted)))
+    spans = {observation: observation.span for observation in sorted(wanted)}
+    files = list(search.each("Finding files", partial(_file, search), spans))
     search.found += filter(None, files)
-    if lacking := files.count(None):
+    if (lacking := files.count(None)) and (search.found or search.confirms_tree(ROOT)):
         search.remarks.append(f"{lacking:,} of {len(wanted):,} observations have no rates")
 
 
@@ -72,7 +76,7 @@ def _file(search: Search, observation: Observation) -> Found | None:
         path = search.folder / month / f"sw{obsid}{product}.lc.gz"
         if path.exists():
             return Found(path, observation.span)
-        folder = f"/FTP/swift/data/obs/{month}/{obsid}/bat/rate"
+        folder = f"{ROOT}/{month}/{obsid}/bat/rate"
         if remote := search.archive.file(f"{folder}/{path.name}"):
             return Found(path, observation.span, remote)
     return None

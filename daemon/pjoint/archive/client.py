@@ -25,6 +25,7 @@ _Result = TypeVar("_Result")
 
 _PASSING = (408, 429, 500, 502, 503, 504)
 _NO_HEAD, _FIRST_BYTE = (405, 501), {"Range": "bytes=0-0"}  # for a mirror that serves only GET
+_EXPECTED = {"HEAD": (404, *_NO_HEAD), "GET": (404, 416)}  # errors that their callers handle
 _NETWORK_ERRORS = (requests.RequestException, urllib3.exceptions.HTTPError)
 _LONGEST_WAIT_S = 300.0
 _GIVE_UP_AFTER = 8  # requests in a row that used up their attempts
@@ -119,12 +120,19 @@ class Archive:
                 cause = getattr(error, "cause", None)
                 if isinstance(cause, (Failure, *_NETWORK_ERRORS)):
                     raise cause from cause.__context__
-                raise Unavailable(str(error)) from None
+                if isinstance(error, dal.DALFormatError):
+                    raise Unavailable("the answer is no table, but perhaps a web page") from None
+                raise Unavailable(f"the service answers: {error}") from None
             is_cut = result.status[0].upper() == "OVERFLOW"
             return None if is_cut else list(result.resultstable.array.tolist())
 
         warnings.filterwarnings("ignore", category=dal.DALOverflowWarning)
         return self.retried("/xamin/vo/tap", request)
+
+    def lacks_tree(self, root: str) -> Failure:
+        return Failure(
+            f"{self.url} has no folder {root}; --archive needs HEASARC or a mirror with its layout"
+        )
 
     def retried(self, path: str, request: Callable[[], _Result]) -> _Result:
         settings = self._settings
@@ -203,14 +211,15 @@ class _Adapter(HTTPAdapter):
             raise Failure(f"it redirects to {request.url}, which is not the archive")
         options["timeout"] = self._timeout_s
         answer = super().send(request, *args, **options)
-        expected = (404, *_NO_HEAD) if request.method == "HEAD" else (404, 416)
-        if answer.ok or answer.status_code in expected:
+        if answer.ok or answer.status_code in _EXPECTED.get(str(request.method), ()):
             return answer
         answer.close()
         cause = f"HTTP {answer.status_code} {answer.reason}"
         wait_s = answer.headers.get("Retry-After", "")
         if answer.status_code in _PASSING:
             raise Unavailable(cause, int(wait_s) if wait_s.isdecimal() else 0)
+        if request.method == "POST" and answer.status_code in (404, 405):  # only TAP's are posted
+            raise Failure(f"there is no TAP service to ask for BAT's observations ({cause})")
         raise Failure(cause)
 
 

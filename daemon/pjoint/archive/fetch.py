@@ -98,6 +98,8 @@ def _searches(
         raise UsageError(
             f"no pairing follows {', '.join(streams)} up in an archive's rates; see --rates"
         )
+    if request.tte and all(rules.rates[name].instrument != gbm.INSTRUMENT for name, _ in searches):
+        say("--tte has no effect: it is for GBM's rates, and none are needed; see --rates")
     return searches
 
 
@@ -106,10 +108,10 @@ def _findings(search: Search) -> Iterator[str]:
     seeds, files = counted(len(search.needs), "trigger"), counted(len(search.found), "file")
     yield f"{files} for {seeds}" + f", {held:,} of them here already" * bool(held)
     yield from sorted(search.remarks)
-    for run in search.without_data():
+    for why, run in search.without_data():
         first, last = (to_iso(need.centre_s)[:19] for need in (run[0], run[-1]))
         when = f"from {first} to {last}" if len(run) > 1 else f"at {first}"
-        yield f"no data found for {counted(len(run), 'trigger')} {when}"
+        yield f"{why} for {counted(len(run), 'trigger')} {when}"
 
 
 def _download(

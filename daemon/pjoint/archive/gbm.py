@@ -9,12 +9,14 @@ from itertools import chain
 
 from pjoint.archive.client import Archive, RemoteFile
 from pjoint.archive.search import Found, Search
-from pjoint.archive.spans import Span, Spans
+from pjoint.archive.spans import Span
 from pjoint.errors import Failure
 from pjoint_handlers.timescale import from_iso, to_iso
 
 INSTRUMENT = "Fermi-GBM"
 ROOT = "/FTP/fermi/data/gbm/daily"
+
+_FIRST_TTE = date(2012, 11, 26)
 
 # Only such names are ever used, so none from a listing can lead out of its folder.
 _NAME = (
@@ -43,10 +45,7 @@ class DailyFile:
 
     @property
     def span(self) -> Span:
-        midnight_s = from_iso(self.day.isoformat())
-        if self.hour is None:
-            return midnight_s, from_iso((self.day + timedelta(days=1)).isoformat())
-        return midnight_s + 3600 * self.hour, midnight_s + 3600 * (self.hour + 1)
+        return _day_span(self.day) if self.hour is None else _hour_span(self.day, self.hour)
 
     def remote(self, archive: Archive) -> RemoteFile:
         path = f"{_folder(self.day)}/{self.name}"
@@ -59,22 +58,22 @@ def day_of(time_s: float) -> date:
     return date.fromisoformat(to_iso(time_s)[:10])
 
 
-def days_since(archive: Archive, since: date) -> list[date]:
-    """The days that have a folder, in order."""
+def days_between(archive: Archive, since: date, until: date) -> list[date]:
+    """The days that have a folder, in order, with both ends."""
 
     def numbers(folder: str, pattern: str) -> list[int]:
         return [int(match[0]) for match in archive.listing(folder, pattern)]
 
     if not (years := numbers(ROOT, r"20\d\d")):
-        raise Failure(f"{archive.url}{ROOT} has no GBM data")
+        raise archive.lacks_tree(ROOT)
     return [
         first + timedelta(days=day - 1)
         for year in years
-        if year >= since.year
+        if since.year <= year <= until.year
         for month in numbers(f"{ROOT}/{year}", "0[1-9]|1[0-2]")
-        if (first := date(year, month, 1)) >= since.replace(day=1)
+        if since.replace(day=1) <= (first := date(year, month, 1)) <= until
         for day in numbers(f"{ROOT}/{first:%Y/%m}", r"0[1-9]|[12]\d|3[01]")
-        if first + timedelta(days=day - 1) >= since
+        if since <= first + timedelta(days=day - 1) <= until
     ]
 
 
@@ -91,23 +90,32 @@ def find(search: Search) -> None:
         for start_s, stop_s in search.reaches
         for n in range((day_of(stop_s) - day_of(start_s)).days + 1)
     }
-    job = partial(_files, search, search.windows if search.tte else Spans(()))
-    search.found += chain.from_iterable(search.each("Finding files", job, sorted(days)))
+    spans = {day: _day_span(day) for day in sorted(days)}
+    offers = list(search.each("Finding files", partial(_offer, search), spans))
+    search.found += chain.from_iterable(offer.found for offer in offers)
+    if not any(offer.is_listed for offer in offers) and not search.confirms_tree(ROOT):
+        return
+    for offer in sorted(offers, key=lambda offer: offer.day):
+        _say_what_is_lacking(search, offer)
 
 
-def _files(search: Search, tte_spans: Spans, day: date) -> list[Found]:
+@dataclass(frozen=True, slots=True)
+class _DayOffer:
+    """What can be had of one day, from the archive or from an earlier run."""
+
+    day: date
+    is_listed: bool  # whether the archive has any of its files
+    files: list[DailyFile]
+    found: list[Found]  # the same files, each with its place
+
+
+def _offer(search: Search, day: date) -> _DayOffer:
     folder = search.folder / day.isoformat()
     held = [file for path in folder.glob("*") if (file := DailyFile.named(path.name, day))]
     offered = listed(search.archive, day, search.detectors)
-    files = [
-        file
-        for file in _newest([*held, *offered])
-        if file.hour is None or tte_spans.overlaps(*file.span)
-    ]
-    present = {file.detector for file in files if file.hour is None}
-    if lacking := [detector for detector in search.detectors if detector not in present]:
-        search.remarks.append(f"{day} has no CTIME" + f" of {', '.join(lacking)}" * bool(present))
-    return [
+    hours = (None, *_tte_hours(search, day))
+    files = [file for file in _newest([*held, *offered]) if file.hour in hours]
+    found = [
         Found(
             folder / file.name,
             file.span,
@@ -116,6 +124,39 @@ def _files(search: Search, tte_spans: Spans, day: date) -> list[Found]:
         )
         for file in files
     ]
+    return _DayOffer(day, bool(offered), files, found)
+
+
+def _say_what_is_lacking(search: Search, offer: _DayOffer) -> None:
+    """An hour without any photons is a failure, since the user asked for them by name."""
+    empty_hours = []
+    for hour in (None, *_tte_hours(search, offer.day)):
+        present = {file.detector for file in offer.files if file.hour == hour}
+        product = "CTIME" if hour is None else f"TTE at {hour:02} h"
+        if not present and hour is not None:
+            empty_hours.append(f"{hour:02} h")
+        elif lacking := [detector for detector in search.detectors if detector not in present]:
+            whose = f" of {', '.join(lacking)}" if present else ""
+            search.remarks.append(f"{offer.day} has no {product}{whose}")
+    if empty_hours:
+        why = f"; GBM's hourly files begin on {_FIRST_TTE}" if offer.day < _FIRST_TTE else ""
+        search.failures.append(Failure(f"{offer.day} has no TTE at {', '.join(empty_hours)}{why}"))
+
+
+def _tte_hours(search: Search, day: date) -> list[int]:
+    """Those of a day's hours whose photons are wanted."""
+    return [
+        hour for hour in range(24) if search.tte and search.windows.overlaps(*_hour_span(day, hour))
+    ]
+
+
+def _day_span(day: date) -> Span:
+    return from_iso(day.isoformat()), from_iso((day + timedelta(days=1)).isoformat())
+
+
+def _hour_span(day: date, hour: int) -> Span:
+    start_s = from_iso(day.isoformat()) + 3600 * hour
+    return start_s, start_s + 3600
 
 
 def _newest(files: Iterable[DailyFile]) -> list[DailyFile]:

@@ -1,15 +1,19 @@
 """What a search of the archive is given, and what it finds."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pjoint.archive.client import Archive, RemoteFile
 from pjoint.archive.needs import Need
 from pjoint.archive.spans import Span, Spans
 from pjoint.errors import Failure
 from pjoint.terminal import progress
+
+Absence = Literal["no data found", "could not ask"]
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -23,7 +27,7 @@ class Found:
     replaces: tuple[Path, ...] = ()  # its earlier versions
 
 
-@dataclass(slots=True)
+@dataclass
 class Search:
     """For one instrument's files, which belong under `folder`."""
 
@@ -35,8 +39,9 @@ class Search:
     found: list[Found] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
+    unanswered: list[Span] = field(default_factory=list)  # the times that failed requests were for
 
-    @property
+    @cached_property
     def windows(self) -> Spans:
         return Spans((n.centre_s - n.window_s, n.centre_s + n.window_s) for n in self.needs)
 
@@ -45,21 +50,40 @@ class Search:
         return Spans((n.centre_s - n.reach_s, n.centre_s + n.reach_s) for n in self.needs)
 
     def each(
-        self, what: str, job: Callable[[_Item], _Result], items: Sequence[_Item]
+        self, what: str, job: Callable[[_Item], _Result], items: Mapping[_Item, Span]
     ) -> Iterator[_Result]:
-        """The results of the jobs that succeed."""
-        for _, result in progress(self.archive.each(job, items), what, len(items)):
+        """The results of the jobs that succeed. Each item comes with the times it asks about."""
+        for item, result in progress(self.archive.each(job, list(items)), what, len(items)):
             if isinstance(result, Failure):
                 self.failures.append(result)
+                self.unanswered.append(items[item])
             else:
                 yield result
 
-    def without_data(self) -> list[list[Need]]:
-        """The runs of consecutive seeds at whose own time nothing was found."""
-        spans, runs = Spans(file.span for file in self.found), list[list[Need]]([[]])
-        for need in self.needs:
-            if not spans.overlaps(need.centre_s, need.centre_s):
-                runs[-1].append(need)
-            elif runs[-1]:
-                runs.append([])
-        return [run for run in runs if run]
+    def confirms_tree(self, root: str) -> bool:
+        """Ask this if nothing was offered, since a wrong address looks like a time without data."""
+        if self.failures:  # they tell the cause already
+            return False
+        try:
+            if self.archive.file(f"{root}/") is None:
+                raise self.archive.lacks_tree(root)
+        except Failure as failure:
+            self.failures.append(failure)
+            self.unanswered += self.reaches
+            return False
+        return True
+
+    def without_data(self) -> Iterator[tuple[Absence, list[Need]]]:
+        """The runs of consecutive seeds at whose own time there is no file, and why."""
+        found, unanswered = Spans(file.span for file in self.found), Spans(self.unanswered)
+
+        def absence(need: Need) -> Absence | None:
+            if found.overlaps(need.centre_s, need.centre_s):
+                return None
+            return (
+                "could not ask"
+                if unanswered.overlaps(need.centre_s, need.centre_s)
+                else "no data found"
+            )
+
+        return ((why, list(run)) for why, run in groupby(self.needs, absence) if why)

@@ -98,7 +98,9 @@ class Follower:
         try:
             self._remember(self._published)
             self._send()
-            if failures := self._visit(gbm.days_since(self._archive, self.since)):
+            # A folder of a future day holds nothing real, and would make today look long past.
+            days = gbm.days_between(self._archive, self.since, gbm.day_of(clock_s()))
+            if failures := self._visit(days):
                 problems["archive"] = str(failures[0])
         except _BrokerFailure as failure:
             problems["broker"] = str(failure)

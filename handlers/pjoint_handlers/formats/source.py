@@ -50,7 +50,7 @@ def open_bytes(path: Path, always_expanded: int = ALWAYS_EXPANDED_BYTES) -> Iter
                 yield file
     except EOFError:
         raise InputError(f"{path}: truncated: the gzip data end early") from None
-    except igzip_lib.IsalError as error:
+    except igzip_lib.IsalError as error:  # type: ignore[misc]
         raise InputError(f"{path}: damaged gzip data ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
