@@ -13,7 +13,7 @@ import pytest
 from pjoint_handlers.timescale import from_iso, to_iso
 from tests.support.archive_follower import KILLED_WHILE_PUBLISHING, Follower
 from tests.support.daemon import Daemon
-from tests.support.gbm import DETECTORS, Burst, Gbm
+from tests.support.gbm import DETECTORS, Burst, Gbm, spoil
 from tests.support.notices import svom
 from tests.support.schemas import validate_alert
 
@@ -137,6 +137,32 @@ def test_a_real_burst_alerts_when_its_day_appears(
     assert heard(daemon, kafka) == [replayed(notice)]
     assert follower.stop() == 0
     assert all(json.loads(line)["event"] for line in follower.log_text.splitlines())
+
+
+def test_a_burst_in_rows_of_bad_quality_alerts_when_its_day_is_reprocessed(
+    archive, daemon, kafka, new_follower, announce, replayed, pjoint, tmp_path
+):
+    day, burst_s = date(2024, 3, 1), from_iso("2024-03-01T12:00:00")
+    gbm, span_s = Gbm(bursts=[Burst(burst_s, 1.0, counts=200)]), (burst_s - 1200, burst_s + 1200)
+
+    def files(version):
+        return [
+            gbm.daily(tmp_path, "ctime", d, day, version=version, span_s=span_s) for d in DETECTORS
+        ]
+
+    notice = announce(to_iso(burst_s), 1.0)
+    for path in files(0):
+        spoil(path, burst_s - 60, burst_s + 60)
+        archive.add_gbm(path)
+    follower = new_follower(day).start()
+    explain = "explain", "sb1", "--state", daemon.state
+    daemon.until(lambda: "dead" in pjoint(*explain).stdout, "a verdict on the dead time")
+    assert daemon.read() == []
+
+    for path in files(1):
+        archive.add_gbm(path)
+    follower.until(lambda: len(follower.events("published")) == 2, "the second version")
+    assert heard(daemon, kafka) == [replayed(notice)]
 
 
 def test_one_alert_comes_through_a_503_a_cut_a_hang_a_full_disk_and_kills(

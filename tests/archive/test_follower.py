@@ -1,8 +1,10 @@
 """What a follower publishes, round by round, on Apache Kafka."""
 
+import json
 import uuid
 from collections import Counter
 from datetime import date, timedelta
+from math import isnan
 
 import pytest
 from structlog.testing import capture_logs
@@ -16,14 +18,19 @@ from pjoint.service import follower as service
 from pjoint.service.follower_status import FollowerStatus
 from pjoint_handlers import files, wire
 from pjoint_handlers.timescale import from_iso
-from tests.support.gbm import Gbm
+from tests.support.gbm import Gbm, spoil
 
 DAY, DETECTORS = date(2024, 2, 28), ("n0", "n1", "n2")
+DEAD = -1
 
 
 def bins_of(blocks):
     return [
-        (block.detector, round(block.start_s + at * block.bin_width_s, 2), round(float(counts)))
+        (
+            block.detector,
+            round(block.start_s + at * block.bin_width_s, 2),
+            DEAD if isnan(counts) else round(float(counts)),
+        )
         for block in blocks
         for at, counts in enumerate(block.counts)
     ]
@@ -127,6 +134,36 @@ def test_a_reprocessed_version_only_fills_the_gaps_of_the_first(rig):
     assert len(times) < len(second)
     assert rig.sent() == sorted(first + [row for row in second if row[:2] not in times])
     assert rig.metric("files_total", outcome="reprocessed") == 3
+
+
+def spoilt(paths, start_s, stop_s):
+    """The bins of these files, once they are of bad quality between two of the day's seconds."""
+    midnight_s = from_iso(DAY.isoformat())
+    for path in paths:
+        spoil(path, midnight_s + start_s, midnight_s + stop_s)
+    return bins_in(*paths)
+
+
+def test_a_reprocessed_version_replaces_dead_bins_and_no_live_ones(rig):
+    expected, dead = [], None
+    for version, bad_s in enumerate([(5, 12), (9, 15), (1, 3)]):
+        bins = spoilt(rig.add(version=version), *bad_s)
+        news = [row for row in bins if dead is None or (row[:2] in dead and row[2] != DEAD)]
+        assert news
+        expected += news
+        dead = {row[:2] for row in expected} - {row[:2] for row in expected if row[2] != DEAD}
+        assert (rig.start().look(), rig.sent()) == ({}, sorted(expected))
+    assert not dead
+
+
+def test_a_record_that_does_not_tell_dead_bins_has_none_contradicted(rig):
+    first = spoilt(rig.add(), 5, 12)
+    rig.start().look()
+    record = json.loads((path := rig.folder / ".published.json").read_text())
+    record["entries"] = [{"file": e["file"], "spans": e["spans"]} for e in record["entries"]]
+    path.write_text(json.dumps(record))
+    rig.add(version=1)
+    assert (rig.start().look(), rig.sent()) == ({}, first)
 
 
 def test_days_that_overlap_give_each_bin_once(rig):

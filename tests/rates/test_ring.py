@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -69,3 +71,21 @@ def test_wild_timestamps_lose_nothing():
     for hours in range(1, 200):
         ring.insert(T0 + 3600 * hours, ramp(0, 1))
     np.testing.assert_array_equal(ring.window(T0, T0 + 4999 * BIN_S).counts, ramp(0, 5000))
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))), ids=str)
+def test_live_counts_stand_over_dead_bins_in_any_order(order):
+    versions = np.array([[1, DEAD, DEAD, DEAD], [1, 2, DEAD, DEAD], [DEAD, 2, 0, DEAD]], "f4")
+    ring = new_ring(1.0, 3600)
+    for at in order:
+        ring.insert(T0, versions[at])
+    assert not any(ring.insert(T0, counts) for counts in versions)
+    np.testing.assert_array_equal(ring.window(T0, T0 + 3).counts, [1, 2, 0, np.nan])
+
+
+def test_a_contradiction_revives_no_dead_bin():
+    ring = new_ring(1.0, 3600)
+    ring.insert(T0, np.array([DEAD, 5], "f4"))
+    with pytest.raises(BadMessage, match=r"00:00:01.* contradict"):
+        ring.insert(T0, np.array([4, 6], "f4"))
+    np.testing.assert_array_equal(ring.window(T0, T0 + 1).counts, [np.nan, 5])

@@ -103,6 +103,17 @@ def test_other_channels_with_the_same_sum_are_a_contradiction():
         rates.insert(block(sent[:, ::-1]))
 
 
+def test_a_bin_that_comes_alive_has_its_channels_and_counts_as_live_time():
+    rates, sent = new_rates(), photons(10)
+    rates.insert(block(np.where(np.arange(10)[:, None] < 4, np.float32(np.nan), sent)))
+    rates.flush()
+    before_s = rates.live_s("real", T0 - 1, T0 + 9)
+    assert rates.insert(block(sent))
+    rates.flush()
+    np.testing.assert_array_equal(bins_of(rates, 10).channels[:, 0], sent)
+    assert rates.live_s("real", T0 - 1, T0 + 9) == pytest.approx(before_s * 10 / 6, abs=0.002)
+
+
 def test_a_sum_that_was_rounded_otherwise_gives_way_to_its_channels():
     exact = block(photons(10) / np.float32(0.997))
     rounded = structs.replace(exact, counts=np.nextafter(exact.counts, 0), channels=None)

@@ -236,6 +236,15 @@ def edited(path):
     units.writeto(path, overwrite=True)
 
 
+def spoil(path, start_s, stop_s):
+    """Give bad quality to the rows of a CTIME or CSPEC file that start between two times."""
+    with fits.open(path) as units:
+        table = units["SPECTRUM"]
+        layout, offset = table.columns.dtype.newbyteorder(">"), table.fileinfo()["datLoc"]
+        bad = (table.data["TIME"] >= _met(start_s)) & (table.data["TIME"] < _met(stop_s))
+    np.memmap(path, layout, "r+", offset, len(bad))["QUALITY"][bad] = 1  # and no other byte
+
+
 def bins_of(blocks) -> dict[tuple[float, float], list[float] | None]:
     """The channels of each bin, by its start and width. Those of a dead bin are None."""
     return {

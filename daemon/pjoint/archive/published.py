@@ -6,15 +6,16 @@ last. So one that is both entered and in the cache was interrupted, and is sent 
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from math import ceil
 from pathlib import Path
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from pjoint.archive.gbm import DailyFile
 from pjoint.archive.spans import Span, Spans
 from pjoint.errors import UsageError
+from pjoint.values.arrays import Mask
 from pjoint_handlers.messages import RateBlock
 from pjoint_models import atomic
 
@@ -24,6 +25,11 @@ FILE = ".published.json"
 class PublishedFile(Struct, frozen=True):
     file: DailyFile
     spans: dict[float, list[Span]]  # of its bins, by their width
+    live: dict[float, list[Span]] | None = None  # of its live bins; None before version 0.3
+
+    def live_spans(self, width_s: float) -> list[Span]:
+        """Where the record does not tell, all bins count as live, so that none is contradicted."""
+        return (self.spans if self.live is None else self.live).get(width_s, [])
 
 
 class Published(Struct, frozen=True):
@@ -70,15 +76,9 @@ class Published(Struct, frozen=True):
         return Published(self.asked_since, self.since, tuple(kept))
 
     def with_file(self, file: DailyFile, blocks: Sequence[RateBlock]) -> "Published":
-        spans = {
-            width_s: list(
-                Spans(
-                    ((b.start_s, b.stop_s) for b in blocks if b.bin_width_s == width_s), width_s / 2
-                )
-            )
-            for width_s in {block.bin_width_s for block in blocks}
-        }
-        return Published(self.asked_since, self.since, (*self.entries, PublishedFile(file, spans)))
+        live = [run for block in blocks for run in _runs(block, _is_live(block))]
+        entry = PublishedFile(file, _spans_by_width(blocks), _spans_by_width(live))
+        return Published(self.asked_since, self.since, (*self.entries, entry))
 
     def watching(self, since: date) -> "Published":
         """The day before is remembered, as its files overlap the next."""
@@ -86,21 +86,36 @@ class Published(Struct, frozen=True):
         return Published(self.asked_since, since, tuple(kept))
 
     def news(self, file: DailyFile, blocks: Sequence[RateBlock]) -> Iterator[RateBlock]:
-        """An entered file's bins, less those at times that an earlier one has given.
+        """An entered file's bins, less those that add nothing to what earlier ones have given.
 
-        The daemon refuses counts that contradict those it has. So the first version of a bin
-        stands, and a later version of its file only fills gaps.
+        The daemon refuses counts that contradict those it has. So the first live version of a bin
+        stands, and a later version of its file only fills gaps and replaces dead bins.
         """
         files = [entry.file for entry in self.entries]
         earlier = [e for e in self.entries[: files.index(file)] if e.file.detector == file.detector]
-        given = {
-            width_s: Spans(span for entry in earlier for span in entry.spans.get(width_s, ()))
-            for width_s in {block.bin_width_s for block in blocks}
-        }
         for block in blocks:
-            for gap in given[block.bin_width_s].gaps(block.start_s, block.stop_s):
-                first, stop = (
-                    ceil((at_s - block.start_s) / block.bin_width_s - 0.5) for at_s in gap
-                )
-                if first < stop:
-                    yield block.cut(first, stop)
+            width_s = block.bin_width_s
+            given = Spans(span for entry in earlier for span in entry.spans.get(width_s, ()))
+            live = Spans(span for entry in earlier for span in entry.live_spans(width_s))
+            middles_s = block.start_s + (np.arange(len(block.counts)) + 0.5) * width_s
+            is_known = np.where(_is_live(block), live.holds(middles_s), given.holds(middles_s))
+            yield from _runs(block, ~is_known)
+
+
+def _is_live(block: RateBlock) -> Mask:
+    return ~np.isnan(block.counts)
+
+
+def _runs(block: RateBlock, wanted: Mask) -> Iterator[RateBlock]:
+    """Each series of adjacent bins that are wanted."""
+    edges = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
+    return (block.cut(first, stop) for first, stop in edges.reshape(-1, 2).tolist())
+
+
+def _spans_by_width(blocks: Sequence[RateBlock]) -> dict[float, list[Span]]:
+    return {
+        width_s: list(
+            Spans(((b.start_s, b.stop_s) for b in blocks if b.bin_width_s == width_s), width_s / 2)
+        )
+        for width_s in {block.bin_width_s for block in blocks}
+    }

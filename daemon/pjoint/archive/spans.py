@@ -3,6 +3,10 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from pjoint.values.arrays import Floats, Mask
+
 Span = tuple[float, float]
 
 
@@ -26,12 +30,7 @@ class Spans:
         at = bisect_left(self._stops_s, start_s)
         return at < len(self._starts_s) and self._starts_s[at] <= stop_s
 
-    def gaps(self, start_s: float, stop_s: float) -> Iterator[Span]:
-        """The parts of a span that lie outside the set."""
-        for first_s, last_s in self:
-            if first_s < stop_s and last_s > start_s:
-                if first_s > start_s:
-                    yield start_s, first_s
-                start_s = last_s
-        if start_s < stop_s:
-            yield start_s, stop_s
+    def holds(self, times_s: Floats) -> Mask:
+        """Which of these times lie in the set. A span holds its start, and not its stop."""
+        begun = np.searchsorted(self._starts_s, times_s, "right")
+        return begun > np.searchsorted(self._stops_s, times_s, "right")

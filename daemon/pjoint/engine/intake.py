@@ -1,6 +1,6 @@
 """A message's way in: check it, store it, and make the follow-ups that it affects due."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +8,7 @@ from msgspec import structs
 
 from pjoint.engine.repeats import REPEAT_PADDING_S, same_instrument, streams_beside
 from pjoint.partners.registry import Partners
+from pjoint.rates.ring import Change
 from pjoint.rates.rings import Rates
 from pjoint.rates.sources import rate_source
 from pjoint.settings.rules import Pairing, Rules
@@ -42,10 +43,12 @@ class Intake:
     def add_rates(self, block: RateBlock, now_s: float) -> None:
         _refuse_future(block.stop_s, now_s)
         name = rate_source(block, self.rules)
-        if self.rates[name].insert(block):
+        if change := self.rates[name].insert(block):
             self.store.tasks.touch(
                 name, block.start_s, block.stop_s, Moment.at(now_s, self.rules.settle_s)
             )
+        if change is Change.REVIVED:
+            self._plan_revived(name, block, now_s)
 
     def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[StoredTrigger]:
         """Gives the states of the events that changed, old and new."""
@@ -84,15 +87,26 @@ class Intake:
                 self._schedule(seed, pairing, True, now_s)
 
     def _plan_partner(self, stored: StoredTrigger, now_s: float) -> None:
+        for pairing, shifted, reach_s in self._reaches(stored.trigger.stream):
+            for seed in self.store.triggers.ever_near(
+                pairing.seed, stored, reach_s + stored.duration_s / 2
+            ):
+                self._schedule(seed, pairing, shifted, now_s)
+
+    def _plan_revived(self, name: str, block: RateBlock, now_s: float) -> None:
+        """Dead bins leave no gap to wait for, so follow-ups that met these may have closed."""
+        for pairing, shifted, reach_s in self._reaches(name):
+            span_s = block.start_s - reach_s, block.stop_s + reach_s
+            for seed in self.store.triggers.between(pairing.seed, world_of(block.tense), *span_s):
+                self._schedule(seed, pairing, shifted, now_s)
+
+    def _reaches(self, partner_name: str) -> Iterator[tuple[Pairing, bool, float]]:
+        """How far each pairing's longest seed looks into a partner, on time and shifted."""
         for pairing, partner in self.partners.items():
-            is_wanted = pairing.partner == stored.trigger.stream
+            is_wanted = pairing.partner == partner_name
             if is_wanted and (longest_s := self.store.triggers.longest_s(pairing.seed)):
                 for shifted in (False, True):
-                    reach_s = partner.reach_s(longest_s, self.rules.shifts * shifted)
-                    for seed in self.store.triggers.ever_near(
-                        pairing.seed, stored, reach_s + stored.duration_s / 2
-                    ):
-                        self._schedule(seed, pairing, shifted, now_s)
+                    yield pairing, shifted, partner.reach_s(longest_s, self.rules.shifts * shifted)
 
     def _schedule(self, seed: StoredTrigger, pairing: Pairing, shifted: bool, now_s: float) -> None:
         if self.rules.shifts or not shifted:

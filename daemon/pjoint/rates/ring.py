@@ -4,6 +4,7 @@ Bins that start within half a bin of each other are the same bin.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,14 @@ _HALF_BIN = BIN_TICKS // 2
 _ROUNDING = 1e-6  # by which two sums of the same channels may differ
 
 
+class Change(IntEnum):
+    """What a block did to a ring. It is false if the block brought nothing new."""
+
+    NONE = 0
+    ADDED = 1  # bins, or the channels of some
+    REVIVED = 2  # live counts replaced dead bins, so a stretch that was whole has changed
+
+
 @dataclass(frozen=True, slots=True)
 class Ring:
     curve: Curve
@@ -39,22 +48,24 @@ class Ring:
     def bin_width_s(self) -> float:
         return self.curve.bin_width_s
 
-    def insert(self, start_s: float, counts: Counts, channels: Counts | None = None) -> bool:
-        """Add bins, and say whether any was new, or has gained channels.
+    def insert(self, start_s: float, counts: Counts, channels: Counts | None = None) -> Change:
+        """Add bins. One that contradicts the ring refuses them all.
 
-        One that contradicts the ring refuses them all.
+        A dead bin contradicts nothing: live counts stand, whichever of the two came first.
         """
         first = to_ticks(start_s, self.bin_width_s)
         stop = first + len(counts) * BIN_TICKS
-        starts = np.arange(first, stop, BIN_TICKS)
+        starts, change = np.arange(first, stop, BIN_TICKS), Change.ADDED
         if held := self._read(first - _HALF_BIN, stop - _HALF_BIN):
             same = (held.starts - (first - _HALF_BIN)) // BIN_TICKS
             new = np.ones(len(counts), bool)
-            new[same] = self._compare(held, same, start_s, counts, channels)
+            if (revived := (held.counts < 0) & (counts[same] >= 0)).any():
+                change = Change.REVIVED
+            new[same] = revived | self._compare(held, same, start_s, counts, channels)
             starts[same] = held.starts
             starts, counts = starts[new], counts[new]
             channels = None if channels is None else channels[new]
-        return self._write(starts, counts, channels)
+        return change if self._write(starts, counts, channels) else Change.NONE
 
     def bins(self, start_s: float, stop_s: float) -> Bins | None:
         """Those that start between two times, to half a bin; None if there are none."""
@@ -102,6 +113,7 @@ class Ring:
             fits = [part.channel_count <= count for part in held.parts]
             gains = np.isnan(known[:, 0]) & ~np.isnan(channels[same, 0])
             gains &= np.repeat(fits, [len(part.counts) for part in held.parts])
+        clash &= (held.counts >= 0) & (counts[same] >= 0)
         if clash.any():
             when = to_iso(start_s + same[clash][0] * self.bin_width_s)
             raise BadMessage(f"the counts at {when} contradict those received earlier")

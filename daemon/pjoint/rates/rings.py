@@ -9,7 +9,7 @@ from pjoint.logs import log
 from pjoint.rates.cache import PageCache, PageStore
 from pjoint.rates.grid import BinGrid, common_starts
 from pjoint.rates.page import BIN_TICKS, DEAD, Counts, Curve, PageKey, Ticks, to_ticks
-from pjoint.rates.ring import Ring
+from pjoint.rates.ring import Change, Ring
 from pjoint.rates.splice import spliced
 from pjoint.rates.window import Window
 from pjoint.settings.rules import RateSource
@@ -35,8 +35,8 @@ class Rates:
         self._counts_met: set[int] = set()
         self.derived: dict[Hashable, Any] = {}  # for results of any kind; emptied when rates change
 
-    def insert(self, block: RateBlock) -> bool:
-        """Add a block, and say whether any of it was new."""
+    def insert(self, block: RateBlock) -> Change:
+        """Add a block, and say what was new in it."""
         width_s = self.source.require_width(block.bin_width_s)
         self.source.require_detector(block.detector)
         live = block.counts > 0 if self.source.zero_is_dead else block.counts >= 0

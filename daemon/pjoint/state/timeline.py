@@ -27,8 +27,14 @@ class Timeline(SqlTable):
         """A stream's events whose intervals may come within reach of this one's centre."""
         reach_s += self.longest_s(stream) / 2
         span_s = stored.centre_s - reach_s, stored.centre_s + reach_s
+        return self.between(stream, stored.world, *span_s)
+
+    def between(
+        self, stream: str, world: World, start_s: float, stop_s: float
+    ) -> list[StoredTrigger]:
+        """A stream's events whose centres lie in a span."""
         where = "stream = ? AND world = ? AND centre_s BETWEEN ? AND ?"
-        return list(self._select(where, stream, stored.world, *span_s))
+        return list(self._select(where, stream, world, start_s, stop_s))
 
     def ever_near(self, stream: str, stored: StoredTrigger, reach_s: float) -> list[StoredTrigger]:
         """As `near`, by any of the intervals that either has had."""
