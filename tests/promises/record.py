@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 import tarfile
+from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -148,6 +149,7 @@ def record(release):
         write_stored(broker, scratch, kept)
         release.mkdir(parents=True)
         (release / "surface.json").write_text(described, "utf-8")
+        (release / "version").write_text(metadata.version("pjoint") + "\n")
         (release / "changes.toml").write_text(CHANGES)
         with tarfile.open(release / "stored.tar.xz", "w:xz") as archive:
             archive.add(kept, ".", filter=_anonymous)
