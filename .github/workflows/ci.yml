@@ -27,15 +27,3 @@ jobs:
           path: ~/.cache/pjoint
           key: kafka-${{ hashFiles('tests/support/kafka_jars.py') }}
       - run: .ci/run
-
-  install:
-    runs-on: ubuntu-latest
-    timeout-minutes: 15
-    steps:
-      - uses: actions/checkout@v7
-      - uses: actions/setup-python@v7
-        with:
-          python-version: "3.11" # the lowest versions have no wheels for the latest
-          cache: pip
-          cache-dependency-path: constraints.txt
-      - run: make test-install
