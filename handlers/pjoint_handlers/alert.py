@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 from pjoint_handlers.messages import Tense
 
 AlertType = Literal["initial", "update", "retraction"]
+# Only alerts of earlier releases have "shifted_background".
 FarMethod = Literal["model", "sampled_rates", "shifted_background", "stated_rates"]
 Flag = Literal[
     "partial_window",
@@ -47,6 +48,8 @@ class _Ranked(_Located, frozen=True, kw_only=True):
     far_is_limit: bool | None = None
     far_method: FarMethod | None = None
     model_version: str | None = None
+    chance: Probability | None = None
+    model_far: NonNegative | None = None
 
 
 class LightCurve(_Part, frozen=True, kw_only=True):
@@ -116,6 +119,7 @@ class Alert(_Ranked, frozen=True, kw_only=True):
     event_id: Name | None = None
     event_aliases: list[Name] | None = None
     event_far: NonNegative | None = None
+    seed_weight: Positive | None = None
 
 
 encode_alert = msgspec.json.Encoder().encode

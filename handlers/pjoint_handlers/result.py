@@ -30,6 +30,9 @@ class PartnerResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     far_is_limit: bool | None = None
     far_method: FarMethod | None = None
     model_version: str | None = None
+    chance: Probability | None = None
+    model_far: NonNegative | None = None
+    rates_needed_h: Positive | None = None
     quality_flags: list[Flag] | None = None
 
 
@@ -47,6 +50,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     source_class: str | None = None
     outcome: Name
     significant: bool
+    seed_weight: Positive | None = None
     partners: list[PartnerResult]
 
 

@@ -64,7 +64,9 @@ def test_a_lost_receipt_is_no_repeat_on_an_output_topic_that_was_replaced(site):
 
     site.run(story)
     assert site.traps.struck == {"lost receipt": 1}
-    assert sum(bool(log.records) for at, log in site.output.logs.items() if TOPICS.alerts in at) == 1
+    assert (
+        sum(bool(log.records) for at, log in site.output.logs.items() if TOPICS.alerts in at) == 1
+    )
     assert heard(site) == ["a", "b"]
 
 

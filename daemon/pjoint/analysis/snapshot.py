@@ -77,7 +77,8 @@ class Snapshot:
         """In time order."""
         streams = {pairing.seed for pairing in self.rules.pairings}
         triggers = self.store.triggers.in_time_order()
-        return (stored for stored in triggers if stored.trigger.stream in streams)
+        verdict_of = self.store.triggers.verdict  # a stream may have lost its pairings since
+        return (t for t in triggers if t.trigger.stream in streams or verdict_of(t.serial).outcome)
 
     def alerts(self) -> Iterator[Alert]:
         """The latest record of each alert, in time order."""

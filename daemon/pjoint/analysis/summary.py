@@ -5,12 +5,17 @@ from math import sqrt
 from typing import NamedTuple
 
 from pjoint.analysis.coverage import Cause, Coverage, span_text
+from pjoint.analysis.shortfalls import shortfalls
 from pjoint.analysis.snapshot import Snapshot
+from pjoint.engine.grouping import alert_id
 from pjoint.terminal import counted
 from pjoint.values.triggers import World
 
+_MOST_SHORTFALLS = 5  # are spelled out; results.jsonl has all
+
 
 class Summary(NamedTuple):
+    need_background: list[str]
     uncovered: list[str]  # a line for each partner and cause
     warnings: list[str]
     empty_shifts: int  # of seeds without coverage
@@ -33,7 +38,19 @@ def summary(snapshot: Snapshot) -> Summary:
         for (partner, cause, world), at_s in sorted(times_s.items())
     ]
     warnings = [_below_model(snapshot, name, number) for name, number in faint.items()]
-    return Summary(uncovered, warnings, rules.shifts * sum(map(len, times_s.values())))
+    empty_shifts = rules.shifts * sum(map(len, times_s.values()))
+    return Summary(_need_background(snapshot), uncovered, warnings, empty_shifts)
+
+
+def _need_background(snapshot: Snapshot) -> list[str]:
+    found = shortfalls(snapshot)
+    lines = [
+        f"needs background: {alert_id(each.seed, snapshot.rules)}: {each.finding}; {each.remedy}"
+        for each in found[:_MOST_SHORTFALLS]
+    ]
+    if fainter := len(found[_MOST_SHORTFALLS:]):
+        lines.append(f"needs background: {counted(fainter, 'fainter pair')} too; see the results")
+    return lines
 
 
 def _below_model(snapshot: Snapshot, pairing: str, seeds: int) -> str:

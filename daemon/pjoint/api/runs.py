@@ -76,7 +76,7 @@ def replay(
         replaying.replay(inputs, rules, folder, skip_empty_shifts=skip_empty_shifts)
         with Snapshot(folder) as snapshot:
             results, said = Results(snapshot), summary(snapshot)
-    warn([*inputs.summary(), *said.uncovered, *said.warnings])
+    warn([*said.need_background, *inputs.summary(), *said.uncovered, *said.warnings])
     return results
 
 

@@ -66,6 +66,9 @@ _LOW_HIGH = "LOW HIGH"
     show_default=True,
     help="Draws for the errors.",
 )
+@click.option(
+    "--allow-selected", is_flag=True, help="Fit even to pairs that were chosen for a loud partner."
+)
 def command(
     pairs: tuple[Path, ...],
     out: Path,
@@ -82,6 +85,7 @@ def command(
     alpha_partner_rho2: Span | None,
     class_threshold: tuple[tuple[str, float], ...],
     bootstraps: int,
+    allow_selected: bool,
 ) -> None:
     """Fit a p_joint model to on-time and shifted pairs.
 
@@ -98,6 +102,7 @@ def command(
     from pjoint_models import published, store
     from pjoint_models.contents import Provenance, Region
     from pjoint_models.fitting import fit
+    from pjoint_models.selected_samples import sign_of_selection
     from pjoint_models.study import Options
 
     if bool(pairs) + bool(ontime or shifted) + bool(state) != 1 or bool(ontime) != bool(shifted):
@@ -126,12 +131,19 @@ def command(
         found = samples.from_pairs(pairs, pairing, column)
     if named and found.statistic not in (None, named):
         raise UsageError(f"these pairs were measured with {found.statistic}, not {named}")
+    selected = sign_of_selection(found.sample)
+    if selected and not allow_selected:
+        raise UsageError(
+            f"this sample seems selected on its partner's SNR, as a catalog is: {selected}. Its "
+            "p_joint would be far too high. Fit to all triggers, or give --allow-selected"
+        )
 
     model = fit(
         found.sample,
         Provenance(
             method=method,
-            description=f"Fitted to {'simulated' if found.simulated else 'supplied'} pairs.",
+            description=f"Fitted to {'simulated' if found.simulated else 'supplied'} pairs."
+            + (" They seem selected, so p_joint is too high." if selected else ""),
             sources=tuple(click.format_filename(path.resolve().name) for path in sources),
             simulated=found.simulated,
             live_s=live_days * 86400 if live_days else found.live_s,
@@ -155,6 +167,8 @@ def command(
         )
     store.save(model, out)
     click.echo(as_text(model))
+    if selected:
+        click.echo(f"\nWarning: the sample seems selected, so p_joint is too high: {selected}.")
     if amiss := blind_spot(model):
         click.echo(f"\nWarning: {amiss} The sample may hold too few bursts, or none.")
     if faint := found.sample.count(found.sample.seed_snr.clip(0) ** 2 < limits.seed_rho2[0])[0]:

@@ -70,9 +70,11 @@ def sum_up(out: Path, remarks: list[str]) -> None:
         said = summary(snapshot)
         for line in (*remarks, *said.warnings):
             click.echo(printable(line), err=True)
+        for line in said.need_background:
+            click.echo(printable(line))
         click.echo(display.outcomes(snapshot.store.triggers.outcomes()))
         for line in said.uncovered:
             click.echo(printable(f"  {line}"))
-        click.echo(f"Wrote {out / 'alerts.jsonl'} and {out / 'pairs.csv'}")
+        click.echo(f"Wrote {out / 'alerts.jsonl'}, results.jsonl and pairs.csv")
         if said.empty_shifts >= _MANY_ROWS and not snapshot.skips_empty_shifts:
             click.echo("  `replay --skip-empty-shifts` leaves out its rows of shifts without data")

@@ -1,14 +1,13 @@
 """An alert's life: which record, if any, follows the one that subscribers last heard."""
 
 from dataclasses import dataclass
-from math import isclose
 
 from msgspec import structs
 
 from pjoint.engine.composition import Composer
 from pjoint.engine.evidence import SeedResult
 from pjoint.engine.grouping import Group
-from pjoint.engine.news import with_far_of
+from pjoint.engine.news import with_rank_of
 from pjoint.state.triggers import Triggers
 from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint_handlers.alert import Alert
@@ -18,8 +17,10 @@ _WHY_RETRACTED: dict[Outcome, str] = {
     "retracted": "The seed was retracted.",
     "excluded_class": "The seed is now of a class that may not alert.",
     "below_threshold": "The revised score is below the threshold.",
+    "needs_background": "The revised score is below the threshold.",
 }
-_STAMPS = ("id", "record_number", "alert_type", "alert_tense", "alert_datetime", "monitor")
+_STAMPS = ("id", "record_number", "alert_type", "alert_tense", "alert_datetime")
+_NO_NEWS = (*_STAMPS, "monitor", "event_far", "seed_weight")  # the last two only explain `far`
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,15 +87,6 @@ def _retraction(last: Alert, outcome: Outcome, now_s: float) -> Alert:
 def _says_the_same(new: Alert, last: Alert) -> bool:
     if [m.stream for m in new.members] != [m.stream for m in last.members]:
         return False
-    kept = {name: getattr(last, name) for name in _STAMPS}
-    if last.event_far is None or (new.far != last.far and _has_the_trials_of(new, last)):
-        kept["event_far"] = last.event_far
-    members = [with_far_of(*both) for both in zip(new.members, last.members, strict=True)]
-    return last == structs.replace(with_far_of(new, last), members=members, **kept)
-
-
-def _has_the_trials_of(new: Alert, last: Alert) -> bool:
-    """Whether `event_far` has only moved along with `far`."""
-    if not (new.far and new.event_far and last.far and last.event_far):
-        return False
-    return isclose(new.event_far / new.far, last.event_far / last.far, rel_tol=0.1)
+    kept = {name: getattr(last, name) for name in _NO_NEWS}
+    members = [with_rank_of(*both) for both in zip(new.members, last.members, strict=True)]
+    return last == structs.replace(with_rank_of(new, last), members=members, **kept)

@@ -10,7 +10,6 @@ from pjoint.engine.tally import (
     ALPHA,
     HISTOGRAM,
     ON_TIME,
-    PARTNER_RATE,
     SCORED,
     SHIFTED,
     TAIL,
@@ -24,7 +23,6 @@ from pjoint_models.model import Model
 
 _Z_90 = 1.645
 FEWEST_FOR_ALPHA = 25  # on-time pairs in the α region; with fewer, no pair is taken to be real
-FEWEST_COINCIDENCES = 30  # shifted ones, below which the background of a trigger pairing is thin
 
 DRIFT_SHIFTS = 30_000  # about how many of the latest shifts are "recent"
 DRIFT_FEWEST_SEEDS = 300
@@ -65,7 +63,6 @@ class Background(Struct, frozen=True, kw_only=True):
     shifted_snrs: tuple[int, ...] = (0,) * len(HISTOGRAM)
     alpha: RunningEstimate | None = None
     levels: tuple[Level, ...] = ()
-    partner_rate_hz: float | None = None
     drift_sigma: dict[str, float] = {}  # against "long_run" and "model", where each can be told
 
     @property
@@ -96,12 +93,11 @@ def summarise(
             far_hz = accidents * (1 / counted_s) if counted_s else None
             if on_time[above]:
                 share = _times(accidents, _inverse(_count(totals, ON_TIME + above)))
-                ends = (min(end, 1.0) for end in (share.value, share.low, share.high))
-                contamination = RunningEstimate(next(ends), next(ends), next(ends), share.is_limit)
+                value, low, high = (min(end, 1.0) for end in (share.value, share.low, share.high))
+                contamination = RunningEstimate(value, low, high, share.is_limit)
         levels.append(
             Level(p_joint, int(on_time[above]), int(shifted[above]), contamination, far_hz)
         )
-    thin = shifted[SCORED] < FEWEST_COINCIDENCES or shifted[PARTNER_RATE] <= 0
     return Background(
         simulated=simulated,
         live_s=live_s,
@@ -111,7 +107,6 @@ def summarise(
         shifted_snrs=tuple(int(n) for n in shifted[HISTOGRAM.start :]),
         alpha=alpha,
         levels=tuple(levels),
-        partner_rate_hz=None if thin else float(shifted[PARTNER_RATE] / shifted[TRIALS]),
         drift_sigma=drift_sigma(totals, recent, model) if recent else {},
     )
 

@@ -1,16 +1,17 @@
 """What an alert says of its seed and that seed's pairs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from msgspec import structs
 
-from pjoint.engine.evidence import SeedResult, shows_burst
+from pjoint.engine.evidence import SeedResult, shows_burst, time_offset_s
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.repeats import same_instrument
 from pjoint.settings.rules import Rules
-from pjoint.significance.trials import Trials
+from pjoint.significance.trials import event_far_hz
 from pjoint.state.store import Store
 from pjoint.values.members import trigger_member
 from pjoint.values.pairs import Evidence, Pair, Score
@@ -19,6 +20,7 @@ from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert, Flag, Member, MonitorEstimate, Reference
 from pjoint_handlers.messages import Tense
 from pjoint_handlers.timescale import to_iso
+from pjoint_models.model import Model
 
 _FLAGS: tuple[Flag, ...] = get_args(Flag)
 
@@ -26,9 +28,9 @@ _FLAGS: tuple[Flag, ...] = get_args(Flag)
 @dataclass(frozen=True, slots=True)
 class Composer:
     rules: Rules
+    models: Mapping[str, Model]
     store: Store
     monitor: Monitor
-    trials: Trials
 
     def compose(self, result: SeedResult, now_s: float) -> Alert:
         """As a first record, without its event's names and position."""
@@ -47,14 +49,16 @@ class Composer:
             alert_tense=tense,
             alert_datetime=to_iso(now_s),
             trigger_time=members[0].trigger_time,
-            significant=best.score.significant,
+            significant=result.significant,
             members=members,
             quality_flags=[flag for flag in _FLAGS if flag in flags],
             source_class=seed.trigger.classification,
             repeats=repeats or None,
             monitor=self._running_estimate(seed, best),
             additional_info=None if seed.world == "real" else f"Not a real event: {tense} data.",
-            event_far=far_hz and self.trials.event_far_hz(seed, evidence, far_hz),
+            event_far=far_hz
+            and event_far_hz(far_hz, seed.trigger.stream, evidence, self.rules, self.models),
+            seed_weight=best.score.seed_weight,
             **ranking_fields(best.score),
         )
 
@@ -80,7 +84,7 @@ class Composer:
                 structs.replace(
                     member,
                     independent=pair.status == "scored" and is_first_of_its_instrument,
-                    time_offset_s=pair.time_offset_s,
+                    time_offset_s=time_offset_s(seed, pair, self.store.triggers),
                     **ranking_fields(score),
                 )
             )
@@ -94,7 +98,7 @@ class Composer:
                 member, separation_deg=met.separation_deg, sky_overlap=met.sky_overlap
             )
         assert pair.excerpt  # a pair that confirms is in triggers or in rates
-        time = to_iso(seed.centre_s + (pair.time_offset_s or 0))
+        time = to_iso(seed.centre_s + pair.excerpt.offset_s)
         return Member(
             ref_instrument=instrument,
             ref_ID=f"rates-{time[:-4]}",  # to the millisecond
@@ -110,7 +114,7 @@ class Composer:
         )
 
     def _repeats(self, seed: StoredTrigger) -> list[Reference]:
-        instrument = self.rules.streams[seed.trigger.stream].instrument
+        instrument = self.rules.instrument_of(seed.trigger.stream)
         others = same_instrument(seed, self.rules, self.store.triggers)
         names = sorted((e.trigger.stream, e.trigger.id) for e in others if not e.retracted)
         return [
@@ -123,7 +127,7 @@ class Composer:
             return None
         background = self.monitor.background(pairing, seed.world)
         for level in reversed(background.levels):
-            if level.far_hz and best.vouched >= level.p_joint:
+            if level.far_hz and (best.score.p_joint or 0) >= level.p_joint:
                 return MonitorEstimate(
                     p_joint_threshold=level.p_joint,
                     far=up(level.far_hz.value, 4),
@@ -155,4 +159,6 @@ def ranking_fields(score: Score) -> dict[str, Any]:
         "far_is_limit": None if score.far_hz is None else score.far_is_limit,
         "far_method": score.far_method,
         "model_version": score.model_version,
+        "chance": score.chance,
+        "model_far": score.model_far_hz,
     }

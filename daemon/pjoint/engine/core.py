@@ -17,13 +17,14 @@ from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.results import latest_record
+from pjoint.engine.scoring import Scorer
 from pjoint.engine.sightings import name_earlier_events, note_sightings
 from pjoint.engine.verdict import Verdicts
 from pjoint.partners.registry import open_rates, partners_of
 from pjoint.rates.page import PageKey
 from pjoint.settings.rules import Rules
+from pjoint.significance.census import Census
 from pjoint.significance.registry import rankers_of
-from pjoint.significance.trials import Trials
 from pjoint.state.store import Store
 from pjoint.state.table import StorageError
 from pjoint.state.tasks import AT_ONCE, Task, TaskKind
@@ -62,11 +63,13 @@ class Engine:
         self.monitor = Monitor(rules, self.models, store, partners)
         self.monitor.adopt_models()
         self._agenda = agenda = Agenda(store.tasks, timer, self._isolated)
-        self._verdicts = Verdicts(rules, self.models, store, self.monitor, partners, rankers)
-        self.below_model = self._verdicts.below_model
+        scorer = Scorer(rules, self.models, rankers, Census(rules, store.triggers))
+        self._verdicts, self.below_model = (
+            Verdicts(rules, store, partners, scorer),
+            scorer.below_model,
+        )
         self._follow_ups = FollowUps(rules, store, agenda, self._verdicts, partners, rankers)
-        trials = Trials(rules, self.models, rankers)
-        self._alerts = Alerts(store.triggers, Composer(rules, store, self.monitor, trials))
+        self._alerts = Alerts(store.triggers, Composer(rules, self.models, store, self.monitor))
         self._intake = Intake(rules, store, self.rates, partners, agenda)
         name_earlier_events(rules, store)
         self.store.tasks.take_up()
@@ -178,9 +181,6 @@ class Engine:
         """The input has ended: what still waits has no coverage."""
         self.settle()
         self.flush()
-        self.monitor.refresh()
-        for seed in self.store.triggers.coincident():  # now that their shifted background is whole
-            self._verdicts.judge(seed, afresh=True)
         while self.expire(inf):
             pass
         self.settle()

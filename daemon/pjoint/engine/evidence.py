@@ -8,6 +8,7 @@ from math import inf
 
 from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
+from pjoint.state.triggers import Triggers
 from pjoint.statistics.boxcar.doubts import CLEAR_SNR
 from pjoint.values.pairs import Evidence, Pair, Score
 from pjoint.values.triggers import Outcome, StoredTrigger
@@ -37,9 +38,9 @@ class SeedResult:
 
     @property
     def confirming(self) -> list[Evidence]:
-        """The pairs that pass, the strongest first, and then the follow-ups."""
+        """The pairs that pass, the rarest first, and then the follow-ups."""
         found = (e for e in self.evidence if e.score.passes or e.pair.status == "follow_up")
-        return sorted(found, key=_weakness)
+        return sorted(found, key=lambda each: (not each.score.passes, each.score.far_hz or inf))
 
 
 def shows_burst(pair: Pair) -> bool:
@@ -50,6 +51,13 @@ def shows_burst(pair: Pair) -> bool:
     return pair.peak is not None and pair.peak.snr >= CLEAR_SNR
 
 
-def _weakness(evidence: Evidence) -> tuple[bool, bool, float, float]:
-    score = evidence.score
-    return not score.passes, not score.significant, -evidence.vouched, score.far_hz or inf
+def time_offset_s(seed: StoredTrigger, pair: Pair, triggers: Triggers) -> float | None:
+    """The partner's time minus the seed's, each as it is published.
+
+    Their centres would not do: where a trigger's time lies in its interval is often assumed.
+    """
+    if pair.coincidence:
+        return round(triggers.get(pair.coincidence.serial).trigger.time_s - seed.trigger.time_s, 4)
+    if pair.excerpt:
+        return round(seed.centre_s - seed.trigger.time_s + pair.excerpt.offset_s, 4)
+    return None

@@ -62,7 +62,7 @@ class FollowUps:
             return "postponed"
         known = self.store.pairs.of(seed.serial).get(pairing.partner)
         pair = known.updated(measured.found) if known else measured.found
-        if known and known.excerpt and pair is measured.found:  # that count was of another SNR
+        if known and known.excerpts and pair is measured.found:  # that count was of another SNR
             self.agenda.close(Task(seed.serial, pairing.partner, "count"))
         self.store.pairs.save(seed.serial, pairing.partner, pair)
         self.store.triggers.mark(seed.serial, "judge")
@@ -70,16 +70,17 @@ class FollowUps:
 
     def _count(self, seed: StoredTrigger, pairing: Pairing) -> Steps[Progress]:
         pair = self.store.pairs.of(seed.serial)[pairing.partner]
-        count = yield from self.rankers[pairing].count(seed, pair)
+        counts = yield from self.rankers[pairing].count(seed, pair)
+        is_final = all(count.enough for count in counts.values())
         pair = self.store.pairs.of(seed.serial)[pairing.partner]  # it may have been judged since
-        # If old rates have been deleted meanwhile, the earlier count knew more.
-        is_better = pair.count is None or count.samples >= pair.count.samples
-        if is_better or (count.enough and count.samples):
-            self.store.pairs.save(
-                seed.serial, pairing.partner, replace(pair, count=count, score=None)
-            )
-            self.store.triggers.mark(seed.serial, "judge")
-        return "final" if count.enough else "partial"
+        for name, earlier in pair.counts.items():
+            if name not in counts or counts[name].knows_less_than(earlier):
+                counts[name] = earlier  # rates have been deleted since
+        self.store.pairs.save(
+            seed.serial, pairing.partner, replace(pair, counts=counts, score=None)
+        )
+        self.store.triggers.mark(seed.serial, "judge")
+        return "final" if is_final else "partial"
 
     def _shifts(self, seed: StoredTrigger, pairing: Pairing, settled: bool) -> Steps[Progress]:
         partner = self.partners[pairing]

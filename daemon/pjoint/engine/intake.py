@@ -7,7 +7,10 @@ from itertools import product
 from msgspec import structs
 
 from pjoint.engine.agenda import Agenda
+from pjoint.engine.grouping import SAME_EVENT_S
+from pjoint.engine.objections import may_object
 from pjoint.engine.repeats import REPEAT_PADDING_S, same_instrument, streams_beside
+from pjoint.partners.matching import eligible
 from pjoint.partners.registry import Partners
 from pjoint.rates.ring import Change
 from pjoint.rates.rings import Rates
@@ -68,6 +71,7 @@ class Intake:
         for state in states:
             self._plan_partner(state, now_s)
             self._plan_repeat(state)
+            self._plan_objection(state)
         return states
 
     def _plan_repeat(self, stored: StoredTrigger) -> None:
@@ -79,11 +83,32 @@ class Intake:
         for serial in self.store.sightings.seen_by(streams, stored, REPEAT_PADDING_S):
             self.store.triggers.mark(serial, "judge")
 
+    def _plan_objection(self, stored: StoredTrigger) -> None:
+        """A trigger can speak against its own earlier reports, and its instrument's rates."""
+        triggers = self.store.triggers
+        if not eligible([stored], self.rules):
+            for seed in list(triggers.paired_with(stored.serial)):
+                triggers.mark(seed.serial, "judge")
+        if not may_object(stored, self.rules):
+            return
+        instrument = self.rules.instrument_of(stored.trigger.stream)
+        for pairing, partner in self.partners.items():
+            is_its_rates = (
+                pairing.partner in self.rates
+                and self.rules.instrument_of(pairing.partner) == instrument
+            )
+            if is_its_rates and (longest_s := triggers.longest_s(pairing.seed)):
+                reach_s = partner.reach_s(longest_s) + stored.duration_s / 2 + SAME_EVENT_S
+                for seed in triggers.near(pairing.seed, stored, reach_s):
+                    triggers.mark(seed.serial, "judge")
+
     def _plan_seed(
         self, was: StoredTrigger, seed: StoredTrigger, *, is_new: bool, now_s: float
     ) -> None:
-        for pairing in self.rules.pairings_of(seed.trigger.stream):
+        pairings = self.rules.pairings_of(seed.trigger.stream)
+        if pairings or self.store.triggers.verdict(seed.serial).outcome:  # or it once had some
             self.store.triggers.mark(seed.serial, "judge")
+        for pairing in pairings:
             if is_new or self.partners[pairing].is_outdated(was, seed):
                 self._schedule(seed, pairing, False, now_s)
                 self._schedule(seed, pairing, True, now_s)
@@ -112,7 +137,7 @@ class Intake:
 
     def _schedule(self, seed: StoredTrigger, pairing: Pairing, shifted: bool, now_s: float) -> None:
         if self.rules.shifts or not shifted:
-            reach_s = self.partners[pairing].reach_s(seed.duration_s, self.rules.shifts * shifted)
+            reach_s = self.partners[pairing].reach_of(seed, self.rules.shifts * shifted)
             task = Task(seed.serial, pairing.partner, "shifts" if shifted else "on_time")
             self.agenda.open(task, seed, reach_s, Moment.at(now_s, self.rules.settle_s))
 

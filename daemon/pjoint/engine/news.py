@@ -1,5 +1,6 @@
 """Which changes are too small to be worth a new record, of an alert or of a result."""
 
+from math import inf
 from typing import TypeVar
 
 from msgspec import structs
@@ -14,9 +15,11 @@ FAR_CHANGE = 2.0
 _Ranked = TypeVar("_Ranked", Alert, Member, PartnerResult)
 
 
-def with_far_of(new: _Ranked, last: _Ranked) -> _Ranked:
-    """`new` with the false-alarm rate last published, if that is still close."""
-    sampled = new.far_method == last.far_method == "sampled_rates"
-    if sampled and new.far and last.far and 1 / FAR_CHANGE < new.far / last.far < FAR_CHANGE:
-        return structs.replace(new, far=last.far, far_is_limit=last.far_is_limit)
+def with_rank_of(new: _Ranked, last: _Ranked) -> _Ranked:
+    """`new` with the false-alarm rate last published, and what explains it, if that is close."""
+    is_sampled = new.far_method == last.far_method == "sampled_rates"
+    factor = new.far / last.far if new.far and last.far else inf
+    if new.far == last.far or (is_sampled and 1 / FAR_CHANGE < factor < FAR_CHANGE):
+        names = "far", "far_is_limit", "chance", "model_far"
+        return structs.replace(new, **{name: getattr(last, name) for name in names})
     return new

@@ -11,9 +11,9 @@ from pjoint.values.triggers import StoredTrigger
 REPEAT_PADDING_S = 10.0  # sub-threshold notices lie up to 4 s from the trigger that they repeat
 
 
-def streams_beside(stream: str, rules: Rules) -> list[str]:
-    """All the streams of its instrument, itself among them."""
-    instrument = rules.streams[stream].instrument
+def streams_beside(source: str, rules: Rules) -> list[str]:
+    """All the streams of the instrument that has this stream, or these rates."""
+    instrument = rules.instrument_of(source)
     return [name for name, other in rules.streams.items() if other.instrument == instrument]
 
 

@@ -3,10 +3,11 @@
 from msgspec import structs
 
 from pjoint.engine.composition import ranking_fields, search_fields, tense_of
-from pjoint.engine.evidence import SeedResult
+from pjoint.engine.evidence import SeedResult, time_offset_s
 from pjoint.engine.grouping import alert_id
-from pjoint.engine.news import with_far_of
+from pjoint.engine.news import with_rank_of
 from pjoint.settings.rules import Rules
+from pjoint.significance.census import Census
 from pjoint.state.store import Store
 from pjoint.values.pairs import Evidence
 from pjoint.values.triggers import StoredTrigger
@@ -48,8 +49,19 @@ def _composed(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> 
         source_class=trigger.classification,
         outcome=result.outcome,
         significant=result.significant,
+        seed_weight=_seed_weight(result, rules, store),
         partners=list(partners.values()),
     )
+
+
+def _seed_weight(result: SeedResult, rules: Rules, store: Store) -> float | None:
+    """That by which its best pair was ranked, or else the one that it would have now."""
+    for each in (*result.confirming, *result.evidence):
+        if each.score.seed_weight:
+            return each.score.seed_weight
+    if result.seed.trigger.stream not in rules.streams:
+        return None
+    return round(Census(rules, store.triggers).share_of(result.seed).weight, 4)
 
 
 def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerResult:
@@ -65,9 +77,10 @@ def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerRe
         confirms=score.passes if pair.score else None,
         partner_snr=pair.partner_snr,
         snrs={name: found.snr for name, found in pair.findings.items()} if pair.excerpt else None,
-        time_offset_s=pair.time_offset_s,
+        time_offset_s=time_offset_s(seed, pair, store.triggers),
         separation_deg=met.separation_deg if met else None,
         sky_overlap=met.sky_overlap if met else None,
+        rates_needed_h=score.rates_needed_h,
         quality_flags=pair.flags or None,
         **search_fields(seed, pair),
         **ranking_fields(score),
@@ -81,5 +94,6 @@ def _says_the_same(new: Result, last: Result) -> bool:
         new,
         record_number=last.record_number,
         result_datetime=last.result_datetime,
-        partners=[with_far_of(*both) for both in zip(new.partners, last.partners, strict=True)],
+        seed_weight=last.seed_weight,  # it drifts with every seed of its stream
+        partners=[with_rank_of(*both) for both in zip(new.partners, last.partners, strict=True)],
     )

@@ -27,8 +27,8 @@ SNR_EDGES = (-1.0, 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0)
 TAIL_SNR = 3.0
 
 # A tally is one row of these for the on-time path and one for the shifted path.
-TRIALS, SCORED, TAIL, ALPHA, PARTNER_RATE = range(5)
-UNSEARCHED = PARTNER_RATE  # in the on-time row: scored, but without the `search_snr` of its model
+TRIALS, SCORED, TAIL, ALPHA = range(4)
+UNSEARCHED = 4  # only in the on-time row: scored, but without the SNR that its model reads
 ABOVE = range(5, 5 + len(THRESHOLDS))
 HISTOGRAM = range(ABOVE.stop, ABOVE.stop + len(SNR_EDGES) + 1)
 ON_TIME, SHIFTED = 0, HISTOGRAM.stop  # where each row starts
@@ -67,9 +67,6 @@ def tally(seed: StoredTrigger, pair: Pair | None, shifts: Shifts, model: Model |
         _count(row, seed, status, snr, model)
     if pair and pair.status == "scored":
         counts[ON_TIME + UNSEARCHED] = 1 - counts[ON_TIME + SCORED]
-    counts[SHIFTED + PARTNER_RATE] = np.nansum(
-        shifts["partner_rate_hz"][_measured(shifts["status"])]
-    )
     return counts
 
 

@@ -1,66 +1,57 @@
 """The verdict on a seed whose pairs have been measured."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cache
-from math import isnan
 
 from msgspec import structs
 
-from pjoint.engine.evidence import shows_burst
-from pjoint.engine.monitor import Monitor
+from pjoint.engine.objections import OPEN_TO_OBJECTION, status_in_rates
+from pjoint.engine.scoring import Scorer
+from pjoint.partners.matching import eligible
 from pjoint.partners.registry import Partners
 from pjoint.rates.rings import SAMPLING_REACH_S
-from pjoint.settings.rules import Pairing, Rules
-from pjoint.significance import scores
-from pjoint.significance.registry import Rankers
+from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
-from pjoint.statistics.registry import column_of
-from pjoint.values.pairs import Pair, Score
+from pjoint.values.pairs import Pair
 from pjoint.values.shifts import VETO_S
 from pjoint.values.triggers import Outcome, StoredTrigger
-from pjoint_models.model import Model
 
 
 @dataclass(frozen=True, slots=True)
 class Verdicts:
     rules: Rules
-    models: Mapping[str, Model]
     store: Store
-    monitor: Monitor
     partners: Partners
-    rankers: Rankers
-    # Each pairing's first seed that was fainter than any that its model knows.
-    below_model: dict[str, StoredTrigger] = field(default_factory=dict)
+    scorer: Scorer
 
-    def judge(self, seed: StoredTrigger, *, afresh: bool = False) -> None:
+    def judge(self, seed: StoredTrigger) -> None:
         """Score a seed's pairs, and record why it does or does not alert.
 
         A score stands until its evidence changes, whatever model, thresholds or pairings have come
         since. So a change of settings retracts nothing.
         """
-        pairs, is_settled = self.store.pairs.of(seed.serial), True
-        is_whole = True
-        for pairing in self.rules.pairings_of(seed.trigger.stream):
-            if (pair := pairs.get(pairing.partner)) is None:
-                is_whole = False
-                continue
-            stands = pair.score and pair.scored_for == seed.traits and not afresh
-            if pair.measured_for != (seed.centre_s, seed.duration_s):
-                is_settled &= not (pair.score and pair.score.passes)
-            elif pair.status == "scored" and not stands:
-                pair = self._scored(pairing, seed, pair)
-                if pair.score is None:
-                    self.store.tasks.open_count(seed.serial, pairing.partner, SAMPLING_REACH_S)
-                    is_settled = False
-            pairs[pairing.partner] = pair
-            self.store.pairs.save(seed.serial, pairing.partner, pair)
+        pairs, is_in_hand = self.store.pairs.of(seed.serial), False
+        for partner, stored in pairs.items():
+            pair = self._after_objections(seed, partner, stored)
+            if pairing := self.rules.pairing(seed.trigger.stream, partner):
+                stands = pair.score and pair.scored_for == seed.traits
+                if pair.measured_for != (seed.centre_s, seed.duration_s):
+                    is_in_hand |= _passes(pair)  # the seed has moved, and is being measured anew
+                elif pair.status == "scored" and not stands:
+                    pair = self.scorer.scored(pairing, seed, pair)
+                    if pair.score is None:
+                        self.store.tasks.open_count(seed.serial, partner, SAMPLING_REACH_S)
+                        is_in_hand = True
+            pairs[partner] = pair
+            self.store.pairs.save(seed.serial, partner, pair)
 
         before, barred = self.store.triggers.verdict(seed.serial), self._barred(seed)
-        if before.outcome == "alert" and not (is_settled or barred):
-            # Its alert stands as it is until the work in hand is done, which has it judged again.
+        if before.outcome == "alert" and is_in_hand and not barred:
+            # Its alert stands as it is. The work in hand will have the seed judged again.
             self.store.triggers.mark(seed.serial, None)
             return
+        is_whole = self.store.tasks.partners_pending(seed.serial) <= pairs.keys()
         outcome = barred or _outcome(pairs.values(), is_whole=is_whole)
         significant = outcome == "alert" and any(
             pair.score and pair.score.significant for pair in pairs.values()
@@ -70,37 +61,17 @@ class Verdicts:
         self.store.triggers.save_verdict(seed.serial, outcome, significant)
         self.store.results.mark_due(seed.serial)
 
-    def _scored(self, pairing: Pairing, seed: StoredTrigger, pair: Pair) -> Pair:
-        """It has no score if it needs a count first."""
-        model, alerts = self.models.get(pairing.name), self.rules.alerts
-        snr = pair.snr(column_of(model.statistic if model else None))
-        if model and isnan(snr) and pair.score and pair.score.p_joint is not None:
-            return pair  # an earlier model scored it, by a statistic that this one does not read
-        if not model or seed.trigger.snr is None or isnan(snr):
-            pair, counted = self._count(pairing, seed, pair)
-            return structs.replace(pair, score=counted, scored_for=seed.traits)
-
-        score = scores.by_model(model, seed.trigger.snr, snr, alerts)
-        if score.below_model:
-            self.below_model.setdefault(pairing.name, seed)
-        if (peak := pair.peak) and not alerts.model_only:
-            loud = scores.could_pass(peak.snr, self.rules.streams[pairing.seed], alerts)
-            if loud and not score.significant:
-                pair, counted = self._count(pairing, seed, pair)
-                if counted is None:
-                    return structs.replace(pair, score=None)
-                score = scores.despite_model(score, counted)
-            elif peak.vetoed and not shows_burst(pair):
-                score = structs.replace(score, significant=False)  # the model scored an artefact
-        return structs.replace(pair, score=score, scored_for=seed.traits)
-
-    def _count(
-        self, pairing: Pairing, seed: StoredTrigger, pair: Pair
-    ) -> tuple[Pair, Score | None]:
-        shifted_rate_hz = self.monitor.background(pairing, seed.world).partner_rate_hz
-        if ranking := self.rankers[pairing].rank(seed, pair, shifted_rate_hz):
-            return ranking.pair, scores.by_rate(ranking, self.rules.alerts)
-        return pair, None
+    def _after_objections(self, seed: StoredTrigger, partner: str, pair: Pair) -> Pair:
+        """The partner's instrument may since have spoken against what it showed."""
+        if pair.coincidence and not self.rules.pairing(seed.trigger.stream, partner):
+            # Nothing measures such a pair anew, so only this would notice its trigger's retraction.
+            if not eligible([self.store.triggers.get(pair.coincidence.serial)], self.rules):
+                return Pair(status="no_partner", measured_for=pair.measured_for)
+        elif pair.excerpts and pair.status in OPEN_TO_OBJECTION:
+            status = status_in_rates(seed, partner, pair, self.rules, self.store.triggers)
+            if status != pair.status:
+                return structs.replace(pair, status=status, score=None)
+        return pair
 
     def _barred(self, seed: StoredTrigger) -> Outcome | None:
         """Why it may not alert, whatever its pairs show."""
@@ -123,12 +94,19 @@ class Verdicts:
                 self.store.triggers.mark(serial, "judge")
 
 
+def _passes(pair: Pair) -> bool:
+    return bool(pair.score and pair.score.passes)
+
+
 def _outcome(pairs: Collection[Pair], *, is_whole: bool) -> Outcome:
+    """`is_whole` unless a partner has yet to be measured."""
     statuses = {pair.status for pair in pairs}
-    if any(pair.score and pair.score.passes for pair in pairs):
+    if any(map(_passes, pairs)):
         return "alert"
     if any(pair.status == "scored" and not pair.score for pair in pairs):
         return "waiting"  # for its count
+    if any(pair.needs_background for pair in pairs):
+        return "needs_background"
     if "scored" in statuses:
         return "below_threshold"
     if "waiting" in statuses or not is_whole:

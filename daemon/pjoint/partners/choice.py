@@ -20,7 +20,6 @@ import numpy as np
 from pjoint.partners.lookup import Lookup
 from pjoint.settings.rules import RateSource
 from pjoint.statistics.interface import Readings
-from pjoint.statistics.registry import STATISTICS
 from pjoint.values.arrays import Floats, Mask
 from pjoint.values.findings import PAPER
 from pjoint.values.triggers import World
@@ -60,7 +59,7 @@ class Choice:
 
     def __init__(self, source: RateSource, rows: int) -> None:
         self._source = source
-        self.chosen = {kind.COLUMN: Chosen.nothing(rows) for kind in STATISTICS}
+        self.chosen: dict[str, Chosen] = {}  # by statistic
         self.arrived, self.dead, self._closed = np.zeros((3, rows), bool)
         self._world: World | None = None
 
@@ -71,7 +70,7 @@ class Choice:
                 self._closed |= ~np.isnan(chosen.snr)
         self._world, taken = lookup.world, {}
         for statistic in lookup.statistics:
-            chosen = self.chosen[statistic.COLUMN]
+            chosen = self.chosen.setdefault(statistic.COLUMN, Chosen.nothing(len(lookup.times_s)))
             wanted = ~self._closed & (chosen.detectors < len(lookup.window.detectors))
             if not wanted.any():
                 continue

@@ -26,7 +26,7 @@ def shown_statistic(findings: Mapping[str, Finding], *, is_scanned: bool) -> str
     return SEARCH if is_scanned or peak.detectors or is_finer else PAPER
 
 
-def excerpt(lookup: Lookup, statistic: str, finding: Finding) -> Excerpt:
+def excerpt(lookup: Lookup, statistic: str, finding: Finding, seed_centre_s: float) -> Excerpt:
     """Around the finding's boxcar, in the detectors that make it up."""
     window, needed = lookup.window, lookup.needed
     if statistic == PAPER:
@@ -45,6 +45,7 @@ def excerpt(lookup: Lookup, statistic: str, finding: Finding) -> Excerpt:
         world=lookup.world,
         bin_width_s=lookup.width_s,
         boxcar_s=finding.duration_s,
+        offset_s=finding.offset_s(seed_centre_s),
         partial=bool(np.isnan(window.counts[needed]).any()),
         light_curve=LightCurve(
             start_time=to_iso(round(start_s, 4)),

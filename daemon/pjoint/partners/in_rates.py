@@ -19,10 +19,10 @@ from pjoint.statistics.interface import Statistic
 from pjoint.statistics.plan import Plan
 from pjoint.statistics.registry import STATISTICS
 from pjoint.values.arrays import Floats, Mask
-from pjoint.values.findings import PAPER, SEARCH, Excerpt, Finding
+from pjoint.values.findings import PAPER, SEARCH, WIDE, Excerpt, Finding
 from pjoint.values.pairs import Pair
 from pjoint.values.shifts import Shifts, place_columns, shift_times_s
-from pjoint.values.status import CODE, Lack
+from pjoint.values.status import CODE, Lack, Status
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger, World
 
@@ -45,11 +45,14 @@ class RatesPartner:
     rates: Rates
 
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
-        stream = self.rules.streams[self.pairing.seed]
         # Its time, from which a scan is laid out, may be at either end of its interval.
         ends_s = (-seed_duration_s / 2, seed_duration_s / 2)
-        plans = {Plan.lasting(seed_duration_s, stream, self.pairing, at_s) for at_s in ends_s}
+        is_given = seed_duration_s != self.rules.streams[self.pairing.seed].default_duration_s
+        plans = {Plan.lasting(seed_duration_s, self.pairing, at_s, is_given) for at_s in ends_s}
         return max(self._reach_s(plan, shifts) for plan in plans)
+
+    def reach_of(self, seed: StoredTrigger, shifts: int = 0) -> float:
+        return self._reach_s(self._plan(seed), shifts)
 
     def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         def searched(each: StoredTrigger) -> object:
@@ -68,7 +71,7 @@ class RatesPartner:
         def describe(looked_up: Lookup) -> None:
             for name, readings in choice.offer(looked_up).items():
                 findings[name] = readings.finding(plan.duration_s)
-                excerpts[name] = excerpt(looked_up, name, findings[name])
+                excerpts[name] = excerpt(looked_up, name, findings[name], seed.centre_s)
 
         times_s = np.array([seed.centre_s])
         final = yield from self._try_widths(seed, times_s, choice, describe, settled)
@@ -85,13 +88,11 @@ class RatesPartner:
         peak = standing.get(SEARCH)
         is_scanned = bool(peak and len(plan.boxcars(peak.bin_width_s).moves) > 1)
         shown = shown_statistic(standing, is_scanned=is_scanned)
-        pair = Pair(
-            status="follow_up" if self._set_off(seed) else "scored",
-            measured_for=measured_for,
-            findings=standing,
-            time_offset_s=round(standing[shown].time_s - seed.centre_s, 4),
-            excerpt=excerpts[shown],
-        )
+        kept = {SEARCH: excerpts[shown]}
+        if WIDE in standing:
+            kept[WIDE] = excerpts[WIDE]
+        status: Status = "follow_up" if self._set_off(seed) else "scored"
+        pair = Pair(status=status, measured_for=measured_for, findings=standing, excerpts=kept)
         return Measurement(pair, final)
 
     def shifted(
@@ -163,7 +164,7 @@ class RatesPartner:
                 yield _Bins(world, width_s, statistics, is_first_choice=rank == 0)
 
     def _plan(self, seed: StoredTrigger) -> Plan:
-        return Plan.of(seed, self.rules.streams[self.pairing.seed], self.pairing)
+        return Plan.of(seed, self.pairing)
 
     def _reach_s(self, plan: Plan, shifts: int) -> float:
         furthest_shift_s = float(abs(self._shift_times_s(plan, shifts)[-1])) if shifts else 0.0
@@ -197,7 +198,8 @@ def _fill(shifts: Shifts, rows: Mask, choice: Choice, seed_time_s: float, by_s: 
     is_scored = ~np.isnan(choice.chosen[PAPER].snr)
     shifts.put("status", rows, np.where(is_scored, CODE["scored"], unscored))
     for kind in STATISTICS:
-        chosen = choice.chosen[kind.COLUMN]
+        if (chosen := choice.chosen.get(kind.COLUMN)) is None:
+            continue
         shifts.put(kind.COLUMN, rows, chosen.snr)
         if kind.SEARCHES:
             offset, duration = place_columns(kind.COLUMN)

@@ -33,6 +33,9 @@ class TriggerPartner:
         furthest_s = np.abs(self._shift_times_s(seed_duration_s, shifts)).max() if shifts else 0
         return float(furthest_s) + seed_duration_s / 2 + self._matcher.window.reach_s
 
+    def reach_of(self, seed: StoredTrigger, shifts: int = 0) -> float:
+        return self.reach_s(seed.duration_s, shifts)
+
     def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         return True
 
@@ -49,7 +52,7 @@ class TriggerPartner:
         self, seed: StoredTrigger, count: int, *, settled: bool
     ) -> Steps[Measurement[Shifts]]:
         yield from ()
-        matcher, window = self._matcher, self._matcher.window
+        matcher = self._matcher
         shifts_s = self._shift_times_s(seed.duration_s, count)
         shifts = Shifts.unmeasured(shifts_s)
         shifts.put("status", slice(None), CODE["no_partner"])
@@ -59,9 +62,6 @@ class TriggerPartner:
             shifts.put("status", row, CODE[pair.status])
             if pair.partner_snr is not None:
                 shifts.put(PAPER, row, pair.partner_snr)
-            # Over many shifts, the mean of Σ 1/window estimates the rate of the partner's triggers.
-            widths_s = (window.width_s(seed.duration_s + other.duration_s) for other in others)
-            shifts.put("partner_rate_hz", row, sum(1 / width_s for width_s in widths_s))
         return Measurement(shifts, final=True)
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:

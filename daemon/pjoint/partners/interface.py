@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 from pjoint.values.pairs import Pair
 from pjoint.values.shifts import Shifts
 from pjoint.values.steps import Steps
-from pjoint.values.triggers import StoredTrigger, World
+from pjoint.values.triggers import Neighbour, StoredTrigger, World
 
 _Found = TypeVar("_Found", Pair, Shifts)
 
@@ -24,7 +24,13 @@ class Partner(Protocol):
     """
 
     def reach_s(self, seed_duration_s: float, shifts: int = 0) -> float:
-        """How far from a seed's centre its follow-up, or that of so many shifts, can look."""
+        """How far from a seed's centre its follow-up, or that of so many shifts, can look.
+
+        This is for finding the seeds that some data may concern, when only a duration is at hand.
+        """
+
+    def reach_of(self, seed: StoredTrigger, shifts: int = 0) -> float:
+        """The same for one seed."""
 
     def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         """Whether this revision of a seed must be followed up anew."""
@@ -55,8 +61,6 @@ class TriggerHistory(Protocol):
     def nearest(
         self, stream: str, stored: StoredTrigger, count: int, beyond_s: float
     ) -> list[StoredTrigger]: ...
-    def around(
-        self, stream: str, stored: StoredTrigger, count: int
-    ) -> list[tuple[float, str | None]]: ...
+    def around(self, stream: str, stored: StoredTrigger, count: int) -> list[Neighbour]: ...
     def bursts(self, world: World, start_s: float, stop_s: float) -> list[tuple[float, float]]: ...
     def span_s(self, stream: str, world: World) -> tuple[float, float] | None: ...

@@ -58,7 +58,7 @@ class Lookup:
 
 
 def statistics_for(plan: Plan, source: RateSource, width_s: float) -> list[Statistic]:
-    return [kind.of(plan, source, width_s) for kind in STATISTICS]
+    return [each for kind in STATISTICS if (each := kind.of(plan, source, width_s))]
 
 
 def reach_s(statistics: Sequence[Statistic], width_s: float) -> tuple[float, float]:

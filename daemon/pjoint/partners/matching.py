@@ -74,7 +74,6 @@ class Matcher:
             status=status,
             measured_for=(seed.centre_s, seed.duration_s),
             findings=findings,
-            time_offset_s=round(other.centre_s - seed.centre_s, 4),
             coincidence=coincidence,
         )
 

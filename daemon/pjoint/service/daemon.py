@@ -13,6 +13,7 @@ from pjoint.kafka.clusters import Clusters
 from pjoint.kafka.reader import Reader
 from pjoint.kafka.subscription import subscriptions
 from pjoint.logs import log
+from pjoint.service.clock import Jumps
 from pjoint.service.health import serving
 from pjoint.service.incidents import IncidentLog
 from pjoint.service.ingest import Batch
@@ -26,6 +27,7 @@ from pjoint.service.status import Status
 from pjoint.settings import Settings
 from pjoint.state.journal import FILE, Journal
 from pjoint.state.table import DiskError, StorageError
+from pjoint.state.tasks import Moment
 from pjoint.values.provenance import RunProvenance
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.result import encode_result
@@ -87,6 +89,7 @@ class Daemon:
             )
         )
         self.health = self._status.health
+        self._jumps = Jumps(remember_s=2 * 86400 * settings.retention_days)
         self._pacing = Pacing(settings, self._readers)
         self._retention = Retention(settings, self._pacing)
         self._reloader = Reloader(state, settings, models | journal.models(), metrics)
@@ -184,11 +187,13 @@ class Daemon:
     def _tend(self, now_s: float) -> None:
         for reader in self._readers:
             reader.tend()
+        if self._jumps.look() < 0:
+            self._engine.store.tasks.bring_forward(Moment.at(clock_s(), self._settings.settle_s))
         self._pacing.listen(now_s)
         if self._reloader.reload():
             self._engine.use_models(self._reloader.models)
             self._setup_saved = False
-        self._retention.prune(self._engine, now_s, busy=self._busy)
+        self._retention.prune(self._engine, self._jumps.cautious_now_s, busy=self._busy)
 
     def _report(self, now_s: float) -> None:
         self._status.report(self._engine, self._pacing.held, self._journal_problem, now_s)

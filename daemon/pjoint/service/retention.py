@@ -1,8 +1,10 @@
 """What the daemon forgets. Nothing goes while unread messages might still need it."""
 
 from math import inf
+from time import monotonic
 
 from pjoint.engine.core import Engine
+from pjoint.logs import log
 from pjoint.service.pacing import Pacing
 from pjoint.service.slices import for_a_slice
 from pjoint.settings import Settings
@@ -14,7 +16,7 @@ class Retention:
     def __init__(self, settings: Settings, pacing: Pacing) -> None:
         self._settings, self._pacing = settings, pacing
         self._excess_bytes = 0.0
-        self._sweep_at_s = 0.0
+        self._sweep_at = -inf
 
     @property
     def overflowing(self) -> bool:
@@ -31,7 +33,7 @@ class Retention:
             return
         if self.overflowing:
             self._make_room(engine)
-        if now_s >= self._sweep_at_s and not any(map(pacing.is_behind, ("triggers", "rates"))):
+        if monotonic() >= self._sweep_at and not any(map(pacing.is_behind, ("triggers", "rates"))):
             self._sweep(engine, now_s)
 
     def _make_room(self, engine: Engine) -> None:
@@ -51,9 +53,13 @@ class Retention:
         retention_s = 86400 * self._settings.retention_days
         stale = list(engine.store.pages.oldest(_PAGES_A_TURN, now_s - retention_s))
         engine.drop_pages(stale, for_a_slice)
-        if not (engine.expire(now_s - retention_s, for_a_slice) or stale):
+        waiting = engine.store.tasks.waiting
+        has_expired = engine.expire(now_s - retention_s, for_a_slice)
+        if ended := waiting - engine.store.tasks.waiting:
+            log.info("stopped_waiting", follow_ups=ended, limit="retention_days")
+        if not (has_expired or stale):
             engine.store.triggers.delete_unscored(now_s - 2 * retention_s)
-            self._sweep_at_s = now_s + min(600, retention_s / 10)
+            self._sweep_at = monotonic() + min(600, retention_s / 10)
 
 
 def _reach_s(engine: Engine) -> float:

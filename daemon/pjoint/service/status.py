@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from math import inf, nan
+from time import monotonic
 
 from msgspec import json
 
@@ -46,7 +47,7 @@ class Status:
         self._heard_s: dict[str, float] = journal.fact("heard_s") or {}
         self._drifting: set[str] = set()
         self._below_model: set[str] = set()
-        self._beaten_s = 0.0
+        self._beaten_at = -inf
         self._lacks_results_topic = False
         self._heartbeats = Heartbeats(output, settings.topics.heartbeat)
         topics, self._topics = settings.topics, TopicStatus(metrics)
@@ -165,9 +166,9 @@ class Status:
     def _beat(self, now_s: float) -> None:
         self._heartbeats.tend()
         period_s = min(self._settings.heartbeat_s, _RETRY_S if self._heartbeats.fault else inf)
-        if now_s < self._beaten_s + period_s:
+        if monotonic() < self._beaten_at + period_s:
             return
-        self._beaten_s = now_s
+        self._beaten_at = monotonic()
         heartbeat = {
             "name": self._settings.name,
             "alert_datetime": to_iso(now_s),

@@ -29,10 +29,11 @@ def _check_pairing(pairing: Pairing, settings: Settings) -> None:
             raise UsageError(f"there is no {role} `{name}`; did you mean `{nearest(name, valid)}`?")
     if sources[pairing.seed].instrument == sources[pairing.partner].instrument:
         raise UsageError(f"{pairing.name} pairs an instrument with itself, which is no evidence")
-    if pairing.scan_s and pairing.partner not in settings.rates:
-        raise UsageError(f"{pairing.name} has a `scan_s`, but only rates can be scanned")
-    if pairing.scan_s and pairing.scan_s[0] > pairing.scan_s[1]:
-        raise UsageError(f"the `scan_s` of {pairing.name} ends before it starts")
+    for name, scan_s in (("scan_s", pairing.scan_s), ("wide_scan_s", pairing.wide_scan_s)):
+        if scan_s and pairing.partner not in settings.rates:
+            raise UsageError(f"{pairing.name} has a `{name}`, but only rates can be scanned")
+        if scan_s and scan_s[0] > scan_s[1]:
+            raise UsageError(f"the `{name}` of {pairing.name} ends before it starts")
     if pairing.window_s and pairing.partner in settings.rates:
         raise UsageError(f"{pairing.name} has a `window_s`, but rates take a `scan_s`")
     if pairing.window_s and pairing.window_s[0] >= pairing.window_s[1]:

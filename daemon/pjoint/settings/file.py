@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from pjoint.settings.rules import Positive, Rules, Section, Topic
+from pjoint.settings.rules import Pairing, Positive, Rules, Section, Topic
 from pjoint_handlers import notices
 
 PAPER = "paper"  # the name of the shipped model
@@ -46,6 +46,7 @@ class Fetching(Section, frozen=True, kw_only=True):
 
 
 class Settings(Rules, frozen=True, kw_only=True):
+    more_pairings: tuple[Pairing, ...] = ()  # `load` works them into `pairings`
     input: Cluster = Cluster()
     output: Cluster = Cluster()
     gcn: Cluster = Cluster()

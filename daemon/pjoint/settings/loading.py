@@ -37,11 +37,13 @@ def load(path: Path | None = None, **overrides: Any) -> Settings:
             own = _read(path)
             tables = _merged(_without_replaced(tables, own), own)
         tables = _merged(tables, {k: v for k, v in overrides.items() if v is not None})
-        if isinstance(tables["pairings"], list):
-            folder = path.parent if path else Path()
-            pairings = (p for table in tables["pairings"] for p in _expanded(table, folder))
-            tables["pairings"] = list(islice(pairings, MAX_PAIRINGS + 1))
+        folder = path.parent if path else Path()
+        for key in ("pairings", "more_pairings"):
+            if isinstance(tables.get(key), list):
+                pairings = (p for table in tables[key] for p in _expanded(table, folder))
+                tables[key] = list(islice(pairings, MAX_PAIRINGS + 1))
         check_shape(tables)
+        tables["pairings"] = _amended(tables["pairings"], tables.pop("more_pairings", []))
         settings = msgspec.convert(tables, Settings)
         check_consistency(settings)
     except (msgspec.ValidationError, UsageError) as error:
@@ -128,6 +130,18 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if both_tables else value
     return merged
+
+
+def _amended(pairings: list[dict[str, Any]], more: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each of `more` changes the keys that it gives in its namesake, or else is added."""
+    amended = list(pairings)
+    places = {(each["seed"], each["partner"]): at for at, each in enumerate(amended)}
+    for change in more:
+        at = places.setdefault((change["seed"], change["partner"]), len(amended))
+        if at == len(amended):
+            amended.append({})
+        amended[at] = amended[at] | change
+    return amended
 
 
 def _expanded(pairing: Any, folder: Path) -> Iterable[Any]:

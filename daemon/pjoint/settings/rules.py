@@ -5,7 +5,7 @@ from functools import lru_cache
 from math import isclose
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import MAX_DURATION_S
@@ -18,6 +18,12 @@ Topic = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_.-]{1,249}\Z", description=_TO
 Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
 Offset = Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)]
+Durations = Annotated[
+    tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
+]
+
+# The boxcars of GBM's targeted search (Goldstein et al. 2019, arXiv:1903.12597).
+_TARGETED_SEARCH_S = 0.064, 0.128, 0.256, 0.512, 1.024, 2.048, 4.096, 8.192
 
 MAX_SEARCH_CHANNELS = 128  # their covariance comes from no more than twice as many samples
 Share = Annotated[float, Meta(ge=0, le=1e12)]
@@ -33,7 +39,12 @@ class Stream(Section, frozen=True, kw_only=True):
 
     instrument: Annotated[str, Meta(min_length=1)]
     rate_per_year: Positive
-    real_per_year: Positive | None = None  # at most; the rest is noise, with a rate of its own
+    # These four say how promising a seed is: see significance/weights.py.
+    real_per_year: Positive | None = None  # at most; the rest is noise
+    half_real_snr: Positive | None = None  # at which half of its triggers are real
+    half_real_far_per_year: Positive | None = None  # likewise, of a trigger's own false-alarm rate
+    # A magnetar can send hundreds of bursts in a day, which would otherwise drown a GRB among them.
+    class_weights: dict[str, Positive] = field(default_factory=lambda: {"SGR*": 0.01})
     gamma_rays: bool = True  # if not, to land on an unrelated burst is its commonest accident
     time_marks: Literal["start", "centre", "end"] = "centre"
     default_duration_s: Annotated[float, Meta(gt=0, le=MAX_DURATION_S)] = 1.0
@@ -41,6 +52,13 @@ class Stream(Section, frozen=True, kw_only=True):
     systematic_deg: tuple[tuple[Probability, Positive], ...] = ()
     topic: Topic | None = None  # of notices in GCN's unified schema that pjoint has no reader for
     schema: str | None = None  # their `$schema` under gcn/notices/, if not as in the topic's name
+
+    def class_weight(self, classification: str | None) -> float:
+        """That of the first pattern that matches, or else 1."""
+        for pattern, weight in self.class_weights.items():
+            if classification is not None and _matches(classification, (pattern,)):
+                return weight
+        return 1.0
 
     @property
     def to_centre(self) -> float:
@@ -99,9 +117,11 @@ class Pairing(Section, frozen=True, kw_only=True):
     padding_s: Annotated[float, Meta(ge=0, le=MAX_DURATION_S)] = 30.0
     window_s: tuple[Offset, Offset] | None = None  # for triggers, from the seed's time
     scan_s: tuple[Offset, Offset] | None = None  # in rates, from the seed's time
-    scan_durations_s: Annotated[
-        tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
-    ] = (0.064, 0.128, 0.256, 0.512, 1.024, 2.048, 4.096, 8.192)  # as GBM's targeted search
+    scan_durations_s: Durations = _TARGETED_SEARCH_S
+    # A second scan, which is ranked apart and gets only a share of the pairing's false alarms.
+    wide_scan_s: tuple[Offset, Offset] | Literal[False] = False
+    wide_scan_durations_s: Durations = _TARGETED_SEARCH_S
+    wide_scan_share: Annotated[float, Meta(gt=0, lt=1)] = 0.15
 
     @property
     def name(self) -> str:

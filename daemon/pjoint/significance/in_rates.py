@@ -1,4 +1,4 @@
-"""How often accidents in rates are as loud as a pair."""
+"""The chance of a pair in rates: the share of other times at which the search is as loud."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,14 @@ from msgspec import structs
 from pjoint.partners.interface import TriggerHistory
 from pjoint.rates.rings import SAMPLING_REACH_S, Rates
 from pjoint.settings.rules import Pairing, Rules
-from pjoint.significance.interface import Ranking
+from pjoint.significance.interface import Chance
 from pjoint.significance.sampling import Sampler
-from pjoint.significance.stream_rates import StreamRates
 from pjoint.statistics.plan import Plan
 from pjoint.values.counts import Count
-from pjoint.values.findings import SEARCH
+from pjoint.values.findings import SEARCH, WIDE
 from pjoint.values.pairs import Pair
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger
-from pjoint_models.contents import YEAR_S
-
-# Sampling may stop this far below the threshold; sooner with many detectors, which are dear.
-_MARGIN, _MARGIN_WITH_DETECTORS = 100, 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,39 +24,54 @@ class RatesRanker:
     triggers: TriggerHistory
     rates: Rates
 
-    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[Count]:
-        if not (pair.peak and pair.excerpt):
-            return Count(0, 0)
-        seeds_hz = StreamRates(self.rules, self.triggers).rate_hz(self.pairing.seed, seed)
-        margin = _MARGIN_WITH_DETECTORS if self.rates.source.detectors else _MARGIN
-        wanted = max(int(margin * (seeds_hz * YEAR_S) / self.rules.alerts.far_per_year), 1000)
-        stream = self.rules.streams[self.pairing.seed]
-        plan = Plan.of(seed, stream, self.pairing)
-        sampler = Sampler.around(
-            self.rates, pair.excerpt.world, plan, SEARCH, seed.centre_s, pair.peak.bin_width_s
-        )
-        return (yield from sampler.count(seed.centre_s, wanted, in_full=not stream.gamma_rays))
+    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[dict[str, Count]]:
+        plan, counts = Plan.of(seed, self.pairing), {SEARCH: Count(0, 0)}
+        for name in self._scans_to_count(pair):
+            world, width_s = pair.excerpts[name].world, pair.findings[name].bin_width_s
+            sampler = Sampler.around(self.rates, world, plan, name, seed.centre_s, width_s)
+            counts[name] = yield from sampler.count(seed.centre_s, in_full=not self._sees_bursts)
+        return counts
 
-    def rank(
-        self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None
-    ) -> Ranking | None:
-        """The seed stream's rate times the chance of such a `search_snr`."""
-        if (count := pair.count) is None:
-            return None
-        seeds_hz = StreamRates(self.rules, self.triggers).rate_hz(self.pairing.seed, seed)
-        if count.loud_at_s and self.rules.streams[self.pairing.seed].gamma_rays:
-            span_s = seed.centre_s - SAMPLING_REACH_S, seed.centre_s + SAMPLING_REACH_S
-            bursts = self.triggers.bursts(seed.world, *span_s)
-            others = [(at_s - seed.centre_s, length_s) for at_s, length_s in bursts]
-            count = count.without([burst for burst in others if burst[0]])  # not by its own
-        counted = structs.replace(pair, count=count)
-        return Ranking(counted, seeds_hz * count.chance, "sampled_rates", not count.as_loud)
+    def chances(self, seed: StoredTrigger, pair: Pair) -> list[Chance]:
+        """One for each scan, divided by that scan's share of the false alarms.
 
-    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float:
-        """Rates have an SNR for every seed that they cover."""
-        if pair.status != "scored":
-            return 0.0
-        rates = StreamRates(self.rules, self.triggers)
-        if rates.stated_hz(self.pairing.seed) >= up_to_hz:
-            return up_to_hz
-        return min(rates.rate_hz(self.pairing.seed, seed), up_to_hz)
+        The shares add up to 1, so an unrelated seed gets as low a chance from either scan no more
+        often than that chance says. This is Bonferroni's bound, with weights.
+        """
+        counts = {name: self._without_bursts(seed, count) for name, count in pair.counts.items()}
+        wide_share = self.pairing.wide_scan_share if self.pairing.wide_scan_s else 0.0
+        chances = []
+        for name, count in counts.items():
+            share = wide_share if name == WIDE else 1 - wide_share
+            if share:
+                ranked = structs.replace(pair, counts=counts, ranked_by=name)
+                chance = min(1.0, count.chance / share)
+                chances.append(Chance(chance, "sampled_rates", ranked, share))
+        return chances
+
+    @property
+    def _sees_bursts(self) -> bool:
+        """A merger or a neutrino knows nothing of gamma-ray bursts, so its commonest accident is
+        to land on an unrelated one. Bursts then stay in its background, and count in full.
+        """
+        return self.rules.streams[self.pairing.seed].gamma_rays
+
+    def _scans_to_count(self, pair: Pair) -> list[str]:
+        """The wide scan has more trials and less share, so it can only win by being louder."""
+        narrow, wide = pair.findings.get(SEARCH), pair.findings.get(WIDE)
+        scans = [SEARCH] if narrow else []
+        if wide and self.pairing.wide_scan_s and not (narrow and narrow.snr >= wide.snr):
+            scans.append(WIDE)
+        return scans
+
+    def _without_bursts(self, seed: StoredTrigger, count: Count) -> Count:
+        """Bursts that have alerted as significant are known to be no noise."""
+        if not (count.loud_at_s and self._sees_bursts):
+            return count
+        span_s = seed.centre_s - SAMPLING_REACH_S, seed.centre_s + SAMPLING_REACH_S
+        others = [
+            (centre_s - seed.centre_s, duration_s)
+            for centre_s, duration_s in self.triggers.bursts(seed.world, *span_s)
+            if centre_s != seed.centre_s
+        ]
+        return count.without(others)

@@ -1,10 +1,22 @@
-"""How often unrelated triggers agree as well as a pair."""
+"""The chance of a pair of triggers: that an unrelated trigger agrees as well with the seed.
 
-from collections.abc import Iterator
+A pair's agreement is a = τ s, and lower is better. Its closeness τ is the time for which the two
+would be as close, were one slid past the other. Its sky chance s is the share of the sky in which
+the partner would agree as well with the seed's position.
+
+For an unrelated partner, τ is uniform up to the window W, and s up to the footprint c, which is the
+share of the sky that is no mismatch. The area of that rectangle in which τ s ≤ a is the *exposure*:
+
+    E = a (1 + ln(W c / a))
+
+It is at most W c. Without two positions it is just τ. Partners come at a rate R, so
+
+    chance = 1 − exp(−R E)
+"""
+
 from dataclasses import dataclass
-from functools import cache, cached_property
-from itertools import cycle, islice
-from math import fsum, inf
+from math import expm1, log
+from statistics import fmean
 
 from pjoint.partners.interface import TriggerHistory
 from pjoint.partners.matching import (
@@ -16,116 +28,53 @@ from pjoint.partners.matching import (
 )
 from pjoint.partners.timing import CoincidenceWindow
 from pjoint.settings.rules import Pairing, Rules
-from pjoint.significance import accidents
-from pjoint.significance.accidents import Prospect
-from pjoint.significance.interface import Ranking
-from pjoint.significance.stream_rates import FEWEST_NEIGHBOURS, OWN_S, StreamRates
+from pjoint.significance.census import FEWEST_NEIGHBOURS, OWN_S, Census
+from pjoint.significance.interface import Chance
 from pjoint.sky.footprint import footprint
 from pjoint.values.counts import Count
 from pjoint.values.pairs import Pair
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger
-from pjoint_handlers.messages import Trigger
 
-_PEERS = 63  # of each stream, that stand for its mix of durations, classes and positions
-_SHARED_TIME_GAIN = (
-    2.0  # the most that a rate is taken to gain because two streams observe together
-)
+_PEERS = 63  # each costs a footprint; with the partner itself, they know any kind that is 1 in 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class TriggerRanker:
     pairing: Pairing
     rules: Rules
     triggers: TriggerHistory
 
-    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[Count]:
+    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[dict[str, Count]]:
+        """The chance has a formula, so nothing is counted."""
         yield from ()
-        return Count(0, 0)
+        return {}
 
-    def rank(self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None) -> Ranking:
-        exposure_s = fsum(self._exposures_s(seed, pair, agreement_s(pair)))
-        if shifted_rate_hz is None:
-            return Ranking(pair, self._both_rates_hz2(seed) * exposure_s, "stated_rates")
-        rates, seeds = self._rates, self.pairing.seed
-        seeds_hz = rates.measured_hz(seeds, seed) or rates.stated_hz(seeds)
-        partners_hz = self._bounded_hz(shifted_rate_hz, seed)
-        return Ranking(pair, seeds_hz * partners_hz * exposure_s, "shifted_background")
+    def chances(self, seed: StoredTrigger, pair: Pair) -> list[Chance]:
+        """W and c differ from one partner to the next, so E is averaged over the stream's mix.
 
-    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float:
-        rates, partners = self._rates, self.pairing.partner
-        if seed.trigger.follows or (pair.coincidence is None and rates.is_silent(partners, seed)):
-            return 0.0
-        stated_hz2, exposure_s = rates.stated_hz(self.pairing.seed) * rates.stated_hz(partners), 0.0
-        for part_s in self._exposures_s(seed, pair, inf):
-            exposure_s += part_s
-            if stated_hz2 * exposure_s >= up_to_hz:
-                return up_to_hz
-        return min(self._both_rates_hz2(seed) * exposure_s, up_to_hz)
-
-    @cached_property
-    def _matcher(self) -> Matcher:
-        return Matcher(CoincidenceWindow.of(self.pairing), self.rules, self.triggers)
-
-    @cached_property
-    def _rates(self) -> StreamRates:
-        return StreamRates(self.rules, self.triggers)
-
-    @property
-    def _usual_duration_s(self) -> float:
-        return self.rules.streams[self.pairing.partner].default_duration_s
-
-    def _other(self, pair: Pair) -> StoredTrigger:
-        assert pair.coincidence
-        return self.triggers.get(pair.coincidence.serial)
-
-    def _both_rates_hz2(self, seed: StoredTrigger) -> float:
-        seeds_hz = self._rates.rate_hz(self.pairing.seed, seed)
-        return seeds_hz * self._rates.rate_hz(self.pairing.partner, seed)
-
-    def _bounded_hz(self, shifted_rate_hz: float, seed: StoredTrigger) -> float:
-        """The partner's rate as the shifts met it, kept near its rate around this seed.
-
-        The shifts of all time make it up: outages dilute it, and one storm would raise it for good.
+        The pair's own partner is among those, as one like any other. That keeps the chance true
+        for a kind of trigger that the stream has never sent before.
         """
-        stated_hz = self._rates.stated_hz(self.pairing.partner)
-        if not (measured_hz := self._rates.measured_hz(self.pairing.partner, seed)):
-            return max(shifted_rate_hz, stated_hz)
-        most_hz = _SHARED_TIME_GAIN * max(measured_hz, stated_hz)
-        return min(max(shifted_rate_hz, measured_hz), most_hz)
+        assert pair.coincidence
+        partners = [self.triggers.get(pair.coincidence.serial), *self._peers(seed)]
+        mean_s = fmean(self._exposure_s(seed, other, agreement_s(pair)) for other in partners)
+        rate_hz = Census(self.rules, self.triggers).rate_hz(self.pairing.partner, seed)
+        return [Chance(-expm1(-rate_hz * mean_s), "stated_rates", pair)]
 
-    def _exposures_s(self, seed: StoredTrigger, pair: Pair, within_s: float) -> Iterator[float]:
-        """Their sum, times the streams' rates, is the rate of accidents that rank as well."""
-        seeds = [seed, *self._peers(self.pairing.seed, seed)]
-        partners = self._peers(self.pairing.partner, seed)
-        if pair.coincidence is not None:
-            partners.insert(0, self._other(pair))
-        partners = partners or [self._unknown_partner()]
-        if len(seeds) > 1:
-            rarities = accidents.rarities([each.trigger for each in seeds])
-        else:
-            stream = self.rules.streams[self.pairing.seed]
-            rarities = accidents.stated_rarities(seed.trigger, stream, _PEERS)
-        limits_s = accidents.limits_s(within_s, rarities).tolist()
-        count, prospect = max(len(limits_s), len(partners)), cache(self._prospect)
-        for one, limit_s, other in islice(
-            zip(cycle(seeds), cycle(limits_s), cycle(partners)), count
-        ):
-            yield accidents.exposure_s(prospect(one, other), limit_s) / count
-
-    def _peers(self, stream: str, seed: StoredTrigger) -> list[StoredTrigger]:
-        peers = eligible(self.triggers.nearest(stream, seed, _PEERS, beyond_s=OWN_S), self.rules)
-        return peers[:_PEERS] if len(peers) >= FEWEST_NEIGHBOURS else []
-
-    def _unknown_partner(self) -> StoredTrigger:
-        """Stands for a stream that has sent too few triggers to tell what they are like."""
-        trigger = Trigger(stream=self.pairing.partner, id="", time_s=0.0)
-        return StoredTrigger(0, trigger, 0.0, self._usual_duration_s)
-
-    def _prospect(self, seed: StoredTrigger, other: StoredTrigger) -> Prospect:
+    def _exposure_s(self, seed: StoredTrigger, other: StoredTrigger, agreement_s: float) -> float:
+        """Of a partner with this one's intervals and kind of position, at any time and place."""
         if either_follows(seed, other):
-            return Prospect(0.0, None)
-        matcher = self._matcher
+            return 0.0  # it could never confirm the seed
+        matcher = Matcher(CoincidenceWindow.of(self.pairing), self.rules, self.triggers)
         window_s = matcher.window.within_s(matcher.intervals(seed), matcher.intervals(other))
-        both = comparable_positions(seed, other, self.rules)
-        return Prospect(window_s, both and footprint(*both, self.rules.alerts.min_sky_overlap))
+        if (both := comparable_positions(seed, other, self.rules)) is None:
+            return min(agreement_s, window_s)
+        whole_s = window_s * footprint(*both, self.rules.alerts.min_sky_overlap)
+        return whole_s if agreement_s >= whole_s else agreement_s * (1 + log(whole_s / agreement_s))
+
+    def _peers(self, seed: StoredTrigger) -> list[StoredTrigger]:
+        """The partner's triggers nearest in time, if there are enough to tell their mix."""
+        nearest = self.triggers.nearest(self.pairing.partner, seed, _PEERS, beyond_s=OWN_S)
+        peers = eligible(nearest, self.rules)
+        return peers[:_PEERS] if len(peers) >= FEWEST_NEIGHBOURS else []

@@ -1,7 +1,6 @@
 """What the engine asks about the accidents of one pairing."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pjoint.values.counts import Count
 from pjoint.values.pairs import Pair
@@ -10,20 +9,18 @@ from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import FarMethod
 
 
-@dataclass(frozen=True, slots=True)
-class Ranking:
-    pair: Pair
-    far_hz: float
+class Chance(NamedTuple):
+    """The probability that an unrelated seed would have as good a partner."""
+
+    value: float
     method: FarMethod
-    is_limit: bool = False
+    pair: Pair  # with what was worked out for it on the way
+    share: float = 1.0  # of the pairing's false alarms, by which `value` has been divided
 
 
 class Ranker(Protocol):
-    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[Count]: ...
+    def chances(self, seed: StoredTrigger, pair: Pair) -> list[Chance]:
+        """One for each way of ranking the pair; none if it needs `count` first, which is slow."""
 
-    def rank(
-        self, seed: StoredTrigger, pair: Pair, shifted_rate_hz: float | None
-    ) -> Ranking | None:
-        """None until the pair has been counted."""
-
-    def accidents_hz(self, seed: StoredTrigger, pair: Pair, up_to_hz: float) -> float: ...
+    def count(self, seed: StoredTrigger, pair: Pair) -> Steps[dict[str, Count]]:
+        """How often other times are as good, for each statistic that can rank the pair."""

@@ -74,12 +74,16 @@ class Sampler:
                 return sampler
         return samplers[0]
 
-    def count(self, time_s: float, wanted: int, *, in_full: bool = False) -> Steps[Count]:
+    def count(self, time_s: float, *, in_full: bool = False) -> Steps[Count]:
         """Sample outward from a time, until enough are as loud or the rates end.
+
+        No threshold has a say in that, so none can change a chance.
 
         With `in_full`, every loud sample near that time counts against it, and not only as many
         as the background's own loud features span.
         """
+        if self.column not in self._statistics:  # the settings have changed
+            return Count(0, 0)
         own = self._at(np.array([time_s]))
         if np.isnan(own.snr[0]):
             return Count(0, 0)
@@ -89,7 +93,7 @@ class Sampler:
             for number in numbers:
                 yield
                 comparison.add(self._piece(number))
-            if comparison.has_enough or comparison.samples >= wanted * comparison.as_loud_near:
+            if comparison.has_enough:
                 return comparison.count(enough=True, in_full=in_full)
         return comparison.count(enough=False, in_full=in_full)
 

@@ -55,12 +55,12 @@ class Pairs(SqlTable):
             " AND world = ? AND abs(centre_s - ?) < ?",
             (burst.world, burst.centre_s, 2 * SAMPLING_REACH_S),
         )
-        return [
-            (serial, partner, pair)
-            for serial, partner, body, centre_s in rows
-            if (count := (pair := _decode_pair(body)).count)
-            and count.landing_on(burst.centre_s - centre_s, burst.duration_s).any()
-        ]
+        found = []
+        for serial, partner, body, centre_s in rows:
+            pair, place = _decode_pair(body), (burst.centre_s - centre_s, burst.duration_s)
+            if any(count.landing_on(*place).any() for count in pair.counts.values()):
+                found.append((serial, partner, pair))
+        return found
 
     def shifts(self, serial: int, partner: str) -> Shifts:
         body = self._value(

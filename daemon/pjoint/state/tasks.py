@@ -146,6 +146,14 @@ class Tasks:
                 {**span, "settle_at_s": settle_at_s, "deadline_s": deadline_s},
             )
 
+    def bring_forward(self, now: Moment) -> None:
+        """The clock has jumped back, so let no task settle later than one with new data would."""
+        self._db.execute(
+            "UPDATE tasks SET settle_at_s = min(settle_at_s, ?2), deadline_s = min(deadline_s, ?3)"
+            " WHERE settle_at_s > ?1 AND deadline_s IS NOT NULL",
+            now,
+        )
+
     def release(self, ending_before_s: float) -> None:
         """For a replay: settle those that end before a time, and let the others wait."""
         self._db.execute("UPDATE tasks INDEXED BY tasks_due SET due = 0 WHERE due AND eager")

@@ -5,8 +5,9 @@ from itertools import chain, product
 
 from msgspec import json
 
+from pjoint.state.schema import TRAITS
 from pjoint.state.table import SqlTable
-from pjoint.values.triggers import StoredTrigger, World
+from pjoint.values.triggers import Neighbour, StoredTrigger, World
 from pjoint_handlers.messages import MAX_DURATION_S, Trigger
 
 _TABLES = "triggers", "forgotten"
@@ -66,15 +67,13 @@ class Timeline(SqlTable):
             key=lambda other: (abs(other.centre_s - stored.centre_s), other.trigger.id),
         )
 
-    def around(
-        self, stream: str, stored: StoredTrigger, count: int
-    ) -> list[tuple[float, str | None]]:
-        """The time and class of up to `count` triggers on each side, forgotten ones included."""
+    def around(self, stream: str, stored: StoredTrigger, count: int) -> list[Neighbour]:
+        """The time and traits of up to `count` triggers on each side, forgotten ones included."""
         one_table = (
-            "SELECT centre_s, classification FROM {}"
+            f"SELECT centre_s, {TRAITS} FROM {{}}"
             " WHERE stream = ?1 AND world = ?2 AND NOT retracted AND centre_s {} ?3"
         )
-        rows: list[tuple[float, str | None]] = []
+        rows: list[Neighbour] = []
         for side, order in (("<", "DESC"), (">=", "")):
             both = " UNION ALL ".join(one_table.format(table, side) for table in _TABLES)
             query = f"{both} ORDER BY centre_s {order} LIMIT ?4"

@@ -124,6 +124,9 @@ class Triggers(Timeline):
     def of_stream(self, stream: str, world: World) -> Iterator[StoredTrigger]:
         return self._select("stream = ? AND world = ? ORDER BY centre_s, id", stream, world)
 
+    def with_outcome(self, outcome: Outcome) -> Iterator[StoredTrigger]:
+        return self._select("outcome = ? ORDER BY centre_s, stream, id", outcome)
+
     def alerted(self) -> Iterator[StoredTrigger]:
         return self._select("alert IS NOT NULL ORDER BY centre_s, stream, id")
 
@@ -139,11 +142,6 @@ class Triggers(Timeline):
 
     def mark(self, serial: int, todo: Todo | None) -> None:
         self.db.execute("UPDATE triggers SET todo = ? WHERE serial = ?", (todo, serial))
-
-    def coincident(self) -> list[StoredTrigger]:
-        """The seeds that coincide with another trigger."""
-        paired = "SELECT serial FROM pairs WHERE partner_serial IS NOT NULL"
-        return list(self._select(f"serial IN ({paired})"))
 
     def marked(self, todo: Todo, limit: int) -> list[StoredTrigger]:
         """A seed's turn comes when no partner's new data are waiting to be measured for it."""

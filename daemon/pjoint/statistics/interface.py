@@ -53,7 +53,8 @@ class Statistic(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, plan: Plan, source: RateSource, width_s: float) -> Self: ...
+    def of(cls, plan: Plan, source: RateSource, width_s: float) -> Self | None:
+        """None if the plan has no use for it."""
 
     @property
     @abstractmethod

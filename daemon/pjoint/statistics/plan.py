@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from pjoint.settings.rules import Pairing, Stream
+from pjoint.settings.rules import Pairing
 from pjoint.values.triggers import StoredTrigger
 
 SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
 LONGEST_S = 32.768  # a longer seed is swept with this one, as the background drifts
 _STEPS_A_BOXCAR = 4  # a flat pulse is then at most an eighth out of step, and loses as much SNR
+# For a seed of unknown length. The paper's statistic needs nine times as much on each side.
+_LONGEST_ASSUMED_S = 60.0
 
 
 class Sweep(NamedTuple):
@@ -24,33 +26,36 @@ class Sweep(NamedTuple):
 class Plan:
     sweeps: tuple[Sweep, ...]
     duration_s: float  # for which the seed's event is taken to last
+    wide: "Plan | None" = None  # the pairing's wide scan
 
     @staticmethod
-    def of(seed: StoredTrigger, stream: Stream, pairing: Pairing) -> "Plan":
+    def of(seed: StoredTrigger, pairing: Pairing) -> "Plan":
         time_s = round(seed.trigger.time_s - seed.centre_s, 4)
-        return Plan.lasting(seed.duration_s, stream, pairing, time_s)
+        return Plan.lasting(seed.duration_s, pairing, time_s, bool(seed.trigger.duration_s))
 
     @staticmethod
     @lru_cache(maxsize=256)
     def lasting(
-        duration_s: float, stream: Stream, pairing: Pairing, time_s: float | None = None
+        duration_s: float, pairing: Pairing, time_s: float = 0.0, is_given: bool = True
     ) -> "Plan":
-        """For a seed of this duration. A scan replaces a long one that is just a default.
+        """For a seed of this duration, whose time lies `time_s` from its centre.
 
-        `time_s` is the seed's time from its centre, if that is not by its stream's rule.
+        A long duration that the seed has not given is only its stream's bound on where the event
+        may be. A scan then takes its place.
         """
+        wide = None
+        if pairing.wide_scan_s:
+            lengths_s = pairing.wide_scan_durations_s
+            wide = Plan(_scan(time_s, pairing.wide_scan_s, lengths_s), duration_s)
         spare_s = max(duration_s - LONGEST_S, 0) / 2
         own = Sweep(min(duration_s, LONGEST_S), -spare_s, spare_s)
         if not pairing.scan_s:
-            return Plan((own,), duration_s)
-        replaced = bool(spare_s) and duration_s == stream.default_duration_s
-        if time_s is None or replaced:
-            time_s = -stream.to_centre * duration_s
-        earliest_s, latest_s = (time_s + offset_s for offset_s in pairing.scan_s)
-        scan = tuple(Sweep(length_s, earliest_s, latest_s) for length_s in pairing.scan_durations_s)
-        if replaced:
-            return Plan(scan, max(pairing.scan_durations_s))
-        return Plan((own, *scan), duration_s)
+            return Plan((own,), duration_s, wide)
+        scan = _scan(time_s, pairing.scan_s, pairing.scan_durations_s)
+        if spare_s and not is_given:
+            usual_s = min(max(pairing.scan_durations_s), _LONGEST_ASSUMED_S)
+            return Plan(scan, usual_s, wide)
+        return Plan((own, *scan), duration_s, wide)
 
     @property
     def extent_s(self) -> float:
@@ -61,6 +66,13 @@ class Plan:
 
     def boxcars(self, width_s: float) -> "Boxcars":
         return _boxcars(self, width_s)
+
+
+def _scan(
+    time_s: float, span_s: tuple[float, float], lengths_s: tuple[float, ...]
+) -> tuple[Sweep, ...]:
+    earliest_s, latest_s = span_s
+    return tuple(Sweep(length_s, time_s + earliest_s, time_s + latest_s) for length_s in lengths_s)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """The statistics that are measured for every pair in rates."""
 
-from pjoint.statistics.boxcar.statistic import BoxcarSearch
+from pjoint.statistics.boxcar.statistic import BoxcarSearch, WideSearch
 from pjoint.statistics.interface import Statistic
 from pjoint.statistics.paper import PaperStatistic
 from pjoint.values.shifts import place_columns
@@ -9,6 +9,7 @@ from pjoint.values.shifts import place_columns
 STATISTICS: list[type[Statistic]] = [
     PaperStatistic,
     BoxcarSearch,
+    WideSearch,
 ]
 
 

@@ -43,6 +43,10 @@ class Count(Struct, frozen=True, omit_defaults=True):
         """
         return (self.as_loud + self.clump) / (self.compared + self.clump)
 
+    def knows_less_than(self, other: "Count") -> bool:
+        """Having found enough loud samples, a count may rightly stop short of an earlier one."""
+        return self.samples < other.samples and self.reached <= other.reached
+
     def _veto_s(self, duration_s: float) -> float:
         """How far from its centre a burst of this duration vetoes samples."""
         return (duration_s + self.step_s) / 2 + VETO_S

@@ -8,6 +8,7 @@ from pjoint_handlers.alert import Flag, LightCurve
 # A statistic goes by the name of its SNR in alerts, results and pairs.csv.
 PAPER = "partner_snr"  # the paper's statistic, or a partner trigger's own SNR
 SEARCH = "search_snr"  # pjoint's own, by which a pair in rates is ranked
+WIDE = "wide_snr"  # the same over a pairing's wide scan, which may rank the pair instead
 
 
 class Finding(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -32,6 +33,7 @@ class Excerpt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     world: World = "real"
     bin_width_s: float
     boxcar_s: float
+    offset_s: float  # of that boxcar's centre, from the seed's
     light_curve: LightCurve
     partial: bool = False  # some of the bins that the statistics needed were missing or dead
 

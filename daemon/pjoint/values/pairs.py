@@ -13,16 +13,27 @@ from pjoint_handlers.alert import FarMethod, Flag
 
 
 class Score(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    p_joint: float | None = None
-    extrapolated: bool = False
-    model_version: str | None = None
-    far_hz: float | None = None
-    far_is_limit: bool = False
-    far_method: FarMethod | None = None
-    below_model: bool = False  # the seed is fainter than any that the model knows
-    turned_down: bool = False  # by the model: it passes by its counted rate
+    """`significance/scores.py` says how each of these is reached."""
+
     passes: bool = False
     significant: bool = False
+    far_hz: float | None = None  # the lower of the two rates below
+    far_is_limit: bool = False
+    far_method: FarMethod | None = None
+
+    # By the pair's chance:
+    chance: float | None = None
+    seeds_per_year: float | None = None
+    seed_weight: float | None = None
+    rates_needed_h: float | None = None  # in all, if only a lack of rates keeps it from passing
+
+    # By a model:
+    p_joint: float | None = None
+    model_far_hz: float | None = None
+    model_version: str | None = None
+    extrapolated: bool = False
+    below_model: bool = False  # the seed is fainter than any that the model knows
+    turned_down: bool = False  # by the model, though it passes by its chance
 
 
 class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -33,19 +44,27 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
     measured_for: tuple[float, float]  # the seed's centre and duration at the time
     lack: Lack | None = None
     findings: dict[str, Finding] = {}  # by statistic
-    time_offset_s: float | None = None  # of the excerpt's boxcar or the trigger, from that centre
-    excerpt: Excerpt | None = None  # if the partner is rates
-    coincidence: Coincidence | None = None  # if it is a stream of triggers
+    excerpts: dict[str, Excerpt] = {}  # in rates: for each statistic that can rank the pair
+    coincidence: Coincidence | None = None  # in a stream of triggers
 
     # What was made of that:
-    count: Count | None = None
+    counts: dict[str, Count] = {}  # by statistic
+    ranked_by: str = SEARCH
     score: Score | None = None
     scored_for: Traits | None = None  # the seed's at the time
 
     @property
     def peak(self) -> Finding | None:
         """The finding by which a pair in rates is ranked."""
-        return self.findings.get(SEARCH)
+        return self.findings.get(self.ranked_by)
+
+    @property
+    def excerpt(self) -> Excerpt | None:
+        return self.excerpts.get(self.ranked_by)
+
+    @property
+    def count(self) -> Count | None:
+        return self.counts.get(self.ranked_by)
 
     @property
     def partner_snr(self) -> float | None:
@@ -61,6 +80,10 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.findings[statistic].snr if is_evidence else nan
 
     @property
+    def needs_background(self) -> bool:
+        return bool(self.score and self.score.rates_needed_h)
+
+    @property
     def flags(self) -> list[Flag]:
         score = self.score or Score()
         raised: dict[Flag, bool] = {
@@ -69,9 +92,9 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
             "seed_below_model": score.below_model,
             "turned_down_by_model": score.turned_down,
         }
-        for finding in self.findings.values():
-            raised |= dict.fromkeys(finding.flags, True)
-        return [flag for flag in raised if raised[flag]]
+        return [flag for flag in raised if raised[flag]] + list(
+            self.peak.flags if self.peak else ()
+        )
 
     def updated(self, new: "Pair") -> "Pair":
         """What holds after a new measurement. One that shows nothing new leaves the score."""
@@ -80,7 +103,9 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
             moved_s = abs(new.measured_for[0] - self.measured_for[0])
             if moved_s <= self.excerpt.boxcar_s / 2:
                 return structs.replace(self, measured_for=new.measured_for)
-        as_measured = structs.replace(self, count=None, score=None, scored_for=None)
+        as_measured = structs.replace(
+            self, counts={}, ranked_by=SEARCH, score=None, scored_for=None
+        )
         return self if as_measured == new else new
 
 
@@ -90,8 +115,3 @@ class Evidence(NamedTuple):
     partner: str
     pair: Pair
     score: Score
-
-    @property
-    def vouched(self) -> float:
-        """Its p_joint, if it passes by that."""
-        return 0.0 if self.score.turned_down else self.score.p_joint or 0.0

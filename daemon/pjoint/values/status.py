@@ -11,6 +11,7 @@ Status = Literal[
     "sky_mismatch",  # one overlaps in time, but the positions disagree
     "follow_up",  # one overlaps, but it was set off by another alert
     "vetoed",  # a shift that landed on a confident burst
+    "disowned",  # the instrument's own trigger on this excess is of a class that may not alert
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 CODE = {status: code for code, status in enumerate(STATUSES)}

@@ -10,11 +10,15 @@ from pjoint_handlers.messages import Tense, Trigger
 from pjoint_handlers.notices import rank
 
 SAME_TRIGGER_S = 60.0
+# Every interval of a seed is held against every one of its partner, at each revision of either. So
+# their number is bounded. GBM, which revises most, sends about ten notices of a trigger.
+MOST_INTERVALS = 16
 
 # Real, simulated and test data are kept apart: one never revises or confirms another.
 World = Literal["real", "injection", "test"]
 Outcome = Literal[
     "alert",
+    "needs_background",  # louder than at all other times, but those are too few for an alert
     "below_threshold",
     "excluded_class",
     "retracted",
@@ -37,6 +41,10 @@ class Traits(NamedTuple):
     p_astro: float | None
 
 
+# Another trigger of a stream: the time of its centre, and then its `Traits`.
+Neighbour = tuple[float, str | None, float | None, float | None, float | None]
+
+
 class StoredTrigger(Struct, frozen=True):
     serial: int
     trigger: Trigger
@@ -51,7 +59,7 @@ class StoredTrigger(Struct, frozen=True):
     @property
     def traits(self) -> Traits:
         trigger = self.trigger
-        return Traits(trigger.classification, trigger.snr, trigger.far_hz, None)
+        return Traits(trigger.classification, trigger.snr, trigger.far_hz, trigger.p_astro)
 
 
 def merged(reports: Sequence[Trigger]) -> Trigger:
@@ -71,6 +79,7 @@ def superseded_intervals(
     """The intervals that a trigger's reports gave, but for the one that it has now.
 
     Each is a time, a duration if any is known, and whether that time is known to be its start.
+    Of very many, only the first and the last are kept.
     """
 
     def interval(
@@ -78,13 +87,15 @@ def superseded_intervals(
     ) -> tuple[float, float | None, bool]:
         return time_s + (start_offset_s or 0), duration_s, start_offset_s is not None
 
-    given, offset_s = set(), None
+    given, offset_s = [], None
     for report in sorted(reports, key=rank):
         if report.start_offset_s is not None:
             offset_s = report.start_offset_s  # it holds for later reports too
         if not report.keeps_time:
-            given.add(interval(report.time_s, offset_s, report.duration_s or trigger.duration_s))
-    return given - {interval(trigger.time_s, trigger.start_offset_s, trigger.duration_s)}
+            given.append(interval(report.time_s, offset_s, report.duration_s or trigger.duration_s))
+    now = interval(trigger.time_s, trigger.start_offset_s, trigger.duration_s)
+    others = [each for each in dict.fromkeys(given) if each != now]
+    return {*others[: MOST_INTERVALS // 2], *others[-MOST_INTERVALS // 2 :]}
 
 
 def without_map(report: Trigger) -> Trigger:

@@ -14,7 +14,7 @@ FAR_METHODS: dict[FarMethod, str] = {
     "model": "from the model",
     "sampled_rates": "sampled in the rates",
     "shifted_background": "from the shifted background",
-    "stated_rates": "from the streams' stated rates",
+    "stated_rates": "from the streams' rates",
 }
 _FLAGS: dict[Flag, str] = {
     "partial_window": "some rates near the trigger are missing",
@@ -44,6 +44,10 @@ def far(far_hz: float, is_limit: bool | None = False) -> str:
     return f"{'at most ' if is_limit else ''}one in {figure(1 / per_year, rounded=down)} years"
 
 
+def chance(value: float) -> str:
+    return f"1 in {figure(1 / value, rounded=down)}" if value < 0.5 else figure(value, rounded=up)
+
+
 def alert(alert: Alert) -> str:
     kind = {"initial": "ALERT", "update": "UPDATE", "retraction": "RETRACTION"}[alert.alert_type]
     lines = [f"{label(alert.alert_tense)}{kind} {alert.id}  (record {alert.record_number})"]
@@ -65,6 +69,8 @@ def alert(alert: Alert) -> str:
         lines.append(
             f"  {'':<10} {far(alert.event_far, alert.far_is_limit)} for all partners tried"
         )
+    if alert.chance:
+        lines.append(f"  chance     {chance(alert.chance)} that an unrelated seed does as well")
     if alert.ra is not None:
         error = "" if alert.ra_dec_error is None else f" ± {alert.ra_dec_error:.3g}°"
         lines.append(

@@ -8,11 +8,15 @@ import numpy as np
 from msgspec import structs
 
 from pjoint.analysis.coverage import Coverage
+from pjoint.analysis.shortfalls import shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
+from pjoint.engine.evidence import time_offset_s
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Alerting, Pairing
+from pjoint.significance.scores import CONFIRMING_CHANCE
 from pjoint.terminal import printable
 from pjoint.values.counts import Count
+from pjoint.values.findings import PAPER
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import probability_text
 from pjoint.values.status import STATUSES, Status
@@ -24,6 +28,7 @@ from pjoint_models.contents import YEAR_S
 
 _OUTCOMES: dict[Outcome | None, str] = {
     "alert": "Alerted: a partner confirms it.",
+    "needs_background": "No alert yet: it is louder than all other times, but they are too few.",
     "below_threshold": "No alert: every pair that was scored is below its threshold.",
     "excluded_class": "No alert: its class is among `alerts.exclude_classes`.",
     "retracted": "No alert: the trigger was retracted.",
@@ -37,6 +42,7 @@ _UNSCORED: dict[Status, str] = {
     "no_coverage": "too few live rates at this time",
     "no_partner": "no trigger at this time was received",
     "sky_mismatch": "the positions disagree",
+    "disowned": "the instrument's own trigger on this excess is of a class that may not alert",
     "follow_up": "a follow-up of another alert, so no independent evidence",
 }
 
@@ -51,13 +57,16 @@ def explain(snapshot: Snapshot, wanted: str) -> str:
 def _account(snapshot: Snapshot, stored: StoredTrigger) -> Iterator[str]:
     trigger, store = stored.trigger, snapshot.store
     snr = "no SNR" if trigger.snr is None else f"SNR {trigger.snr:g}"
-    label = display.label(stored.world)
+    label, assumed = display.label(stored.world), "" if trigger.duration_s else " (assumed)"
     yield printable(
         f"{label}{trigger.stream} trigger {trigger.id} at {to_iso(trigger.time_s)}: "
-        f"{snr} in {stored.duration_s:g} s, class {trigger.classification or 'unknown'}"
+        f"{snr} in {stored.duration_s:g} s{assumed}, class {trigger.classification or 'unknown'}"
     )
     if pairings := snapshot.rules.pairings_of(trigger.stream):
         yield _OUTCOMES[outcome := store.triggers.verdict(stored.serial).outcome]
+        if outcome == "needs_background":
+            for each in shortfalls_of(snapshot, stored):
+                yield printable(f"  Its {each.finding}; {each.remedy}.")
         if outcome == "excluded_class":
             yield from map(printable, _exclusions(trigger.classification, snapshot.rules.alerts))
     else:
@@ -96,13 +105,16 @@ def _finding(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pa
         parts.append(f"trigger {snapshot.store.triggers.get(met.serial).trigger.id}")
     if pair.partner_snr is not None:
         parts.append(f"SNR {pair.partner_snr:.2f}")
-    if pair.time_offset_s is not None and not pair.peak:
-        parts.append(f"{pair.time_offset_s:+.3f} s from the seed")
+    offset_s = time_offset_s(seed, pair, snapshot.store.triggers)
+    if offset_s is not None and not pair.peak:
+        parts.append(f"{offset_s:+.3f} s from the seed")
     if shown := pair.excerpt:
         parts.append(f"in bins of {shown.bin_width_s:g} s" + " with gaps" * shown.partial)
     if met and met.sky_overlap is not None:
         parts.append(f"{met.separation_deg:.3g}° away, sky overlap {met.sky_overlap:.3g}")
     why_not = _UNSCORED.get(pair.status)
+    if pair.status == "sky_mismatch" and pair.excerpts:
+        why_not = "the instrument's own trigger puts this excess elsewhere in the sky"
     if pair.status == "no_coverage" and pairing.partner in snapshot.rules.rates:
         coverage = Coverage(snapshot)
         cause = coverage.cause(seed, pairing.partner, pair)
@@ -123,34 +135,39 @@ def _details(
 
 
 def _against_thresholds(alerts: Alerting, score: Score, count: Count | None) -> Iterator[str]:
-    counted = ""
-    if count:
-        counted = f"{count.as_loud:,} of {count.compared:,} other times are as loud"
-        if not count.compared:
-            counted = "too few rates to compare it with other times"
+    by_model = score.p_joint is not None and score.passes and not score.turned_down
     if score.p_joint is not None:
-        verdict = "passes" if score.passes and not score.turned_down else "fails"
         p_joint = f"p_joint {probability_text(score.p_joint)} ({score.model_version})"
-        yield f"{p_joint} {verdict} the threshold of {alerts.p_joint:g}"
-    threshold = f"the threshold of {display.far(alerts.far_per_year / YEAR_S)}"
-    if score.p_joint is None or score.far_method == "sampled_rates":
-        how = ": ".join(
-            filter(None, [display.FAR_METHODS[score.far_method or "stated_rates"], counted])
+        yield f"{p_joint} {'passes' if by_model else 'fails'} the threshold of {alerts.p_joint:g}"
+    if count and count.compared:
+        yield f"{count.as_loud:,} of {count.compared:,} other times are as loud"
+    elif count:
+        yield "too few rates to compare it with other times"
+    if score.chance and score.seeds_per_year and score.seed_weight:
+        yield (
+            f"chance {display.chance(score.chance)}, × {display.figure(score.seeds_per_year, 4)} "
+            f"seeds a year, ÷ a weight of {display.figure(score.seed_weight, 3)}"
         )
-        rate = display.far(score.far_hz or 0, score.far_is_limit)
-        verdict = "passes" if score.passes else "fails"
-        yield f"a false-alarm rate of {rate} ({how}) {verdict} {threshold}"
-    elif counted and not score.passes:
-        yield f"its counted rate ({counted}) fails {threshold}"
+    if score.far_hz and score.far_method and score.far_method != "model":
+        rate = display.far(score.far_hz, score.far_is_limit)
+        rate = f"a false-alarm rate of {rate} ({display.FAR_METHODS[score.far_method]})"
+        is_rare = score.far_hz * YEAR_S <= alerts.far_per_year
+        threshold = display.far(alerts.far_per_year / YEAR_S)
+        if is_rare and (score.chance or 0) > CONFIRMING_CHANCE:
+            yield f"{rate} would pass, but a chance above 1 in 100 confirms nothing"
+        else:
+            passes = is_rare if score.p_joint is not None else score.passes
+            yield f"{rate} {'passes' if passes else 'fails'} the threshold of {threshold}"
 
 
 def _shifts(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair) -> str:
+    """Each SNR is held against the shifts that have it. The paper's needs the most rates."""
     shifts = vetoed_shifts(snapshot.store, seed, pairing.partner)
     counts = Counter(STATUSES[code] for code in shifts["status"])
     text = "shifts: " + (", ".join(f"{n} {status}" for status, n in counts.items()) or "none yet")
-    names = {"partner_snr": "SNR", "search_snr": "search SNR"}
+    names = {PAPER: "the paper's SNR", pair.ranked_by: "a search SNR"}
     for column, name in names.items() if pair.excerpt else ():
         own, others = pair.snr(column), shifts.snrs(column)
-        if not (isnan(own) or np.isnan(others).all()):
-            text += f"; {(others >= own).sum()} reach its {name}"
+        if not isnan(own) and (measured := np.count_nonzero(~np.isnan(others))):
+            text += f"; {(others >= own).sum()} of the {measured} with {name} are as loud"
     return text

@@ -91,7 +91,7 @@ def _read_voevent(topic: str, stage: int, event: VOEvent) -> Notice:
         stream=STREAM,
         id=grace_id,
         time_s=event.time_s,
-        classification=_classify(event.text("Group"), classes),
+        classification=_classify(event.text("Group"), classes) or _class_before_2019(event),
         tense=tense,
         record_number=2 * stage + 1,
         issued_s=event.issued_s,
@@ -108,6 +108,11 @@ def _is_mock(event_id: str, search: str = "") -> bool:
 
 def _classify(group: str, classes: dict[str, float] | None) -> str | None:
     return "Burst" if group.lower() == "burst" else likeliest(classes)
+
+
+def _class_before_2019(event: VOEvent) -> str | None:
+    """Notices then had no classes, but said how likely the lighter body was a neutron star."""
+    return "HasNS" if (event.probability("ProbHasNS") or 0) > 0.5 else None
 
 
 def _p_astro(terrestrial: float | None) -> float | None:

@@ -95,7 +95,7 @@ def upgrade(db: Connection) -> None:
 
 def _with_header(stored: bytes) -> bytes:
     rows = np.frombuffer(isal_zlib.decompress(stored), SHIFT_2)
-    columns = {name: rows[name] for name in SHIFT_2.names or ()}
+    columns = {name: rows[name] for name in SHIFT_2.names or () if name != "partner_rate_hz"}
     return Shifts({name: cells for name, cells in columns.items() if _has_any(cells)}).encoded()
 
 
@@ -105,18 +105,24 @@ def _has_any(cells: np.ndarray[Any, Any]) -> bool:
 
 def _by_statistic(stored: bytes, seed_stored: bytes, partner_duration_s: float | None) -> bytes:
     old, seed = json.decode(stored), json.decode(seed_stored)
-    new = _some(old, "status", "measured_for", "lack", "time_offset_s", "score")
+    new = _some(old, "status", "measured_for", "lack", "score")
     new["findings"] = _findings(old, seed["time_s"], partner_duration_s)
     if "light_curve" in old:
         shown = _some(old, "bin_width_s", "boxcar_s", "light_curve", "partial")
-        new["excerpt"] = shown | {"world": old.get("rates_world", "real")}
+        shown |= {
+            "world": old.get("rates_world", "real"),
+            "offset_s": old.get("time_offset_s", 0.0),
+        }
+        new["excerpts"] = {"search_snr": shown}
     if "partner_serial" in old:
         in_time = _some(old, "window_s", "closeness_s")
         on_sky = _some(old, "separation_deg", "sky_overlap", "sky_chance")
         new["coincidence"] = {"serial": old["partner_serial"]} | in_time | on_sky
     if chance := old.get("chance"):
-        new["count"] = _renamed(chance, weight="clump")
+        new["counts"] = {"search_snr": _renamed(chance, weight="clump")}
     if "score" in old:
+        if old["score"].get("far_method") == "model":
+            new["score"]["model_far_hz"] = old["score"]["far_hz"]
         traits = seed.get("classification"), old.get("scored_for"), seed.get("far_hz"), None
         new["scored_for"] = traits
     return json.encode(new)

@@ -15,7 +15,7 @@ from pjoint.statistics.interface import Readings, Statistic
 from pjoint.statistics.paper import Template, centre_bins
 from pjoint.statistics.plan import Boxcars, Plan
 from pjoint.values.arrays import Floats, Indices
-from pjoint.values.findings import SEARCH, Finding
+from pjoint.values.findings import SEARCH, WIDE, Finding
 
 # Beyond its reach, in which an artefact that overlaps the reach can still be told for one.
 _MARGIN_S = 300.0
@@ -31,7 +31,7 @@ class BoxcarSearch(Statistic):
     source: RateSource
 
     @classmethod
-    def of(cls, plan: Plan, source: RateSource, width_s: float) -> Self:
+    def of(cls, plan: Plan, source: RateSource, width_s: float) -> Self | None:
         return cls(plan.boxcars(width_s), source)
 
     @property
@@ -71,6 +71,15 @@ class BoxcarSearch(Statistic):
         ends = window.first_bin_from(np.add.outer(self.boxcars.span_s, times_s))
         before, after = shared_out.searchsorted(ends)
         return np.where(after > before, 0, len(window.detectors))
+
+
+class WideSearch(BoxcarSearch):
+    COLUMN = WIDE
+    METHOD = "wide-weighted-boxcar/1"
+
+    @classmethod
+    def of(cls, plan: Plan, source: RateSource, width_s: float) -> Self | None:
+        return cls(plan.wide.boxcars(width_s), source) if plan.wide else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,9 @@ from math import inf
 from typing import Literal
 
 from pjoint.analysis.joint_events import JointEvent
+from pjoint.analysis.shortfalls import shortfalls, shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
+from pjoint.engine.evidence import time_offset_s
 from pjoint.engine.grouping import alert_id
 from pjoint.terminal import progress
 from pjoint.values.rounding import probability_text
@@ -20,7 +22,7 @@ from pjoint_handlers.timescale import to_iso
 
 NEAR_MISSES = 3
 
-Standing = Literal["significant", "alert", "no alert", "retracted"]
+Standing = Literal["significant", "alert", "needs background", "no alert", "retracted"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -59,6 +61,11 @@ class Cards:
             in_order = sorted(event.alerts, key=lambda alert: alert is not event.strongest)
             cards.append(self._card([seeds[alert.id] for alert in in_order], event))
         return cards
+
+    def needing_background(self) -> list[Card]:
+        """The loudest first."""
+        seeds = {each.seed.serial: each.seed for each in shortfalls(self._snapshot)}
+        return [self._card([seed], None) for seed in seeds.values() if self._findings(seed)]
 
     def near_misses(self) -> list[Card]:
         """The best of the seeds that scored too low."""
@@ -117,6 +124,9 @@ class Cards:
         else:
             score, pairing = findings[0].score, findings[0].pairing
             p_joint, far_hz, is_limit = score.p_joint, score.far_hz, score.far_is_limit
+            for each in shortfalls_of(self._snapshot, seeds[0]):
+                standing = "needs background"
+                facts.insert(0, ("To settle it", f"Its {each.finding}; {each.remedy}."))
             instruments = [self._rules.instrument_of(s) for s in (pairing.seed, pairing.partner)]
         return Card(
             id=event.id if event else alert_id(seeds[0], self._rules),
@@ -159,7 +169,8 @@ class Cards:
         name = words.source(pairing.partner, self._rules)
         if met := pair.coincidence:
             name, other = "Coincidence", self._rules.instrument_of(pairing.partner)
-            parts.append(f"{other} is centred {pair.time_offset_s or 0:+.3f} s from the seed")
+            offset_s = time_offset_s(seed, pair, self._triggers) or 0
+            parts.append(f"{other} triggered {offset_s:+.3f} s from the seed")
             if met.separation_deg is not None:
                 parts[0] += f", and lies {display.figure(met.separation_deg)}° away"
         else:
@@ -172,14 +183,18 @@ class Cards:
             parts.insert(0, f"with the seed {seed.trigger.id}")
         if pair.status == "follow_up":
             parts.append("it was set off by another alert, so it is no independent evidence")
-        elif not score.passes:
+        elif not (score.passes or pair.needs_background):
             parts.append("this does not pass the threshold")
+        if score.chance:
+            parts.append(
+                f"its chance is {'at most ' * score.far_is_limit}{display.chance(score.chance)}"
+            )
         return name, "; ".join(parts)
 
 
 def _weakness(finding: PanelData) -> tuple[bool, bool, float, float]:
-    score = finding.score
-    return not score.passes, not score.significant, score.far_hz or inf, -(score.p_joint or 0)
+    score, is_hopeful = finding.score, finding.pair.needs_background
+    return not score.passes, not is_hopeful, score.far_hz or inf, -(score.p_joint or 0)
 
 
 def _position(alert: Alert) -> str:

@@ -13,6 +13,8 @@ from pjoint.views.report.drawing import INK, ON_TIME, SHIFTED, plain_log_ticks
 from pjoint.views.report.subject import Chapter
 from pjoint_models.diagnostics import Estimate, Selection
 
+_FEWEST_FOR_BAND = 5  # points; the errors of fewer would join into a stray wedge
+
 
 def contamination(figure: Figure, curve: list[Selection]) -> None:
     counts, share = figure.subplots(2, 1, sharex=True)
@@ -26,6 +28,10 @@ def contamination(figure: Figure, curve: list[Selection]) -> None:
     counts.legend()
     _band(share, p_joint, [row.contamination for row in curve], limits, INK, None)
     share.set(ylim=(0, 1.02), xlabel="p_joint", title="contamination")
+    empty = next((row.p_joint for row in curve if not row.ontime.value), None)
+    if empty is not None and empty <= 0.5:
+        said = f"No on-time pair scores {empty:g} or more."
+        share.text(0.75, 0.5, said, ha="center", color=INK, transform=share.transAxes, wrap=True)
 
 
 def partner_snrs(figure: Figure, chapter: Chapter, background: Background) -> None:
@@ -66,4 +72,8 @@ def _band(
     y, error = np.array([(e.value, e.error) if e else (None, None) for e in estimates], float).T
     axes.plot(x, np.where(limits, np.nan, y), color=colour, label=label)
     axes.plot(x, np.where(limits, y, np.nan), ":", color=colour)
-    axes.fill_between(x, np.maximum(y - error, y / 10), y + error, color=colour, alpha=0.2, lw=0)
+    low, high = np.maximum(y - error, y / 10), y + error
+    if np.count_nonzero(error > 0) >= _FEWEST_FOR_BAND:
+        axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+    else:
+        axes.vlines(x, low, high, color=colour, lw=1)

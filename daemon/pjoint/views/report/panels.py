@@ -11,6 +11,7 @@ from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Pairing
 from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
+from pjoint.values.findings import WIDE
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint.views import display
@@ -59,12 +60,13 @@ class Panels:
             return
         centre_s = pair.measured_for[0] - seed.trigger.time_s
         if peak := pair.peak:
-            plan = Plan.of(seed, rules.streams[pairing.seed], pairing)
+            plan = Plan.of(seed, pairing)
+            plan = plan.wide if plan.wide and pair.ranked_by == WIDE else plan
             first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
             searched = centre_s + first_s, centre_s + last_s
             loudest = span_around(peak.offset_s(seed.trigger.time_s), peak.duration_s)
         else:
-            middle_s = centre_s + (pair.time_offset_s or 0)
+            middle_s = centre_s + shown.offset_s
             searched = loudest = span_around(middle_s, shown.boxcar_s)
         title = words.source(pairing.partner, rules)
         if peak and peak.detectors:
@@ -100,7 +102,7 @@ class Panels:
     def background(self, finding: PanelData) -> Panel:
         (seed, pairing, pair), score = finding, finding.score
         title, alerts = "Against the background", self.snapshot.rules.alerts
-        by_model = score.p_joint is not None and not score.turned_down
+        by_model = score.p_joint is not None and not (score.turned_down or pair.needs_background)
         caption = ""
         if score.p_joint is not None and by_model:
             key = pairing.name, seed.world, score.model_version
@@ -111,7 +113,7 @@ class Panels:
                 return Panel(title, caption, chart)
         elif pair.peak:
             shifts = vetoed_shifts(self.snapshot.store, seed, pairing.partner)
-            shifted = np.sort((snrs := shifts.snrs("search_snr"))[~np.isnan(snrs)])
+            shifted = np.sort((snrs := shifts.snrs(pair.ranked_by))[~np.isnan(snrs)])
             caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
             if (count := pair.count) and count.samples:
                 loud, of = count.as_loud, count.compared

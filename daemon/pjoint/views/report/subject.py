@@ -66,6 +66,7 @@ class Overview:
     headline: str
     seeds: str
     events: list[Card]  # best first
+    need_background: list[Card]
     near_misses: list[Card]
     retracted: list[Card]
     idle_pairings: list[str]
@@ -126,9 +127,10 @@ def of_results(snapshot: Snapshot, title: str) -> Subject:
         share = "All" if unreal_seeds == seeds else f"{unreal_seeds:,} of the {seeds:,}"
         unreal = f"{share} seeds here are SIMULATED or tests: they are not real events."
     cards = Cards(snapshot, _shifted_p_joint(chapters))
-    events = cards.events()
+    events, need_background = cards.events(), cards.needing_background()
     all_found = Overview(
-        headline=_headline(events),
+        headline=_headline(events) + _of_loud_seeds(len(need_background)),
+        need_background=need_background,
         seeds=_seeds(snapshot, seeds, ends),
         events=events,
         near_misses=cards.near_misses(),
@@ -146,6 +148,11 @@ def _headline(events: list[Card]) -> str:
     if len(events) == 1:
         return f"One event, which is {'not ' * (not significant)}significant."
     return f"{len(events):,} events, {significant:,} of them significant."
+
+
+def _of_loud_seeds(count: int) -> str:
+    verb = "needs" if count == 1 else "need"
+    return f" {counted(count, 'loud seed')} {verb} more background." if count else ""
 
 
 def _seeds(snapshot: Snapshot, count: int, ends: list[StoredTrigger]) -> str:

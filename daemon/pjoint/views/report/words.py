@@ -6,6 +6,7 @@ from pjoint.values.triggers import Outcome
 
 OUTCOMES: dict[Outcome, str] = {
     "alert": "gave an alert",
+    "needs_background": "loud, with too few rates to judge by",
     "below_threshold": "scored too low",
     "excluded_class": "of a class that may not alert",
     "retracted": "withdrawn by the sender",
@@ -20,6 +21,7 @@ STATUSES: dict[Status, str] = {
     "no_partner": "without a partner",
     "sky_mismatch": "at another position",
     "follow_up": "set off by another alert",
+    "disowned": "on something that is no burst",
     "vetoed": "on a known burst",
 }
 
