@@ -57,12 +57,11 @@ def false_alerts(rng, blocks, count, duration_s, pairing, partner="bat-rates", c
         pairing=pairing,
         shifts=0,
         streams={"made-up": {"instrument": "none", "rate_per_year": rate_hz * YEAR_S}},
-        alerts={"far_per_year": 10 * min(chances) * rate_hz * YEAR_S},
     )
     pairs = (
         engine.store.pairs.of(s.serial)[partner] for s in engine.store.triggers.in_time_order()
     )
-    claims = np.array([pair.score.far_hz / rate_hz for pair in pairs if pair.score])
+    claims = np.array([pair.score.chance for pair in pairs if pair.score])
     counts = below(claims * len(claims), [chance * len(claims) for chance in chances])
     return dict(zip(chances, counts.values(), strict=True))
 

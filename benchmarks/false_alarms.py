@@ -100,7 +100,7 @@ def main(folder, random_seed):
         runs = [model_alerts(rng, *halves, 4000, copies=3) for _ in range(2)]
         report(f"model of the {name} half, by p_joint", runs)
     rng = np.random.default_rng(random_seed)
-    report("sampled rates", [sampled_alerts(rng, rates, 1000, (10, 100)) for _ in range(4)])
+    report("sampled rates", [sampled_alerts(rng, rates, 4000, (10, 30)) for _ in range(4)])
 
 
 if __name__ == "__main__":

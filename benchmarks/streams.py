@@ -27,7 +27,7 @@ from pjoint_handlers.sky_maps import SkyMap
 from pjoint_models.contents import YEAR_S
 from tests.support.sky_maps import from_flat
 
-THRESHOLDS_PER_YEAR = (1.0, 0.1)
+THRESHOLDS_PER_YEAR = (0.1, 0.02)  # sped up, any higher would meet the ceiling on the chance
 SEEDS = "gbm-onboard"
 PIXELS = SkyMap.of_pixels(5, np.arange(12 * 4**5), np.ones(12 * 4**5)).centres
 GAPS_AN_OUTAGE = 40  # its mean length, in mean gaps between triggers

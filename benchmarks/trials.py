@@ -153,7 +153,7 @@ class Rates:
     def statistics(self, times_s, duration_s, piece_s=1500):
         """The paper's SNR and the search's, a row each, at times in rising order."""
         rules = settings.load().rules
-        plan = Plan.lasting(duration_s, rules.streams["gbm"], rules.pairings[0])
+        plan = Plan.lasting(duration_s, rules.pairings[0])
         both = statistics_for(plan, self.held.source, BIN_S)
         found = np.full((2, len(times_s)), np.nan)
         pieces = times_s // piece_s

@@ -109,7 +109,12 @@ def test_a_killed_replay_leaves_nothing_that_looks_complete(files, pjoint, tmp_p
         process.kill()
     assert [path.name for path in out.iterdir()] == ["incomplete"]
     assert pjoint("replay", files, "--out", out).returncode == 0
-    assert {path.name for path in out.iterdir()} == {"alerts.jsonl", "pairs.csv", "journal.sqlite"}
+    assert {path.name for path in out.iterdir()} == {
+        "alerts.jsonl",
+        "results.jsonl",
+        "pairs.csv",
+        "journal.sqlite",
+    }
 
 
 def test_the_manuals_made_up_instrument_runs_from_its_settings_alone(pjoint, tmp_path):

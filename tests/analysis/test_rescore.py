@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,7 @@ from pjoint.analysis import samples
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.statistics.boxcar.statistic import BoxcarSearch
 from pjoint_models import store
-from tests.promises.stored import write_released_state
+from tests.promises.stored import unpack, write_released_state
 from tests.support.desk import run, write_files, write_model
 
 
@@ -64,11 +65,20 @@ def test_rescoring_gives_what_a_replay_with_that_model_gives(
     assert untouched == {path: path.read_bytes() for path in first.iterdir()}
 
 
-def test_a_pair_that_only_the_rates_could_rescue_is_named(files, tmp_path, capsys):
+def test_a_loud_pair_that_the_new_model_turns_down_still_passes_by_its_count(
+    files, tmp_path, capsys
+):
     out, deaf = replayed(files, tmp_path / "out"), write_model(tmp_path / "deaf.json", 100)
     assert run("rescore", out, "--model", deaf, "--out", out) == 0
-    assert alerts(out) == {}
-    assert "loud pair (seed '=bürst()') that may yet pass" in capsys.readouterr().err
+    assert alerts(out)["=bürst()"]["quality_flags"] == ["turned_down_by_model"]
+    assert "may yet pass" not in capsys.readouterr().err
+
+
+def test_a_loud_pair_that_an_earlier_release_did_not_count_is_named(tmp_path, capsys):
+    unpack(Path(__file__).parents[1] / "promises" / "releases" / "223e472", tmp_path)
+    deaf = write_model(tmp_path / "deaf.json", 100)
+    assert run("rescore", tmp_path / "replay", "--model", deaf, "--out", tmp_path / "out") == 0
+    assert "that may yet pass" in capsys.readouterr().err
 
 
 def test_a_released_daemons_folder_is_rescored_and_what_it_lacks_is_said(tmp_path, capsys):

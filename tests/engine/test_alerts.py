@@ -75,7 +75,9 @@ def test_a_trigger_that_is_moved_and_disowned_is_retracted_at_once():
 
 def test_a_significant_alert_has_the_scores_of_the_pair_that_makes_it_so():
     modelled = {"seed": "gbm", "partner": "bat-rates", "model": "paper"}
-    rig = Rig(pairings=[modelled, {"seed": "gbm", "partner": "svom-grm"}])
+    rig = Rig(
+        pairings=[modelled, {"seed": "gbm", "partner": "svom-grm"}], alerts={"model_only": True}
+    )
     (alert,) = rig.add(
         light_curve(1200, [(600, 3, 45)]),
         trigger(600, snr=7.5),
@@ -175,7 +177,8 @@ def test_a_repeat_of_an_on_board_trigger_says_so_and_is_no_evidence():
 def test_a_published_score_stands_until_its_evidence_changes():
     rig = Rig()
     (alert,) = rig.add(BURST, trigger(600))
-    rig.rules = structs.replace(rig.rules, alerts=Alerting(p_joint=(alert.p_joint + 1) / 2))
+    stricter = Alerting(p_joint=(alert.p_joint + 1) / 2, far_per_year=1e-3)
+    rig.rules = structs.replace(rig.rules, alerts=stricter)
     rig.restart()
     assert rig.add(trigger(600, issued_s=NOW)) == []
     (retraction,) = rig.add(trigger(600, snr=8.9, record_number=2))

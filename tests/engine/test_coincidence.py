@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from pjoint.significance.stream_rates import StreamRates
+from pjoint.significance.census import Census
 from pjoint_handlers.messages import Position
 from pjoint_models.contents import YEAR_S
 from tests.support.rig import Rig, trigger
@@ -75,19 +75,22 @@ def test_positions_that_agree_better_rank_better():
 
 
 @pytest.mark.parametrize(
-    ("usual", "rare"),
+    ("stream", "usual", "promising"),
     [
-        ({"snr": 5.0}, {"snr": 50.0}),
-        ({"classification": "GRB"}, {"classification": "SGR"}),
-        ({"far_hz": 1e-5}, {"far_hz": 1e-12}),
+        ("gbm", {"snr": 5.0}, {"snr": 50.0}),
+        ("gbm-onboard", {"classification": "SGR"}, {"classification": "GRB"}),
+        ("lvk", {"far_hz": 1e-5}, {"far_hz": 1e-12}),
     ],
 )
-def test_a_rare_seed_ranks_better_but_is_no_coincidence_alone(usual, rare):
-    history = [gbm(-DAY_S * n, f"h{n}", **usual) for n in range(1, 64)]
-    rates = [per_year(*history, gbm(**seed), grm(603)) for seed in (usual, rare)]
-    # One in 64: the other 63 must come √64 times closer to rank as well.
-    assert rates[1] / rates[0] == pytest.approx((1 + 63 / 8) / 64, rel=0.02)
-    assert not alerts(*history, gbm(**rare))
+def test_a_promising_seed_ranks_better_but_is_no_coincidence_alone(stream, usual, promising):
+    history = [trigger(-DAY_S * n, f"h{n}", stream=stream, **usual) for n in range(1, 64)]
+    seeds = [trigger(600, "s", stream=stream, **traits) for traits in (usual, promising)]
+    ordinary, better = (alerts(*history, seed, grm(601), seed=stream)[0] for seed in seeds)
+    assert ordinary.seed_weight == pytest.approx(1)
+    assert 15 < better.seed_weight < 0.6 + 0.4 * 64  # it cannot have more than all the promise
+    assert better.chance == ordinary.chance
+    assert better.far == pytest.approx(ordinary.far / better.seed_weight, rel=1e-3)
+    assert not alerts(*history, seeds[1], seed=stream)
 
 
 def test_without_a_past_a_merger_is_no_rarer_than_the_real_ones():
@@ -96,8 +99,7 @@ def test_without_a_past_a_merger_is_no_rarer_than_the_real_ones():
         return per_year(merger, grm(601), seed="lvk")
 
     assert rate(1e-9) == pytest.approx(rate(1e-3), rel=1e-3)
-    # The root of 250 in 2,500, give or take the merger's own place among 64.
-    assert rate(1e-9) / rate(2250) == pytest.approx(0.1**0.5, abs=1 / 64)
+    assert rate(1e-9) / rate(2250) == pytest.approx(0.6 / (0.6 + 0.4 * 2500 / 250), rel=0.01)
 
 
 def test_a_seed_whose_class_is_still_unknown_is_not_rare_for_that():
@@ -131,9 +133,7 @@ def test_a_storm_in_both_streams_does_not_weigh_on_the_pairs_of_the_next_year():
     storm = [make(at_s, f"n{n}") for n, at_s in enumerate(times_s.tolist()) for make in (gbm, grm)]
     rig = Rig(pairings=[ONE], shifts=20)
     rig.add(*storm, *(gbm(-DAY_S * n, f"h{n}") for n in range(1, 100)))
-    assert rig.background().partner_rate_hz * YEAR_S > 100 * 300
     (alert,) = rig.add(gbm(), grm(605))
-    assert alert.far_method == "shifted_background"
     assert alert.far * YEAR_S < 2 * per_year(gbm(), grm(605))
 
 
@@ -142,5 +142,5 @@ def test_a_streams_outages_do_not_dilute_its_rate():
     times_s += 10 * DAY_S * (np.arange(400) > 300)
     rig = Rig(pairings=[ONE], shifts=0)
     rig.add(*(grm(at_s - 30 * DAY_S, str(n)) for n, at_s in enumerate(times_s.tolist())))
-    rate_hz = StreamRates(rig.rules, rig.store.triggers).rate_hz("svom-grm", rig.seed("200"))
+    rate_hz = Census(rig.rules, rig.store.triggers).rate_hz("svom-grm", rig.seed("200"))
     assert rate_hz == pytest.approx(1 / 3600, rel=0.15)

@@ -10,7 +10,6 @@ from msgspec import json, structs
 
 from pjoint.analysis.joint_events import joint_events
 from pjoint_handlers.messages import Position, Retraction
-from pjoint_models.contents import YEAR_S
 from tests.support.rig import NOW, Rig, light_curve, trigger
 from tests.support.sky_maps import blob, from_flat
 
@@ -188,20 +187,12 @@ def test_an_alert_stored_without_an_event_gets_one_and_is_not_announced_anew():
     assert {(a.event_id, a.record_number) for a in stored} == {("pjoint:gbm-onboard:o", 1)}
 
 
-def test_event_far_counts_the_partners_that_could_have_confirmed_the_seed():
-    def trials(*messages):
-        partners = ["svom-grm", "svom-eclairs", "bat-rates"]
-        rig = Rig(pairings=[{"seed": "gbm-onboard", "partner": partners}])
-        alert = [record for message in messages for record in rig.add(message)][-1]
-        return alert.event_far / alert.far
-
-    pair = onboard(600), grm(601)
-    assert trials(*pair) == pytest.approx(2, rel=1e-3)
-    assert trials(*pair, light_curve(1200)) == pytest.approx(3, rel=1e-3)
-    without_eclairs = [onboard(-n * 10 * 86400, str(n)) for n in range(1, 32)]
-    assert trials(*without_eclairs, *pair) == 1
-    # All ECLAIRs' accidents are fewer than those of GRM that are this wide.
-    assert trials(onboard(600), grm(625)) == pytest.approx(1 + 100 * 61.1 / (300 * 50.2), rel=0.01)
+def test_event_far_counts_every_partner_whether_or_not_it_has_been_heard():
+    partners = ["svom-grm", "svom-eclairs", "bat-rates"]
+    rig = Rig(pairings=[{"seed": "gbm-onboard", "partner": partners}])
+    (alert,) = rig.add(onboard(600), grm(601))
+    assert alert.event_far == pytest.approx(3 * alert.far, rel=1e-3)
+    assert rig.add(light_curve(1200)) == []
 
 
 @pytest.mark.parametrize(
@@ -220,8 +211,11 @@ def test_a_partner_that_only_seems_silent_is_still_a_trial(off_days, stated_per_
     assert alert.event_far / alert.far == pytest.approx(2, rel=1e-3)
 
 
-@pytest.mark.parametrize(("model_only", "more_per_year"), [(False, 1), (True, 0)])
-def test_event_far_counts_both_ways_in_which_a_pair_with_a_model_alerts(model_only, more_per_year):
+@pytest.mark.parametrize(
+    ("model_only", "excess", "ways"), [(False, 35, 2), (False, 100, 1), (True, 35, 1)]
+)
+def test_a_model_is_a_second_way_to_alert_at_the_rates_that_it_can_claim(model_only, excess, ways):
     rig = Rig(alerts={"model_only": model_only})
-    (alert,) = rig.add(light_curve(1200, [(600, 3, 100)]), trigger(600))
-    assert (alert.event_far - alert.far) * YEAR_S == pytest.approx(more_per_year, abs=0.01)
+    (alert,) = rig.add(light_curve(1200, [(600, 3, excess)]), trigger(600))
+    assert (alert.far_method == "model") == (excess == 35)
+    assert alert.event_far == pytest.approx(ways * alert.far, rel=1e-3)

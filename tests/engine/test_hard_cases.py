@@ -45,7 +45,7 @@ def test_known_bursts_stay_in_the_background_of_a_messenger():
     assert rig.pair().score.far_hz == alone.pair().score.far_hz
 
 
-def test_sampling_goes_on_until_it_could_have_met_features_as_long_as_the_seeds():
+def test_features_as_long_as_the_seeds_count_against_it_however_far_away():
     flares = [flat(at_s, 40, 30_000) for at_s in range(1000, 30_000, 7000)]
     flares.append(flat(15_000, 40, -3000))
     rig = Rig(shifts=0)
@@ -54,16 +54,16 @@ def test_sampling_goes_on_until_it_could_have_met_features_as_long_as_the_seeds(
 
 
 def test_a_burst_before_the_switch_to_fine_bins_is_the_one_reported():
-    rig = Rig(shifts=0, alerts={"far_per_year": 20})
+    rig = Rig(shifts=0)
     blocks = gbm({"n0", "n1"}, detectors=DETECTORS[:3], switch_s=1026.048)
-    (alert,) = rig.add(*blocks, trigger(1026, stream="icecube", duration_s=None, snr=None))
-    member = alert.members[1]
-    assert (member.search_snr > 15, member.detectors) == (True, ["n0", "n1"])
-    assert member.search_offset_s == pytest.approx(-1.5, abs=0.3)
+    rig.add(*blocks, seed := trigger(1026, stream="icecube", duration_s=None, snr=None))
+    peak = rig.pair(partner="gbm-rates").peak
+    assert (peak.snr > 15, peak.detectors) == (True, ("n0", "n1"))
+    assert peak.offset_s(seed.time_s) == pytest.approx(-1.5, abs=0.3)
 
 
 def test_a_louder_seed_does_not_make_a_pair_less_significant():
-    block = rates(14_000, burst(7000, 0.192, 14))
+    block = rates(18_000, burst(7000, 0.192, 14))
     (faint,), (louder,) = (
         Rig(shifts=0).add(block, trigger(7000, duration_s=0.192, snr=snr)) for snr in (6.0, 6.2)
     )

@@ -26,6 +26,12 @@ def statuses(shifts):
     return [STATUSES[code] for code in shifts["status"]]
 
 
+def findings(alert):
+    """Less what counting may have refined since its last record. The pairs have that in full."""
+    counted = dict.fromkeys(("far", "far_is_limit", "far_method", "chance"))
+    return alert.p_joint, [structs.replace(member, **counted) for member in alert.members]
+
+
 def final_state(messages, rng=None):
     """With `rng`, the engine also works, settles and restarts at random between messages."""
     rig, standing = Rig(shifts=6, ring_h=0.1), {}
@@ -39,7 +45,7 @@ def final_state(messages, rng=None):
     standing |= {alert.id: alert for alert in rig.add()}
     return (
         {id: (rig.outcome(id), rig.pair(id), rig.shifts(id)) for id in "abcdef"},
-        {id: (a.p_joint, a.members) for id, a in standing.items() if a.alert_type != "retraction"},
+        {id: findings(a) for id, a in standing.items() if a.alert_type != "retraction"},
         rig.background(),
     )
 

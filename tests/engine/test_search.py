@@ -114,21 +114,21 @@ def test_a_p_joint_that_rests_on_a_plateau_alerts_but_is_not_significant():
         Rig(alerts={"model_only": True}).add(*messages),
     )
     assert alert.p_joint == as_the_paper.p_joint > 0.9
-    assert (alert.significant, as_the_paper.significant) == (False, True)
+    assert (alert.significant, as_the_paper.significant) == (False, False)
     assert "plateau" in alert.quality_flags
 
 
 def test_a_scan_finds_a_burst_of_unknown_time_and_length_and_scans_the_shifts_too():
     rig = Rig(pairings=SCAN, alerts={"far_per_year": 20})
-    block = rates(2400, burst(1217, 2.048, 12), burst(1200 + 250 - 11, 0.256, 9))
+    block = rates(7200, burst(1217, 2.048, 12), burst(1200 + 250 - 11, 0.256, 9))
     (alert,) = rig.add(block, trigger(1200, **NOTICE))
-    member, shift = alert.members[1], rig.shifts()[0]
+    member, shift = alert.members[1], rig.shifts()
     assert (member.search_offset_s, member.search_duration_s) == pytest.approx((17, 2.048), abs=0.3)
     assert member.time_offset_s == member.search_offset_s
-    assert shift[["search_offset_s", "search_duration_s"]].item() == pytest.approx(
+    assert (shift["search_offset_s"][0], shift["search_duration_s"][0]) == pytest.approx(
         (-11, 0.256), abs=0.1
     )
-    assert 20 < rig.pair().count.samples < 2400 / 60
+    assert 100 < rig.pair().count.samples < 7200 / 60
 
 
 def test_a_scan_is_laid_out_from_the_seeds_time_wherever_its_interval_lies():
@@ -147,7 +147,7 @@ def test_a_pair_that_its_model_turns_down_alerts_by_its_counted_rate_unless_swit
         True,
     )
     assert "turned_down_by_model" in alert.quality_flags
-    assert alert.far * YEAR_S > 5600 * 1.024 / 9000  # a limit, however loud
+    assert alert.far * YEAR_S > 5600 * 1.024 / 9000 / alert.seed_weight  # a limit, however loud
     assert Rig(alerts={"model_only": True}).add(*messages) == []
 
 

@@ -108,6 +108,10 @@ def test_it_is_promoted_in_a_released_folder_but_refused_for_a_scan(folder, mode
         configured_models(settings.load(pairings=[scanning]).rules)
 
 
+def as_released(pair):
+    return structs.replace(pair, findings={"partner_snr": pair.findings["partner_snr"]}, counts={})
+
+
 @pytest.fixture
 def upgraded():
     """Six seeds, of which the first three lack a `search_snr`, as an earlier release left them."""
@@ -119,9 +123,9 @@ def upgraded():
             rig.seed(id).serial,
             rig.store.pairs.shifts(rig.seed(id).serial, "bat-rates"),
         )
-        shifts["search_snr"] = np.nan
+        shifts.put("search_snr", slice(None), np.nan)
         rig.store.pairs.save_shifts(serial, "bat-rates", shifts)
-        rig.store.pairs.save(serial, "bat-rates", structs.replace(rig.pair(id), peak=None))
+        rig.store.pairs.save(serial, "bat-rates", as_released(rig.pair(id)))
     return rig
 
 

@@ -1,4 +1,4 @@
-"""Journals of format 1, with rates written into them here as that format had them."""
+"""Journals of the released formats. Rates are written into format 1 here, as it had them."""
 
 import shutil
 import signal
@@ -36,6 +36,32 @@ def move_rates_and_die(db, move_rates=from_1.move_rates):
 from_1.move_rates = move_rates_and_die
 journal.Journal.open(Path(sys.argv[1]))
 """
+
+
+# Likewise, with its tables renamed and half of its pairs rewritten.
+KILLED_IN_2 = """
+import os, signal, sys
+from pathlib import Path
+from pjoint.state import journal
+from pjoint.state.migrations import from_2
+
+def upgrade_and_die(db, left=[20], usual=from_2._by_statistic):
+    def by_statistic(*row):
+        left[0] -= 1
+        return usual(*row) if left[0] else os.kill(os.getpid(), signal.SIGKILL)
+
+    db.execute("PRAGMA cache_size = 1")
+    from_2._by_statistic = by_statistic
+    from_2.upgrade(db)
+
+sys.modules["pjoint.state.migrations"]._STEPS[2] = upgrade_and_die
+journal.Journal.open(Path(sys.argv[1]))
+"""
+
+
+def dump(folder):
+    with closing(sqlite3.connect(folder / FILE)) as db:
+        return db.execute("PRAGMA user_version").fetchone(), list(db.iterdump())
 
 
 def write_format_1(folder, stretches, pruned_before_s=-np.inf):
@@ -110,10 +136,6 @@ def test_pruned_rates_that_are_fed_again_count_once(tmp_path):
 
 
 def test_a_kill_in_the_middle_of_the_migration_loses_nothing(tmp_path):
-    def dump(folder):
-        with closing(sqlite3.connect(folder / FILE)) as db:
-            return db.execute("PRAGMA user_version").fetchone(), list(db.iterdump())
-
     killed, calm = tmp_path / "killed", tmp_path / "calm"
     killed.mkdir()
     write_format_1(killed, all_products((0, 8000)))
@@ -130,11 +152,28 @@ def test_a_kill_in_the_middle_of_the_migration_loses_nothing(tmp_path):
     assert dump(killed) == dump(calm)
 
 
-def test_a_migrated_journal_has_the_tables_of_a_new_one(tmp_path):
+def test_a_kill_in_the_migration_from_format_2_loses_nothing(tmp_path):
+    killed, calm = tmp_path / "killed", tmp_path / "calm"
+    for folder in (killed, calm):
+        write_released_state(folder, "223e472")
+    done = subprocess.run([sys.executable, "-c", KILLED_IN_2, killed])
+    assert done.returncode == -signal.SIGKILL
+    assert (killed / f"{FILE}-wal").stat().st_size > 0
+    shutil.copytree(killed, tmp_path / "left")
+    assert dump(tmp_path / "left") == dump(calm)
+
+    for folder in (killed, calm):
+        with closing(Journal.open(folder)) as journal:
+            assert journal.store().results.due(100) == []  # an upgrade is no news
+    assert dump(killed) == dump(calm)
+
+
+@pytest.mark.parametrize("release", ["65696f2", "223e472"])
+def test_a_migrated_journal_has_the_tables_of_a_new_one(tmp_path, release):
     def layout(folder):
         with closing(Journal.open(folder)) as journal:
             columns = "SELECT m.name, c.* FROM sqlite_master m, pragma_{}_info(m.name) c"
             return {r for k in ("table", "index") for r in journal.db.execute(columns.format(k))}
 
-    write_format_1(tmp_path, [])
+    write_released_state(tmp_path, release)
     assert layout(tmp_path) == layout(tmp_path / "new")

@@ -43,5 +43,9 @@ def test_a_forgotten_trigger_counts_once_if_it_comes_again_and_not_at_all_if_ret
     rig.add(svom(1, "again"), Retraction(stream="svom-grm", id="retracted"), svom(4, "new"))
     for event in (rig.seed("new"),) * 2:
         found = sorted(rig.store.triggers.around("svom-grm", event, 10))
-        assert [(round(s - T0), kind) for s, kind in found] == [(1, None), (3, "TGF"), (4, None)]
+        assert [(round(s - T0), kind) for s, kind, *_ in found] == [
+            (1, None),
+            (3, "TGF"),
+            (4, None),
+        ]
         rig.store.triggers.delete_unscored(np.inf)

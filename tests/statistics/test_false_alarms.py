@@ -1,6 +1,10 @@
 """Counts against claims. Each comparison fails a true claim for one random seed in 370 (3σ)."""
 
+import pytest
+
 from benchmarks.false_alarms import model_alerts, sampled_alerts, tails
+from benchmarks.populations import POPULATIONS
+from benchmarks.ranking import false_alerts
 from benchmarks.streams import Sky
 
 
@@ -21,11 +25,20 @@ def test_a_model_of_other_hours_predicts_the_false_alerts(rng, rates):
 
 
 def test_seeds_without_an_snr_alert_as_often_as_claimed(rng, rates):
-    assert not disagreements(sampled_alerts(rng, rates, 1000, (10, 100)))
+    assert not disagreements(sampled_alerts(rng, rates, 2000, (5, 15)))
 
 
 def test_unrelated_streams_alert_as_often_as_claimed(rng):
     """Between 0.7 and 1.1 times as often, give or take 3σ."""
-    for key, (counted, claimed) in Sky(seeds=1000).counts(rng).items():
+    for key, (counted, claimed) in Sky(seeds=2000).counts(rng).items():
         low, high = 0.7 * claimed, 1.1 * claimed
         assert low - 3 * low**0.5 < counted < high + 3 * high**0.5, key
+
+
+@pytest.mark.parametrize("name", ["loud triggers, unlike the settings", "mergers"])
+def test_weighted_seeds_in_real_rates_alert_no_more_often_than_claimed(rng, rates, name):
+    """Up to 3σ. `benchmarks/ranking.py` has enough seeds to hold the ratio from below too."""
+    counts = false_alerts(rng, rates.halves()[0].blocks, POPULATIONS[name], 1500)
+    assert sum(count.counted for count in counts.values()) > 3
+    for key, (counted, claimed) in counts.items():
+        assert counted < 1.1 * claimed + 3 * claimed**0.5, key

@@ -63,7 +63,7 @@ def snr_of_a_burst(bins_off, excess=120):
 def test_a_burst_one_bin_off_is_found_at_full_strength(bins_off):
     centred, off = snr_of_a_burst(0), snr_of_a_burst(bins_off)
     assert off.partner_snr == centred.partner_snr > 9
-    assert off.time_offset_s == pytest.approx((1 - bins_off) * BIN_S)
+    assert off.excerpt.offset_s == pytest.approx((1 - bins_off) * BIN_S)
 
 
 @pytest.mark.parametrize("bins_off", [-6, 6])

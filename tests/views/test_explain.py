@@ -84,7 +84,8 @@ def test_the_search_and_each_flag_are_told_in_words(tmp_path):
     peak += f"{rates.search_offset_s:+.3f} s from the seed"
     account, terminal = story.split("ALERT")
     assert re.search(
-        r"fails the threshold of 0.5\n.*other times.*passes the threshold of 100", account
+        r"fails the threshold of 0.5\n.*other times.*\n.*chance.*\n.*passes the threshold of 100",
+        account,
     )
     for text in (account, terminal, (tmp_path / "page.html").read_text("utf-8")):
         assert peak in text

@@ -207,14 +207,14 @@ def test_a_replay_names_its_files_what_it_passed_over_and_its_software(pjoint, t
     assert store.shipped().version in text
 
 
-def test_a_scan_is_shaded_and_a_seed_that_fails_is_shown_as_no_detection(tmp_path):
+def test_a_scan_is_shaded_and_a_seed_that_lacks_background_is_shown_as_such(tmp_path):
     """Twelve minutes of rates are too few for an alert, and four shifts for a curve."""
     live = LiveSearch(1_400_000_000, first_frame=0, burst_frame=5)
     messages = [live.burst, *(block for frame in range(11) for block in live.blocks(frame))]
     html = report(state(tmp_path / "state", messages), tmp_path)
-    (card,) = map(words, cards(html, "near-misses"))
-    assert "No event passed the threshold." in html
-    assert "no alert" in card
+    (card,) = map(words, cards(html, "need-background"))
+    assert "No event passed the threshold. 1 loud seed needs more background." in html
+    assert "needs background" in card
     assert re.search(r"Fermi-GBM rates, (n\d \+ )*n1", card)
     first_s, last_s = map(float, re.search(r"searched, −(\S+) to (\S+) s", card).groups())
     assert (first_s, last_s) == pytest.approx((1 + 2.048, 2 + 2.048), abs=0.3)
@@ -246,7 +246,7 @@ def test_a_crowded_event_says_which_triggers_its_figures_leave_out(tmp_path):
 
 
 def test_thousands_of_events_are_all_there_and_mostly_folded_away(few, tmp_path):
-    found = replace(few[0].found, events=[few[0].found.events[-1]] * 3000)
+    found = replace(few[0].found, events=[few[0].found.events[-1]] * 3000, need_background=[])
     page.write(subject.Subject("many", [], found=found), out := tmp_path / "many.html")
     html = out.read_text("utf-8")
     assert len(cards(html)) == 3000

@@ -89,7 +89,7 @@ def _forget_scores(store: Store, pairing: Pairing, model: Model) -> Counter[str]
 
 
 def _was_not_counted(pair: Pair) -> bool:
-    """The rates are counted only for a pair with some excess, and not under `model_only`."""
+    """Earlier releases did not count a pair that its model passed, and now the rates are gone."""
     score = pair.score or Score()
     return pair.count == Count(0, 0) and score.p_joint is not None and not score.passes
 

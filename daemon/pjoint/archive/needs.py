@@ -53,13 +53,13 @@ def needs_of(
         for pairing in rules.pairings_of(seed.trigger.stream):
             if pairing.partner == rates:
                 partner = partners[pairing]
-                window_s = partner.reach_s(seed.duration_s, rules.shifts)
+                window_s = partner.reach_of(seed, rules.shifts)
                 by_model = (
                     pairing.model and rules.alerts.model_only and seed.trigger.snr is not None
                 )
                 usual_s = 0.0 if by_model else SAMPLING_REACH_S
                 counted_s = usual_s if background_s is None else background_s
-                reach_s = max(window_s, counted_s + partner.reach_s(seed.duration_s))
+                reach_s = max(window_s, counted_s + partner.reach_of(seed))
                 needs.append(Need(seed.centre_s, window_s, reach_s))
     return sorted(needs)
 

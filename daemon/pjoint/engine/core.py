@@ -206,7 +206,10 @@ class Engine:
                 if not self._agenda.is_ending(each[0])
             ]:
                 self._give_up(fresh)
-            if not self._waiting_on(key):
+            paused = self._waiting_on(key)
+            if any(task.kind == "on_time" for task in paused):
+                return  # the count that may follow it will want the other pages too
+            if not paused:
                 spent.append(key)
         for key in spent:
             self.store.pages.delete(key)

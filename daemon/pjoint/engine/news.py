@@ -1,6 +1,5 @@
 """Which changes are too small to be worth a new record, of an alert or of a result."""
 
-from math import inf
 from typing import TypeVar
 
 from msgspec import structs
@@ -16,10 +15,15 @@ _Ranked = TypeVar("_Ranked", Alert, Member, PartnerResult)
 
 
 def with_rank_of(new: _Ranked, last: _Ranked) -> _Ranked:
-    """`new` with the false-alarm rate last published, and what explains it, if that is close."""
-    is_sampled = new.far_method == last.far_method == "sampled_rates"
-    factor = new.far / last.far if new.far and last.far else inf
-    if new.far == last.far or (is_sampled and 1 / FAR_CHANGE < factor < FAR_CHANGE):
-        names = "far", "far_is_limit", "chance", "model_far"
+    """`new` with the rate and chance last published, if more counting has changed them little."""
+    is_counted = "stated_rates" not in (new.far_method, last.far_method)
+    has_same_model = (new.p_joint, new.model_far) == (last.p_joint, last.model_far)
+    is_close = _is_close(new.far, last.far) and _is_close(new.chance, last.chance)
+    if is_counted and has_same_model and is_close:
+        names = "far", "far_is_limit", "far_method", "chance"
         return structs.replace(new, **{name: getattr(last, name) for name in names})
     return new
+
+
+def _is_close(new: float | None, last: float | None) -> bool:
+    return 1 / FAR_CHANGE < new / last < FAR_CHANGE if new and last else new == last

@@ -95,5 +95,11 @@ def _says_the_same(new: Result, last: Result) -> bool:
         record_number=last.record_number,
         result_datetime=last.result_datetime,
         seed_weight=last.seed_weight,  # it drifts with every seed of its stream
-        partners=[with_rank_of(*both) for both in zip(new.partners, last.partners, strict=True)],
+        partners=[_with_rank_of(*both) for both in zip(new.partners, last.partners, strict=True)],
     )
+
+
+def _with_rank_of(new: PartnerResult, last: PartnerResult) -> PartnerResult:
+    if new.rates_needed_h and last.rates_needed_h:  # an estimate, which moves with the weight
+        new = structs.replace(new, rates_needed_h=last.rates_needed_h)
+    return with_rank_of(new, last)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class RatesPartner:
         return searched(was) != searched(seed)
 
     def has_data_for(self, seed: StoredTrigger) -> bool:
-        return any(self._bins_near(seed, np.array([seed.centre_s])))
+        return any(self._bins_near(seed.world, self._plan(seed), np.array([seed.centre_s])))
 
     def on_time(self, seed: StoredTrigger, *, settled: bool) -> Steps[Measurement[Pair] | None]:
         choice, plan = Choice(self.rates.source, rows=1), self._plan(seed)
@@ -74,7 +74,7 @@ class RatesPartner:
                 excerpts[name] = excerpt(looked_up, name, findings[name], seed.centre_s)
 
         times_s = np.array([seed.centre_s])
-        final = yield from self._try_widths(seed, times_s, choice, describe, settled)
+        final = yield from self._try_widths(seed.world, plan, times_s, choice, describe, settled)
         if final is None:
             return None
         measured_for = seed.centre_s, seed.duration_s
@@ -98,9 +98,12 @@ class RatesPartner:
     def shifted(
         self, seed: StoredTrigger, count: int, *, settled: bool
     ) -> Steps[Measurement[Shifts] | None]:
-        shifts_s = self._shift_times_s(self._plan(seed), count)
+        plan = _for_shifts(self._plan(seed))
+        shifts_s = self._shift_times_s(plan, count)
         shifts, all_final = Shifts.unmeasured(shifts_s), True
-        pieces = (shifts_s - shifts_s.min(initial=0)) // _PIECE_S
+        # The paper's statistic reads hours around a long seed, most of which its neighbours share.
+        piece_s = max(_PIECE_S, self._reach_s(plan) / 3)
+        pieces = (shifts_s - shifts_s.min(initial=0)) // piece_s
         # The latest first, since those are the likeliest to be missing still.
         for number, piece in enumerate(sorted(set(pieces.tolist()), reverse=True)):
             if number:
@@ -108,7 +111,9 @@ class RatesPartner:
             rows = pieces == piece
             choice = Choice(self.rates.source, int(rows.sum()))
             times_s = seed.centre_s + shifts_s[rows]
-            final = yield from self._try_widths(seed, times_s, choice, choice.offer, settled)
+            final = yield from self._try_widths(
+                seed.world, plan, times_s, choice, choice.offer, settled
+            )
             if final is None:
                 return None
             _fill(shifts, rows, choice, seed.trigger.time_s, shifts_s[rows])
@@ -122,7 +127,8 @@ class RatesPartner:
 
     def _try_widths(
         self,
-        seed: StoredTrigger,
+        world: World,
+        plan: Plan,
         times_s: Floats,
         choice: Choice,
         offer: Callable[[Lookup], object],
@@ -133,7 +139,7 @@ class RatesPartner:
         Gives whether it is final. Only complete bins of the first choice are: while those have a
         gap, the gap may yet be filled. Gives None if it is not final and has not `settled`.
         """
-        for number, bins in enumerate(self._bins_near(seed, times_s)):
+        for number, bins in enumerate(self._bins_near(world, plan, times_s)):
             if not (bins.is_first_choice or settled):
                 return None
             if number:
@@ -150,10 +156,10 @@ class RatesPartner:
             del found  # a paused seed is to hold no window
         return False
 
-    def _bins_near(self, seed: StoredTrigger, times_s: Floats) -> Iterator[_Bins]:
+    def _bins_near(self, seeds_world: World, plan: Plan, times_s: Floats) -> Iterator[_Bins]:
         """In order of choice. Any seed may use real rates, but a real seed uses no others."""
-        worlds: list[World] = ["real"] if seed.world == "real" else [seed.world, "real"]
-        plan, source = self._plan(seed), self.rates.source
+        worlds: list[World] = ["real"] if seeds_world == "real" else [seeds_world, "real"]
+        source = self.rates.source
         for rank, (world, width_s) in enumerate(product(worlds, self.rates.widths_s)):
             if not self.rates.may_have(world, width_s):
                 continue
@@ -166,13 +172,15 @@ class RatesPartner:
     def _plan(self, seed: StoredTrigger) -> Plan:
         return Plan.of(seed, self.pairing)
 
-    def _reach_s(self, plan: Plan, shifts: int) -> float:
-        furthest_shift_s = float(abs(self._shift_times_s(plan, shifts)[-1])) if shifts else 0.0
+    def _reach_s(self, plan: Plan, shifts: int = 0) -> float:
+        if shifts:
+            furthest_s = float(abs(self._shift_times_s(plan, shifts)[-1]))
+            return max(self._reach_s(plan), furthest_s + self._reach_s(_for_shifts(plan)))
         ends_s = (
             lookup.reach_s(lookup.statistics_for(plan, self.rates.source, width_s), width_s)
             for width_s in self.rates.widths_s
         )
-        return furthest_shift_s + max(max(-before_s, after_s) for before_s, after_s in ends_s)
+        return max(max(-before_s, after_s) for before_s, after_s in ends_s)
 
     def _set_off(self, seed: StoredTrigger) -> bool:
         """Whether this instrument set the seed's search off, or may have."""
@@ -181,6 +189,11 @@ class RatesPartner:
 
     def _shift_times_s(self, plan: Plan, count: int) -> Floats:
         return shift_times_s(count, plan.extent_s + 2 * self.rates.widths_s[-1])
+
+
+def _for_shifts(plan: Plan) -> Plan:
+    """Shifts lie too close together for a wide scan, which has its own count in any case."""
+    return replace(plan, wide=None)
 
 
 def _without_findings(choice: Choice, measured_for: tuple[float, float]) -> Pair:

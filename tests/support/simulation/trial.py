@@ -3,13 +3,14 @@
 import json
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from structlog.testing import capture_logs
 
 from pjoint.analysis.snapshot import Snapshot
+from pjoint.engine.news import FAR_CHANGE
 from tests.support.simulation.mischief import Mischief
 from tests.support.simulation.script import script, small_settings
 from tests.support.simulation.site import Site
@@ -100,9 +101,22 @@ def _breaches_of_records(found, expected):
         if id not in ends or id not in right:
             yield f"{'lost' if id in right else 'false'}: {id}"
         elif fields := [
-            name for name in right[id] | ends[id] if ends[id].get(name) != right[id].get(name)
+            name
+            for name in right[id] | ends[id]
+            if not _agree(name, ends[id].get(name), right[id].get(name))
         ]:
             yield f"wrong: {fields} of {id}"
+
+
+def _agree(name, found, right):
+    """A counted value is published only when it moves by a factor of 2, so two may differ by 4."""
+    if isinstance(found, dict) and isinstance(right, dict):
+        return all(_agree(key, found.get(key), right.get(key)) for key in found | right)
+    if isinstance(found, list) and isinstance(right, list):
+        return len(found) == len(right) and all(map(partial(_agree, name), found, right))
+    if name in ("far", "event_far", "chance") and found and right:
+        return 1 / FAR_CHANGE**2 < found / right < FAR_CHANGE**2
+    return found == right or name in ("far_is_limit", "far_method")
 
 
 def standing(values):

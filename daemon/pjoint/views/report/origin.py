@@ -1,6 +1,7 @@
 """What the results were made from and with, so that a reader could make them again."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -75,7 +76,8 @@ def _file(file: InputFile) -> str:
 
 
 def _toml(table: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for name, value in table.items():
+    for key, value in table.items():
+        name = key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
         if isinstance(value, dict):
             yield from _toml(value, f"{prefix}{name}.")
         elif value and isinstance(value, tuple | list) and isinstance(value[0], dict):
