@@ -6,6 +6,7 @@ import pytest
 from msgspec import structs
 from structlog.testing import capture_logs
 
+from pjoint.kafka.heartbeat import Heartbeats
 from pjoint_handlers.timescale import clock_s
 from tests.support.simulation.script import small_settings
 from tests.support.simulation.site import Site
@@ -20,8 +21,9 @@ def site(tmp_path):
     return Site(structs.replace(small_settings(), retention_days=0.001), tmp_path, random_seed=0)
 
 
-def test_heartbeats_go_on_when_the_clock_steps_back(site):
-    beats = site.output.heard[TOPICS.heartbeat]
+def test_heartbeats_go_on_when_the_clock_steps_back(site, monkeypatch):
+    beats = []
+    monkeypatch.setattr(Heartbeats, "send", lambda _, key, value: beats.append(value))
 
     def story():
         site.world.sleep(15)
