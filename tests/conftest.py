@@ -60,6 +60,20 @@ def data() -> Path:
 
 
 @pytest.fixture(scope="session")
+def more_data(data) -> Path:
+    """More of GBM's public data, in a folder beside `data`.
+
+    bn090926181/   ctime/, cspec/ and TRIGDAT, Julia-Favaro/Multi-Messenger-Lab@90dfe3a
+    bn190525032/   cspec/, fberlato/gbm_localize@e519f3a
+    responses/     the official ones of bn090926181 and bn131229277, as their counts
+    catalogs/      gbm_bursts.csv, HEASARC's fermigbrst, Adrita-Khan/GRB-ML@b060990
+    """
+    if not (folder := data.with_name("more-data")).is_dir():
+        pytest.skip(f"no folder {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def cases(data) -> Path:
     """Small inputs that once went wrong, most of them edits of real notices."""
     if not (folder := data.with_name("cases")).is_dir():

@@ -20,6 +20,7 @@ Flag = Literal[
     "ramp",
     "plateau",
     "one_detector",
+    "soft_spectrum",
 ]
 
 Time = Annotated[str, Meta(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$")]

@@ -26,6 +26,7 @@ class Obvious:
         self.counts, self.n, self.spacing = counts, n, Spacing.of(n, WIDTH_S, dense=dense)
         self.flank = n if n > 4 else 1
         self.quarter = max(round(min(8 * n * WIDTH_S, 45) / 2 / WIDTH_S), n, 2)
+        self.all_bins = n + 4 * self.quarter
 
     def live(self, start, stop):
         """The middles and the counts of the live bins."""
@@ -38,20 +39,28 @@ class Obvious:
 
     def excess(self, first, ceiling=np.inf):
         """With its variance from counting."""
-        (at, boxcar), quarters = self.live(first, first + self.n), self.quarters(first)
+        (at, _), quarters = self.live(first, first + self.n), self.quarters(first)
         if len(at) < 0.75 * self.n:
             return None
-        if all(len(t) >= self.quarter / 2 for t, _ in quarters):
-            means = sorted((c.mean(axis=0) for _, c in quarters), key=lambda m: round(m.sum(), 9))
-            baseline, variance = (means[1] + means[2]) / 2, 0.3 / self.quarter
+        live = [len(t) >= self.quarter / 2 for t, _ in quarters]
+        chosen = [1, 2]
+        if all(live):
+            means = [c.mean(axis=0) for _, c in quarters]
+            rising = sorted(range(4), key=lambda q: round(means[q].sum(), 9))
+            chosen, variance = sorted(rising[1:3]), 0.3 / self.quarter
             if sum(mean.sum() > ceiling for mean in means) == 2:
-                baseline, variance = (means[0] + means[1]) / 2, 0.5 / self.quarter
-        else:
-            times = np.hstack([np.full(len(t), t.mean()) for t, _ in quarters if len(t)] or [[]])
-            if len(times) < 1.6 * self.quarter:
+                chosen, variance = sorted(rising[:2]), 0.5 / self.quarter
+            baseline = (means[chosen[0]] + means[chosen[1]]) / 2
+        if chosen == [1, 2] and len(at) + sum(len(t) for t, _ in quarters) < self.all_bins:
+            if not (live[1] and live[2]):
                 return None
+            times = np.hstack([np.full(len(t), t.mean()) for t, _ in quarters[1:3]])
             line = np.linalg.pinv(np.vander(times - at.mean(), 2))[1]
-            baseline, variance = line @ np.vstack([c for _, c in quarters]), line @ line
+            baseline, variance = line @ np.vstack([c for _, c in quarters[1:3]]), line @ line
+        return self.over(first, baseline, variance)
+
+    def over(self, first, baseline, variance):
+        at, boxcar = self.live(first, first + self.n)
         expected = np.maximum(baseline, 1 / len(at))
         excess, poisson = boxcar.mean(axis=0) - baseline, expected * (1 / len(at) + variance)
         if self.n > 4:
@@ -109,23 +118,45 @@ class Obvious:
             k for k in range(-near, near + 1) if abs(k) >= half_tile + self.n * WIDTH_S / step_s
         ]
         noise = [found for found in map(self.excess, self.points(first, steps)) if found]
-        if len(noise) < 16 or not (own := self.excess(first, self.level(first)[1])):
+        live = len(self.live(first, first + self.n)[0])
+        if len(noise) < 16 or live < 0.75 * self.n:
             return np.nan
         scale = np.sqrt(np.mean([poisson for _, poisson in noise], axis=0))
         matrix = self.covariance(np.array([excess for excess, _ in noise]) / scale)
         shapes = np.pad(SPECTRA, [(0, 0), (0, len(scale) - 3)]) / scale
         each = [np.linalg.solve(matrix, shape) for shape in shapes]
         weights = sum(w / np.sqrt(w @ shape) for w, shape in zip(each, shapes, strict=True))
-        usual, signal = weights @ weights, weights / scale @ own[0]
-        poisson, beyond = (
-            (weights / scale) ** 2 @ own[1],
-            max(weights @ matrix @ weights - usual, 0),
-        )
-        snr = signal / np.sqrt(poisson + beyond * (poisson / usual) ** 2)
+        usual = weights @ weights
+        beyond = max(weights @ matrix @ weights - usual, 0)
+
+        def snr_of(excess, poisson):
+            poisson = (weights / scale) ** 2 @ poisson
+            return weights / scale @ excess / np.sqrt(poisson + beyond * (poisson / usual) ** 2)
+
+        def snr_over(counts):
+            as_samples = 0.3 / self.quarter
+            less_sure = (1 / live + 1 / len(counts)) / (1 / live + as_samples)
+            return snr_of(*self.over(first, counts.mean(axis=0), as_samples)) / np.sqrt(less_sure)
+
+        if any(len(t) < self.quarter / 2 for t, _ in self.quarters(first)):
+            return np.min([max(map(snr_over, side), default=np.nan) for side in self.sides(first)])
+        own = self.excess(first, self.level(first)[1])
+        snr, signal = snr_of(*own), weights / scale @ own[0]
         if snr > 4 and not self.level(first)[0] > min(snr / 2, 4):
             kept = self.over_higher_side(first, (weights / scale)[:3]) / signal
             return snr * max(kept, 0) if kept < 0.25 else snr
         return snr
+
+    def sides(self, first):
+        """Beside a gap: for each side, the counts of the stretches that may be its baseline."""
+        reach, stop = self.flank + 2 * self.quarter, first + self.n
+        quarters = [counts for _, counts in self.quarters(first)]
+        for two, whole in (
+            (quarters[:2], (first - reach, first)),
+            (quarters[2:], (stop, stop + reach)),
+        ):
+            live, rest = [c for c in two if len(c) >= self.quarter / 2], self.live(*whole)[1]
+            yield live or ([rest] if len(rest) else [])
 
     def over_higher_side(self, first, weights):
         parts = [*self.quarters(first), self.live(first, first + self.n)]

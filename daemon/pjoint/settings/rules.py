@@ -100,7 +100,7 @@ class Pairing(Section, frozen=True, kw_only=True):
     window_s: tuple[Offset, Offset] | None = None  # for triggers, from the seed's time
     scan_s: tuple[Offset, Offset] | None = None  # in rates, from the seed's time
     scan_durations_s: Annotated[
-        tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
+        tuple[Annotated[float, Meta(gt=0, le=300)], ...], Meta(min_length=1, max_length=16)
     ] = (0.064, 0.128, 0.256, 0.512, 1.024, 2.048, 4.096, 8.192)  # as GBM's targeted search
 
     @property

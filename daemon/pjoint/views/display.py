@@ -27,6 +27,7 @@ _FLAGS: dict[Flag, str] = {
     "ramp": "the rates rise or fall for minutes, as near the South Atlantic Anomaly",
     "plateau": "a flat-topped artefact was vetoed there, and may have hidden a burst",
     "one_detector": "of many live detectors, only one saw it",
+    "soft_spectrum": "the excess is softer than a gamma-ray burst, as from a solar flare",
 }
 _LABELS = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
 _BARS = "▁▂▃▄▅▆▇█"

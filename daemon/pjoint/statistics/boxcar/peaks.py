@@ -1,19 +1,20 @@
 """The loudest of a plan's boxcars at each of some times, over both rungs and the detectors."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
 
 from pjoint.settings.rules import RateSource
 from pjoint.statistics.boxcar.artefacts import Cleaned
-from pjoint.statistics.boxcar.lattice import Lattice, Shape, Spacing
+from pjoint.statistics.boxcar.lattice import Lattice, Shape, sampled_reach_s
 from pjoint.statistics.kernel import Sweeper
 from pjoint.statistics.plan import Boxcars
 from pjoint.values.arrays import Floats, Indices, Mask
 
 _WORTH_A_THREAD = 50_000  # boxcars, in all detectors together
+_SPARE_BINS = 2  # as a boxcar and its samples are each moved to a bin's edge
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,27 +28,57 @@ class Peaks:
     covered: Floats  # the share of all boxcars and of the instrument's detectors that was live
     step: Mask  # a step would have been louder
 
+    def row(self, row: int) -> "Peaks":
+        """That of one time alone."""
+        return Peaks(*(getattr(self, field.name)[row : row + 1] for field in fields(self)))
+
     def detectors(self, row: int) -> Indices:
-        """Those that make up its SNR, the loudest first."""
-        order = np.argsort(-self.by_detector[row], kind="stable")
-        together = self.by_detector[row, order].cumsum() / np.sqrt(np.arange(len(order)) + 1)
-        return order[: np.nanargmax(together) + 1]
+        """Those that make up its SNR, the loudest first.
+
+        The loudest k together have the sum of their SNRs over √k, and the best k counts.
+        """
+        loudest_first = np.argsort(-self.by_detector[row], kind="stable")
+        how_many = np.arange(len(loudest_first)) + 1
+        together = self.by_detector[row, loudest_first].cumsum() / np.sqrt(how_many)
+        return loudest_first[: np.nanargmax(together) + 1]
 
 
 @lru_cache(maxsize=256)
 def reach_s(boxcars: Boxcars, source: RateSource) -> tuple[float, float]:
     """The stretch on which the result depends, from the time asked for."""
     width_s, dense = boxcars.width_s, _is_dense(boxcars, source)
-    ends_s = [
-        (move + side * (bins / 2 + 2)) * width_s
-        + side * Spacing.of(bins, width_s, dense=dense).reach_s
-        for bins, moves in boxcars.moves
-        for move, side in ((moves[0], -1), (moves[-1], 1))
-    ]
-    return min(ends_s), max(ends_s)
+    starts_s, stops_s = [], []
+    for bins, moves in boxcars.moves:
+        around_s = sampled_reach_s(bins, width_s, dense=dense) + _SPARE_BINS * width_s
+        starts_s.append(moves[0] * width_s - around_s)
+        stops_s.append(moves[-1] * width_s + around_s)
+    return min(starts_s), max(stops_s)
 
 
 def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
+    """The loudest boxcar around each time.
+
+    Bins that came as sums are a gap to the search in channels. A time whose own boxcars hold such
+    a bin, or which that gap leaves without an SNR, is searched in the sums too, and the louder
+    stands. Any other time has the SNR that it would have in any window.
+    """
+    found = _search(curve, times_s, boxcars)
+    if curve.summed is None:
+        return found
+    lacks_channels = np.isnan(curve.counts[:, :, 0]) & ~np.isnan(curve.summed.counts[:, :, 0])
+    spans = curve.window.first_bin_from(np.add.outer(boxcars.span_s, times_s))
+    before_start, before_stop = np.flatnonzero(lacks_channels.any(axis=1)).searchsorted(spans)
+    rows = np.flatnonzero((before_stop > before_start) | np.isnan(found.snr))
+    if rows.size:
+        in_sums = _search(curve.summed, times_s[rows], boxcars)
+        louder = np.isnan(found.snr[rows]) | (in_sums.snr > found.snr[rows])
+        for field in fields(Peaks):
+            getattr(found, field.name)[rows[louder]] = getattr(in_sums, field.name)[louder]
+        found.covered[rows] = np.maximum(found.covered[rows], in_sums.covered)
+    return found
+
+
+def _search(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
     window, source, width_s = curve.window, curve.source, boxcars.width_s
     search = Sweeper(curve.counts, window.native, curve.spectra, source.level_scale, len(times_s))
     centres, dense = window.bin_at(times_s), _is_dense(boxcars, source)
@@ -55,6 +86,7 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
 
     def sweep(first_row: int, stop_row: int) -> None:
         for bins, moves in boxcars.moves:
+            # Of the boxcar whose middle is nearest to each time.
             firsts = np.ceil(centres[first_row:stop_row] - (bins + 1) / 2).astype(np.intp)
             ends = firsts.min() + moves[0], firsts.max() + moves[-1]
             under = Lattice.under(window, ends, bins, width_s, dense=dense)
@@ -74,4 +106,5 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
 
 
 def _is_dense(boxcars: Boxcars, source: RateSource) -> bool:
+    """Only one length of boxcar in one detector is cheap enough for the dense lattice."""
     return len(boxcars.moves) == 1 and len(source.detectors) <= 1

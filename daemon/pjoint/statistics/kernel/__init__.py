@@ -26,7 +26,7 @@ def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[St
 _Template = _structure("", "boxcar half_gap side")
 _Spectra = _structure("shares", "count")
 _Curve = _structure("sums native", "size detectors channels", spectra=_Spectra, scale=c_double)
-_Shape = _structure("", "bins flank quarter witness")
+_Shape = _structure("", "bins flank quarter witness level", drift=c_double)
 _Lattice = _structure("starts points", "tiles steps near half_tile clear", overlap=c_double)
 _Sweep = _structure("firsts moves", "times tried", shape=_Shape, lattice=_Lattice)
 _Peaks = _structure("snr by_detector vetoed first bins live")

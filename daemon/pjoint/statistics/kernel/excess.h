@@ -1,70 +1,48 @@
-/* A boxcar's excess over the baseline near it, channel by channel.
+/* A boxcar's excess over the baseline near it, channel by channel. shape.h has the sketch.
  *
- *        outer     inner   flank  boxcar  flank   inner     outer
- *     |---------|---------|-----|========|-----|---------|---------|
+ * The baseline is the median of the four quarters, that is the mean of the middle two. So a burst
+ * in one quarter does not raise it, and on a ramp it is the mean of the inner two, which is right.
+ * If two lie above the second rung's ceiling, they hold a burst, and it is the mean of the others.
  *
- * The baseline is the median of the four quarters, so a burst in one of them does not raise it.
- * If two lie above the second rung's ceiling, it is the mean of the others. Where a quarter is
- * dead it is a straight line through the rest, so a ramp is still no excess.
+ * No quarter ever has a negative share. If one had, as when a line is extrapolated, a burst in it
+ * would push the baseline down, and flat rates would show an excess.
  */
 #pragma once
 
-#include "sums.h"
+#include "shape.h"
 
-#define MIN_LIVE_BASELINE 0.4
-#define MEDIAN_VARIANCE 0.3 /* of four normal variates */
-
-/* The lengths of the sketch above, in bins. */
-typedef struct {
-    int64_t bins, flank, quarter;
-    /* Whether the flanks count as one more channel. Those of a short boxcar hold no burst, and so
-     * witness to the flicker of a source in view. */
-    int64_t witness;
-} Shape;
+/* Of the median of four normal variates of variance 1: 0.298. */
+#define MEDIAN_VARIANCE 0.3
 
 /* The baseline as a weighted sum of the quarters' counts. */
 typedef struct {
     Lanes shares[4];
-    Lanes leverage; /* its variance, as a share of one bin's; NaN if too little is live */
+    Lanes leverage;   /* its variance, as a share of one bin's; NaN if too little is live */
+    Lanes least_live; /* the bins of the quarter that has fewest */
 } Baseline;
 
-/* In bins after the boxcar's start. */
-static inline int64_t start_of(Shape shape, int q) {
-    return (q < 2 ? -shape.flank : shape.bins + shape.flank) + (q - 2) * shape.quarter;
+static inline bool has_dead_quarter(Shape shape, const Baseline *baseline, int64_t lane) {
+    return baseline->least_live[lane] < MIN_LIVE_QUARTER * shape.quarter;
 }
 
-/* The middle of a stretch's live bins. */
-static inline double middle(Sums sums, int64_t start, int64_t stop) {
-    return sum(sums, MOMENT, start, stop) / larger(sum(sums, BINS, start, stop), 1);
-}
-
-/* How many bins of each quarter are live, and how much later than the boxcar's they are. */
-static inline void place_quarters(Sums sums, Shape shape, int64_t first, double live[4],
-                                  double at[4]) {
-    for (int q = 0; q < 4; q++) {
-        int64_t start = first + start_of(shape, q), stop = start + shape.quarter;
-        live[q] = sum(sums, BINS, start, stop);
-        at[q] = middle(sums, start, stop) - middle(sums, first, first + shape.bins);
-    }
-}
-
-/* The least-squares line, in one lane. */
-static inline void by_line(Sums sums, Shape shape, int64_t first, Baseline *baseline, int64_t i) {
-    double live[4], at[4], spread = 0;
-    place_quarters(sums, shape, first, live, at);
-    double total = live[0] + live[1] + live[2] + live[3], mean_at = dot(live, at, 4) / total;
-    total = enough(total, MIN_LIVE_BASELINE * 4 * shape.quarter);
-    for (int q = 0; q < 4; q++) spread += live[q] * (at[q] - mean_at) * (at[q] - mean_at);
-    baseline->leverage[i] = 0;
-    for (int q = 0; q < 4; q++) {
-        double share = baseline->shares[q][i] = 1 / total - (at[q] - mean_at) * mean_at / spread;
-        baseline->leverage[i] += share * share * live[q];
-    }
+/* In one lane, the line between the inner quarters, at the middle of the boxcar's live bins.
+ * Dead bins move all three middles, so that on a ramp the plain mean would be off. */
+static inline void interpolate(Sums sums, Shape shape, int64_t first, Baseline *baseline,
+                               int64_t lane) {
+    double least = MIN_LIVE_QUARTER * shape.quarter;
+    double before = enough(live_in(sums, quarter_of(shape, first, 1)), least);
+    double after = enough(live_in(sums, quarter_of(shape, first, 2)), least);
+    double back = -place_of(sums, shape, first, 1), ahead = place_of(sums, shape, first, 2);
+    double of_before = ahead / (back + ahead), of_after = back / (back + ahead);
+    baseline->shares[0][lane] = baseline->shares[3][lane] = 0;
+    baseline->shares[1][lane] = of_before / before;
+    baseline->shares[2][lane] = of_after / after;
+    baseline->leverage[lane] = of_before * of_before / before + of_after * of_after / after;
 }
 
 static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, double ceiling,
                                    Baseline *restrict baseline) {
-    Lanes mean[4], live[4];
+    Lanes mean[4], live[4], live_boxcar;
     for (int q = 0; q < 4; q++) {
         int64_t start = start_of(shape, q);
         sum_each(sums, TOTAL, batch, start, start + shape.quarter, mean[q]);
@@ -76,26 +54,35 @@ static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, d
         double high = 0;
         for (int q = 0; q < 4; q++) high += mean[q][i] > ceiling ? 1.0 : 0.0;
         for (int q = 0; q < 4; q++) {
-            double rank = 0; /* of equals, the earlier is the lower */
+            double rank = 0; /* from 0 for the lowest; of equals, the earlier is the lower */
             for (int p = 0; p < 4; p++)
                 rank += (p < q ? mean[q][i] >= mean[p][i] : mean[q][i] > mean[p][i]) ? 1.0 : 0.0;
             bool chosen = (rank == 1) | (rank == (high == 2 ? 0.0 : 2.0));
             baseline->shares[q][i] = (chosen ? 0.5 : 0.0) / live[q][i];
         }
         baseline->leverage[i] = high == 2 ? of_two : of_median;
+        baseline->least_live[i] =
+            smaller(smaller(live[0][i], live[1][i]), smaller(live[2][i], live[3][i]));
     }
+    sum_each(sums, BINS, batch, 0, shape.bins, live_boxcar);
     EACH(i, batch) {
-        double least = smaller(smaller(live[0][i], live[1][i]), smaller(live[2][i], live[3][i]));
-        if (2 * least < shape.quarter) by_line(sums, shape, batch->firsts[i], baseline, i);
+        bool is_whole = baseline->least_live[i] == shape.quarter && live_boxcar[i] == shape.bins;
+        if (is_whole) continue;
+        bool may_be_ramp = baseline->shares[1][i] > 0 && baseline->shares[2][i] > 0;
+        if (may_be_ramp || has_dead_quarter(shape, baseline, i))
+            interpolate(sums, shape, batch->firsts[i], baseline, i);
     }
 }
 
 /* Gives the excess in counts a bin, and its variance from counting alone, for each channel and
- * the witness. They are NaN where too little is live. */
-static inline void excess(Sums sums, Shape shape, const Batch *batch, double ceiling,
+ * the witness. They are NaN where too little is live.
+ *
+ * With n live bins in the boxcar, d counts a bin there and a baseline of b:
+ *
+ *     excess = d - b,    variance = b (1/n + leverage).
+ */
+static inline void excess(Sums sums, Shape shape, const Batch *batch, const Baseline *baseline,
                           Lanes *restrict counts, Lanes *restrict poisson) {
-    Baseline baseline;
-    choose_baseline(sums, shape, batch, ceiling, &baseline);
     Lanes a_bin, parts[4], all_usual, all_expected;
     sum_each(sums, BINS, batch, 0, shape.bins, a_bin);
     EACH(i, batch) {
@@ -110,10 +97,10 @@ static inline void excess(Sums sums, Shape shape, const Batch *batch, double cei
         sum_each(sums, CHANNELS + c, batch, 0, shape.bins, counts[c]);
         EACH(i, batch) {
             double usual = 0;
-            for (int q = 0; q < 4; q++) usual += baseline.shares[q][i] * parts[q][i];
+            for (int q = 0; q < 4; q++) usual += baseline->shares[q][i] * parts[q][i];
             double expected = larger(usual, a_bin[i]); /* an empty channel still has noise */
             counts[c][i] = counts[c][i] * a_bin[i] - usual;
-            poisson[c][i] = expected * (a_bin[i] + baseline.leverage[i]);
+            poisson[c][i] = expected * (a_bin[i] + baseline->leverage[i]);
             all_usual[i] += usual, all_expected[i] += expected;
         }
     }
@@ -128,29 +115,4 @@ static inline void excess(Sums sums, Shape shape, const Batch *batch, double cei
         counts[sums.channels][i] = (parts[2][i] + parts[3][i] - live * all_usual[i]) * share;
         poisson[sums.channels][i] = all_expected[i] * share;
     }
-}
-
-static inline double weighted_mean(Sums sums, int64_t start, int64_t stop, const double *weights) {
-    double total = 0;
-    for (int64_t c = 0; c < sums.channels; c++)
-        total += weights[c] * sum(sums, CHANNELS + c, start, stop);
-    return total / sum(sums, BINS, start, stop);
-}
-
-/* The weighted excess over each side's own line, whichever is smaller. NaN unless both sides are
- * live and below the ceiling, as those of a step would be. */
-static inline double over_higher_side(Sums sums, Shape shape, int64_t first, const double *weights,
-                                      double ceiling) {
-    double live[4], at[4], mean[4];
-    place_quarters(sums, shape, first, live, at);
-    for (int q = 0; q < 4; q++) {
-        int64_t start = first + start_of(shape, q), stop = start + shape.quarter;
-        if (!live[q] || sum(sums, TOTAL, start, stop) > ceiling * live[q]) return NAN;
-        mean[q] = weighted_mean(sums, start, stop, weights);
-    }
-    double before = mean[1] - at[1] * (mean[1] - mean[0]) / (at[1] - at[0]);
-    double after = mean[2] - at[2] * (mean[2] - mean[3]) / (at[2] - at[3]);
-    if (isnan(ceiling)) /* near a gap, where a step is told by its staying high */
-        before = smaller(before, mean[0]), after = smaller(after, mean[3]);
-    return weighted_mean(sums, first, first + shape.bins, weights) - larger(before, after);
 }

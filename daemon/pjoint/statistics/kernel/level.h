@@ -29,6 +29,8 @@ typedef struct {
     double ceiling; /* above which the rates hold a burst */
 } Level;
 
+static const Level NO_LEVEL = {{{NAN, NAN}, {NAN, NAN}}, NAN};
+
 /* The normal distribution that two quantiles of the live samples imply. */
 static inline Normal normal_through(const double *samples, int64_t count, Quantile low,
                                     Quantile high, int64_t fewest) {
@@ -53,7 +55,7 @@ static inline Level level_of(const double *sides[2], int64_t count, int64_t bins
     double above = INFINITY;
     for (int side = 0; side < 2; side++) {
         level.sides[side] = normal_through(sides[side], count, LOW, MIDDLE, FEWEST);
-        if (isnan(level.sides[side].mean)) return (Level){{{NAN, NAN}, {NAN, NAN}}, NAN};
+        if (isnan(level.sides[side].mean)) return NO_LEVEL;
         const double *far = sides[side] + count / 2;
         above = fmin(above, normal_through(far, count - count / 2, MIDDLE, HIGH, FEWEST / 2).sigma);
     }

@@ -6,7 +6,7 @@
 #include "level.h"
 #include "pulse.h"
 
-/* See search/lattice.py. Tile t has its middle at step 2 * near + 2 * half_tile * t. */
+/* See boxcar/lattice.py. Tile t has its middle at step 2 * near + 2 * half_tile * t. */
 typedef struct {
     const int64_t *starts; /* of each tile, the first bin of its first boxcar */
     const int64_t *points; /* at each step, the first bin of its sample boxcar */
@@ -47,10 +47,12 @@ static inline bool open_detector(Detector *detector, Sums sums, Shape shape, Lat
         Batch batch = {lattice.points + step, steps - step < LANES ? steps - step : LANES, false};
         mean_total(sums, &batch, shape.bins, d.means + step);
     }
+    Baseline baseline;
     Lanes counts[size], poisson[size];
     for (int64_t step = lattice.near, stop = steps - lattice.near; step < stop; step += LANES) {
         Batch batch = {lattice.points + step, stop - step < LANES ? stop - step : LANES, false};
-        excess(sums, shape, &batch, INFINITY, counts, poisson);
+        choose_baseline(sums, shape, &batch, INFINITY, &baseline);
+        excess(sums, shape, &batch, &baseline, counts, poisson);
         EACH(i, &batch) d.live[step + i] = isnan(poisson[0][i]) ? 0.0 : 1.0;
         for (int64_t c = 0, at = step; c < size; c++, at += steps) {
             EACH(i, &batch) d.counts[at + i] = isnan(poisson[0][i]) ? 0 : counts[c][i];
@@ -100,7 +102,8 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
         before[k - 1] = detector->means[middle - 2 * k];
         after[k - 1] = detector->means[middle + 2 * k];
     }
-    tile->level = level_of((const double *[]){before, after}, lattice.near, shape.bins);
+    const double *sides[] = {before, after};
+    tile->level = shape.level ? level_of(sides, lattice.near, shape.bins) : NO_LEVEL;
 }
 
 /* The tile of a boxcar, looked for from another. */

@@ -1,12 +1,13 @@
 """TTE: from photons to bins on one grid for all files, so that those that overlap agree."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves.gbm import product
-from pjoint_handlers.light_curves.gbm.product import BANDS, BandCounts, Ints
+from pjoint_handlers.light_curves.gbm.product import BANDS, SETTLING_US, BandCounts, Ints, Mask
 
 WIDTH_US = 16_000  # bins start at its multiples, in GPS time
 
@@ -14,6 +15,8 @@ _CHANNELS = 128
 _BAND_OF_CHANNEL = np.searchsorted(product.FIRST_CHANNELS[_CHANNELS], range(_CHANNELS), "right") - 1
 _MAX_BINS = 86_400_000_000 // WIDTH_US
 _SILENCE_BINS = 6  # a detector that is on counts about 100 photons in this time
+_OFF_US = 60_000_000  # assumed: a shorter silence is lost telemetry, and no switch-off
+_LOW_SIGMA = 3.0  # assumed; one in 700 ends of a file then loses a second by chance
 
 
 class PhotonCounts:
@@ -66,7 +69,8 @@ class PhotonCounts:
             counts[rows[whole]] += in_piece[whole]
         exposures_s = WIDTH_US / 1e6 - product.dead_time_s(counts)
         bins = BandCounts(numbers * WIDTH_US, np.full(len(numbers), WIDTH_US), counts, exposures_s)
-        return bins[product.in_good_time(bins, gti)]
+        bins = bins[product.in_good_time(bins, gti)]
+        return bins[~_switching(bins)]
 
     def _count(self, times_us: Ints, channels: Ints, sign: int) -> None:
         numbers, rows = np.unique(times_us // WIDTH_US, return_inverse=True)
@@ -74,6 +78,28 @@ class PhotonCounts:
         counts = np.bincount(cells, minlength=len(numbers) * BANDS).reshape(-1, BANDS)
         self._numbers.append(numbers)
         self._counts.append(sign * counts.astype(np.int32))
+
+
+def _switching(bins: BandCounts) -> Mask:
+    """The bins in which the voltage rises or falls, around the South Atlantic Anomaly.
+
+    Photons do not say when a detector was off, and a file may begin or end there. So at each end of
+    a long silence or of the file, a second is left out if its outermost quarter is clearly lower
+    than the next second inward.
+    """
+    switching, settling = np.zeros(len(bins), bool), SETTLING_US // WIDTH_US
+    totals = bins.counts.sum(axis=1)
+    resumes = np.flatnonzero(np.diff(bins.starts_us) > _OFF_US) + 1
+    for first, stop in pairwise([0, *resumes, len(bins)]):
+        if stop - first < 2 * settling:
+            continue
+        for inward in slice(None), slice(None, None, -1):
+            counts = totals[first:stop][inward]
+            outermost, settled = counts[: settling // 4], counts[settling : 2 * settling]
+            sigma = np.sqrt(settled.mean() * (1 / len(outermost) + 1 / len(settled)))
+            if outermost.mean() < settled.mean() - _LOW_SIGMA * sigma:
+                switching[first:stop][inward][:settling] = True
+    return switching
 
 
 def _photons(events: fits.Extension) -> tuple[Ints, Ints]:

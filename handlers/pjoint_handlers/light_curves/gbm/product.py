@@ -19,6 +19,10 @@ from pjoint_handlers.timescale import EARLIEST_S, LATEST_S
 INSTRUMENT = "Fermi-GBM"
 BANDS = 8  # CTIME's channels, of which the last is the overflow
 
+# For so long beside a switch-off, the rate is not trusted. In the files of three bursts it took up
+# to 0.5 s to rise with the voltage after the South Atlantic Anomaly.
+SETTLING_US = 1_000_000
+
 Counts = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]

@@ -10,7 +10,7 @@ import numpy as np
 
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves.gbm import product
-from pjoint_handlers.light_curves.gbm.product import BandCounts, Ints, Mask
+from pjoint_handlers.light_curves.gbm.product import SETTLING_US, BandCounts, Ints, Mask
 from pjoint_handlers.messages import MAX_COUNTS
 
 GRID_US = 2000  # the clock drifts by up to a second a day; each start is rounded to this
@@ -19,6 +19,12 @@ _WIDTHS_US = {8: (64_000, 256_000), 128: (1_024_000, 4_096_000)}  # by the numbe
 _NEAR = 0.01  # of a width
 _JITTER_US = 20
 _MAX_ODD_ROWS = 1000  # a trigger leaves five
+
+# Around the South Atlantic Anomaly the detectors are switched off, in rows of good quality. The
+# last such row before it is often not empty: in the files of three bursts it had up to 71 counts a
+# second, while no row that was wholly on had fewer than 500.
+_OFF_HZ = 100
+_SHORTEST_TELLING_S = 0.05  # a shorter row may be nearly empty by chance
 
 
 def read(table: fits.Extension, ebounds: fits.Extension) -> BandCounts:
@@ -82,17 +88,28 @@ def _usable(rows: BandCounts, gti: fits.Extension) -> BandCounts:
     rows = rows[overlaps_us < np.minimum(GRID_US, rows.widths_us)]
     good = product.in_good_time(rows, gti)
     within = np.logical_or.accumulate(good) & np.logical_or.accumulate(good[::-1])[::-1]
-    # Around the South Atlantic Anomaly, rows of good quality go on with the detector switched off.
-    off = (rows.exposures_s > 0.05) & (np.einsum("ij->i", rows.counts) == 0)
-    good &= (rows.exposures_s > 0) & ~off
+    counts, telling = np.einsum("ij->i", rows.counts), rows.exposures_s > _SHORTEST_TELLING_S
+    empty = telling & (counts == 0)
+    switching = _near(rows, telling & (counts < _OFF_HZ * rows.exposures_s))
+    good &= (rows.exposures_s > 0) & ~empty
     rows = replace(rows, counts=rows.counts * good[:, None], exposures_s=rows.exposures_s * good)
-    return rows[within & (off | ~_beside(off))]  # beside those, it was off for a part of the row
+    # An empty row is dead in any file. One that is only low is told by its neighbours, which an
+    # overlapping file may lack, so it is left out instead.
+    return rows[within & (empty | ~switching)]
 
 
-def _beside(marked: Mask) -> Mask:
-    padded = np.r_[False, marked, False]
-    beside: Mask = padded[:-2] | padded[2:]
-    return beside
+def _near(rows: BandCounts, off: Mask) -> Mask:
+    """The rows that are off, and those around them in which the voltage falls or rises.
+
+    The next row always counts, even across a gap: the last one before the Anomaly may be on for
+    most of its length, and is then known only by the empty row with which the exit begins.
+    """
+    near = np.zeros(len(rows), bool)
+    for first, stop in np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2):
+        falling = rows.starts_us.searchsorted(rows.starts_us[first] - SETTLING_US, "right") - 1
+        risen = rows.starts_us.searchsorted(rows.stops_us[stop - 1] + SETTLING_US)
+        near[max(falling, 0) : max(risen, stop + 1)] = True
+    return near
 
 
 def _gaps_us(rows: BandCounts) -> int:

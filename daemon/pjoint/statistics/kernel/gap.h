@@ -1,0 +1,68 @@
+/* The first rung beside a gap, where a quarter is dead. shape.h has the sketch.
+ *
+ * What the rates did in the gap is unknown, and any guess at it makes false peaks: a line is bent
+ * by a burst among the other quarters, and falls short of the curved rise into the South Atlantic
+ * Anomaly. So the boxcar is compared with each side alone, and the smaller SNR counts. Rates that
+ * only rise or only fall, in whatever shape, then give no excess. A burst must be seen to begin
+ * and to end.
+ */
+#pragma once
+
+#include "excess.h"
+#include "noise.h"
+
+/* The boxcar's SNR with one stretch as its baseline, by the formulas of `excess` and `pulses`.
+ * NaN if nothing of the stretch is live. */
+static inline double snr_over(Sums sums, Shape shape, int64_t first, Noise noise, Stretch base) {
+    Stretch boxcar = {first, first + shape.bins};
+    double a_bin = 1 / live_in(sums, boxcar), leverage = 1 / live_in(sums, base);
+    double as_samples = a_bin + MEDIAN_VARIANCE / shape.quarter;
+    double usual = weighted_mean(sums, base, noise.weights);
+    double signal = weighted_mean(sums, boxcar, noise.weights) - usual, poisson = 0;
+    for (int64_t c = 0; c < sums.channels; c++) {
+        double expected = larger(mean_in(sums, CHANNELS + c, base), a_bin);
+        poisson += noise.weights[c] * noise.weights[c] * expected * as_samples;
+    }
+    if (shape.witness) {
+        Stretch wider = {first - shape.flank, boxcar.stop + shape.flank};
+        double weight = noise.weights[sums.channels], total = mean_in(sums, TOTAL, base);
+        double live = live_in(sums, wider) - live_in(sums, boxcar), share = 1 / larger(live, 1);
+        double counts =
+            sum(sums, TOTAL, wider.start, wider.stop) - sum(sums, TOTAL, first, boxcar.stop);
+        signal += weight * (counts - live * total) * share;
+        poisson += weight * weight * total * share;
+    }
+    /* The noise was measured against the median of four quarters. One stretch is less sure. */
+    double variance = variance_of(noise, poisson) * (a_bin + leverage) / as_samples;
+    return signal / sqrt(variance + pow(shape.drift * usual, 2));
+}
+
+/* The SNR over the side before (0) or after (1). The lower of its live quarters serves, since the
+ * other may hold a burst. If both are dead, whatever is live there serves, the flank included. */
+static inline double snr_over_side(Sums sums, Shape shape, int64_t first, Noise noise, int side) {
+    double snr = NAN;
+    for (int q = 2 * side; q < 2 * side + 2; q++) {
+        Stretch quarter = quarter_of(shape, first, q);
+        if (live_in(sums, quarter) >= MIN_LIVE_QUARTER * shape.quarter)
+            snr = fmax(snr, snr_over(sums, shape, first, noise, quarter));
+    }
+    if (!isnan(snr)) return snr;
+    Stretch before = {quarter_of(shape, first, 0).start, first};
+    Stretch after = {first + shape.bins, quarter_of(shape, first, 3).stop};
+    return snr_over(sums, shape, first, noise, side ? after : before);
+}
+
+/* Both are NaN if too little of the boxcar is live, or nothing on one side. */
+typedef struct {
+    double snr;
+    double unvetoed; /* the mean of both sides' SNRs: what a step would show without the gap */
+} Sided;
+
+static inline Sided beside_gap(Sums sums, Shape shape, int64_t first, Noise noise) {
+    if (sum(sums, BINS, first, first + shape.bins) < MIN_LIVE_BOXCAR * shape.bins)
+        return (Sided){NAN, NAN};
+    double before = snr_over_side(sums, shape, first, noise, 0);
+    double after = snr_over_side(sums, shape, first, noise, 1);
+    if (isnan(before + after)) return (Sided){NAN, NAN};
+    return (Sided){smaller(before, after), (before + after) / 2};
+}
