@@ -2,8 +2,8 @@
 
     python -m benchmarks.gaps DATA MORE_DATA [--cuts 200]
 
-A time is quiet if its boxcars touch no burst, and no boxcar that overlaps them reaches an SNR of 4.5
-in the uncut rates. A burst is whole if a cut leaves it, and a second on each side, alone.
+A time is quiet if its boxcars touch no burst or its tail. A burst is whole if a cut spares it and
+a second on each side. It must also leave 40 of the 100 s around it, in which to measure the noise.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from benchmarks import trials
 from benchmarks.gbm_peaks import BURSTS, curves, default_plans
@@ -22,7 +21,7 @@ from pjoint.statistics.boxcar.artefacts import Cleaned
 from pjoint.terminal import progress
 from pjoint_handlers.timescale import from_iso
 
-QUIET_SNR, FALSE_SNR, FOUND_SNR = 4.5, 6.0, 8.0
+FALSE_SNR, FOUND_SNR = 6.0, 8.0
 SEEDS_S = (0.256, 1.024, 4.096, 16.384)
 _AROUND_S = 120.0  # of a scene's middle, within which gaps are cut and times are tried
 _REACH_S = 520.0  # which those times need
@@ -70,9 +69,7 @@ class Scene:
         return (start_s < span_s[1]) & (stop_s > span_s[0])
 
     def quiet(self, duration_s):
-        uncut = maximum_filter1d(np.nan_to_num(self.snrs(duration_s)), 5)  # two steps to a boxcar
-        in_burst = self.touches(self.burst_s, duration_s) if self.burst_s else False
-        return (uncut < QUIET_SNR) & ~np.asarray(in_burst)
+        return ~self.touches(self.burst_s or (np.inf, np.inf), duration_s)
 
 
 _SOURCES = settings.load().rules.rates
@@ -146,6 +143,15 @@ def random_gaps_s(rng):
     return np.sort([edges_s, edges_s + lengths_s * rng.choice([-1, 1], count)], axis=0).T
 
 
+def is_whole(scene, gaps_s):
+    (start_s, stop_s), (opens_s, closes_s) = scene.bright_s, gaps_s.T
+    spared_s = 1 + scene.width_s
+    is_spared = not ((opens_s < stop_s + spared_s) & (closes_s > start_s - spared_s)).any()
+    around_s = np.r_[start_s - 1 - np.arange(50), stop_s + 1 + np.arange(50)][:, None]
+    is_live = ~((opens_s < around_s) & (around_s < closes_s)).any(axis=1)
+    return is_spared and is_live.sum() >= 40
+
+
 def trial(rng, scene, cuts):
     """For each cut: its gaps, the loudest quiet time, and the burst's SNR if it is whole."""
     quiet = {duration_s: scene.quiet(duration_s) for duration_s in SEEDS_S}
@@ -155,12 +161,8 @@ def trial(rng, scene, cuts):
         snrs = {duration_s: np.nan_to_num(cut.snrs(duration_s)) for duration_s in SEEDS_S}
         loudest = max(snrs[each][quiet[each]].max(initial=0) for each in SEEDS_S)
         burst_snr = None
-        if scene.bright_s:
-            start_s, stop_s = np.add(scene.bright_s, [-1, 1]) + np.array([-1, 1]) * scene.width_s
-            if not ((gaps_s[:, 0] < stop_s) & (gaps_s[:, 1] > start_s)).any():
-                burst_snr = max(
-                    snrs[each][cut.touches(scene.bright_s, each)].max() for each in snrs
-                )
+        if scene.bright_s and is_whole(scene, gaps_s):
+            burst_snr = max(snrs[each][cut.touches(scene.bright_s, each)].max() for each in snrs)
         yield gaps_s, loudest, burst_snr
 
 

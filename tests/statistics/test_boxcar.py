@@ -37,7 +37,7 @@ class Obvious:
         q, before, after = self.quarter, first - self.flank, first + self.n + self.flank
         return [self.live(at, at + q) for at in (before - 2 * q, before - q, after, after + q)]
 
-    def excess(self, first, ceiling=np.inf):
+    def excess(self, first, ceiling=np.inf, floors=(0, 0)):
         """With its variance from counting."""
         (at, _), quarters = self.live(first, first + self.n), self.quarters(first)
         if len(at) < 0.75 * self.n:
@@ -51,6 +51,8 @@ class Obvious:
             if sum(mean.sum() > ceiling for mean in means) == 2:
                 chosen, variance = sorted(rising[:2]), 0.5 / self.quarter
             baseline = (means[chosen[0]] + means[chosen[1]]) / 2
+            if variance == 0.5 / self.quarter and chosen in ([0, 1], [2, 3]):
+                baseline *= max(1, floors[chosen == [0, 1]] / baseline.sum())
         if chosen == [1, 2] and len(at) + sum(len(t) for t, _ in quarters) < self.all_bins:
             if not (live[1] and live[2]):
                 return None
@@ -76,7 +78,7 @@ class Obvious:
         return np.ceil((times_s - START_S) / WIDTH_S - 1e-4).astype(int) - self.n // 2
 
     def level(self, first):
-        """The SNR, and the ceiling."""
+        """The SNR, the ceiling, and the floors."""
 
         def mean(at):
             _, counts = self.live(at, at + self.n)
@@ -97,7 +99,10 @@ class Obvious:
         spread = np.maximum(spread, np.sqrt(level / self.n))
         above = np.fmin(*(normal(side[len(side) // 2 :], 0.4, 0.9, 8)[1] for side in sides))
         spread = 3 * spread if np.isnan(above) else np.clip(above, spread, 3 * spread)
-        return np.min((mean(first) - level) / spread), np.max(level + 4 * spread)
+        beyond = (np.array(side[self.spacing.half_tile // 2 :]) for side in sides)
+        beyond = [np.sort(side[~np.isnan(side)]) for side in beyond]
+        floors = [side[len(side) // 10] if len(side) else np.nan for side in beyond]
+        return np.min((mean(first) - level) / spread), np.max(level + 4 * spread), floors
 
     def covariance(self, samples):
         size, (step_s, _, _) = samples.shape[1], self.spacing
@@ -129,9 +134,14 @@ class Obvious:
         usual = weights @ weights
         beyond = max(weights @ matrix @ weights - usual, 0)
 
+        def trusted(excess):
+            if self.n <= 4 and len(self.live(first - 1, first + self.n + 1)[0]) < self.n + 2:
+                excess[3] *= weights[3] * excess[3] < 0
+            return weights / scale @ excess
+
         def snr_of(excess, poisson):
             poisson = (weights / scale) ** 2 @ poisson
-            return weights / scale @ excess / np.sqrt(poisson + beyond * (poisson / usual) ** 2)
+            return trusted(excess) / np.sqrt(poisson + beyond * (poisson / usual) ** 2)
 
         def snr_over(counts):
             as_samples = 0.3 / self.quarter
@@ -140,8 +150,8 @@ class Obvious:
 
         if any(len(t) < self.quarter / 2 for t, _ in self.quarters(first)):
             return np.min([max(map(snr_over, side), default=np.nan) for side in self.sides(first)])
-        own = self.excess(first, self.level(first)[1])
-        snr, signal = snr_of(*own), weights / scale @ own[0]
+        own = self.excess(first, *self.level(first)[1:])
+        snr, signal = snr_of(*own), trusted(own[0])
         if snr > 4 and not self.level(first)[0] > min(snr / 2, 4):
             kept = self.over_higher_side(first, (weights / scale)[:3]) / signal
             return snr * max(kept, 0) if kept < 0.25 else snr

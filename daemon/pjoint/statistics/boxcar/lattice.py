@@ -122,7 +122,7 @@ class Lattice(NamedTuple):
         first_tile, last_tile = (middles_s // tile_s).astype(int).tolist()
         tiles = np.arange(first_tile, last_tile + 1)
         starts = np.ceil(window.bin_at(tiles * tile_s) - bins / 2)
-        # A middle on a tile's very edge may round to the tile before. The next boxcar is then first.
+        # A middle on a tile's very edge may round to the tile before. The next is then the first.
         starts += window.time_at(starts + bins / 2) // tile_s < tiles
 
         first_middle, last_middle = ((2 * tile + 1) * half_tile for tile in (first_tile, last_tile))

@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "level.h"
 #include "shape.h"
 
 /* Of the median of four normal variates of variance 1: 0.298. */
@@ -40,9 +41,23 @@ static inline void interpolate(Sums sums, Shape shape, int64_t first, Baseline *
     baseline->leverage[lane] = of_before * of_before / before + of_after * of_after / after;
 }
 
-static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, double ceiling,
+/* In one lane, where a burst fills a side, so that the baseline comes from the other alone. If the
+ * rates rise towards the burst, that is too low, and flat rates would show an excess. So it is
+ * raised to the floor of the burst's side, which on such a ramp is above the boxcar's true
+ * baseline, and on level rates is below it. */
+static inline void raise_to_floor(Level level, Lanes mean[4], Baseline *baseline, int64_t lane) {
+    for (int side = 0; side < 2; side++) {
+        int q = 2 * side;
+        if (!(baseline->shares[q][lane] > 0 && baseline->shares[q + 1][lane] > 0)) continue;
+        double too_low = level.floors[1 - side] / ((mean[q][lane] + mean[q + 1][lane]) / 2);
+        if (too_low > 1 && isfinite(too_low))
+            baseline->shares[q][lane] *= too_low, baseline->shares[q + 1][lane] *= too_low;
+    }
+}
+
+static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, Level level,
                                    Baseline *restrict baseline) {
-    Lanes mean[4], live[4], live_boxcar;
+    Lanes mean[4], live[4], live_boxcar, in_burst;
     for (int q = 0; q < 4; q++) {
         int64_t start = start_of(shape, q);
         sum_each(sums, TOTAL, batch, start, start + shape.quarter, mean[q]);
@@ -52,7 +67,7 @@ static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, d
     const double of_median = MEDIAN_VARIANCE / shape.quarter, of_two = 0.5 / shape.quarter;
     EACH(i, batch) {
         double high = 0;
-        for (int q = 0; q < 4; q++) high += mean[q][i] > ceiling ? 1.0 : 0.0;
+        for (int q = 0; q < 4; q++) high += mean[q][i] > level.ceiling ? 1.0 : 0.0;
         for (int q = 0; q < 4; q++) {
             double rank = 0; /* from 0 for the lowest; of equals, the earlier is the lower */
             for (int p = 0; p < 4; p++)
@@ -60,12 +75,14 @@ static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, d
             bool chosen = (rank == 1) | (rank == (high == 2 ? 0.0 : 2.0));
             baseline->shares[q][i] = (chosen ? 0.5 : 0.0) / live[q][i];
         }
+        in_burst[i] = high;
         baseline->leverage[i] = high == 2 ? of_two : of_median;
         baseline->least_live[i] =
             smaller(smaller(live[0][i], live[1][i]), smaller(live[2][i], live[3][i]));
     }
     sum_each(sums, BINS, batch, 0, shape.bins, live_boxcar);
     EACH(i, batch) {
+        if (in_burst[i] == 2) raise_to_floor(level, mean, baseline, i);
         bool is_whole = baseline->least_live[i] == shape.quarter && live_boxcar[i] == shape.bins;
         if (is_whole) continue;
         bool may_be_ramp = baseline->shares[1][i] > 0 && baseline->shares[2][i] > 0;

@@ -11,6 +11,14 @@
 #include "excess.h"
 #include "noise.h"
 
+/* The witness's excess, as far as it may count. If a flank or a bin of the boxcar is dead, the
+ * witness is off centre, and takes a ramp for flicker. It may then lower the SNR, but not raise it. */
+static inline double as_trusted(Sums sums, Shape shape, int64_t first, Noise noise, double excess) {
+    if (noise.weights[sums.channels] * excess <= 0) return excess;
+    Stretch wider = {first - shape.flank, first + shape.bins + shape.flank};
+    return live_in(sums, wider) < wider.stop - wider.start ? 0 : excess;
+}
+
 /* The boxcar's SNR with one stretch as its baseline, by the formulas of `excess` and `pulses`.
  * NaN if nothing of the stretch is live. */
 static inline double snr_over(Sums sums, Shape shape, int64_t first, Noise noise, Stretch base) {
@@ -29,7 +37,7 @@ static inline double snr_over(Sums sums, Shape shape, int64_t first, Noise noise
         double live = live_in(sums, wider) - live_in(sums, boxcar), share = 1 / larger(live, 1);
         double counts =
             sum(sums, TOTAL, wider.start, wider.stop) - sum(sums, TOTAL, first, boxcar.stop);
-        signal += weight * (counts - live * total) * share;
+        signal += weight * as_trusted(sums, shape, first, noise, (counts - live * total) * share);
         poisson += weight * weight * total * share;
     }
     /* The noise was measured against the median of four quarters. One stretch is less sure. */

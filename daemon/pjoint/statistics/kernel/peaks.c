@@ -76,7 +76,7 @@ static inline void try_boxcars(const Curve *curve, const Sweep *sweep, Detector 
         double *level = rungs[1][d];
         mean_total(detectors[d].sums, &batch, bins, level);
         EACH(i, &batch) level[i] = level_snr(tile->level, level[i]);
-        pulses(detectors[d].sums, sweep->shape, &batch, tile->noise, level, tile->level.ceiling,
+        pulses(detectors[d].sums, sweep->shape, &batch, tile->noise, level, tile->level,
                rungs[0][d], vetoed);
         EACH(i, &batch) level[i] /= curve->level_scale;
     }

@@ -14,13 +14,17 @@
  *
  * By the second rung's SNR and ceiling, a step is told from the onset of a burst. */
 static inline void pulses(Sums sums, Shape shape, const Batch *batch, Noise noise,
-                          const double *level_snr, double ceiling, double *restrict snr,
+                          const double *level_snr, Level level, double *restrict snr,
                           double *restrict vetoed) {
     int64_t size = sums.channels + shape.witness;
     Baseline baseline;
     Lanes counts[size], variances[size], signal, poisson, drift;
-    choose_baseline(sums, shape, batch, ceiling, &baseline);
+    choose_baseline(sums, shape, batch, level, &baseline);
     excess(sums, shape, batch, &baseline, counts, variances);
+    if (shape.witness) EACH(i, batch) {
+        double *witness = &counts[sums.channels][i];
+        *witness = as_trusted(sums, shape, batch->firsts[i], noise, *witness);
+    }
     EACH(i, batch) signal[i] = poisson[i] = drift[i] = 0;
     for (int64_t c = 0; c < size; c++) {
         double weight = noise.weights[c];
@@ -42,7 +46,8 @@ static inline void pulses(Sums sums, Shape shape, const Batch *batch, Noise nois
             if (may_be_step(sided.unvetoed, level_snr[i]) && snr[i] < STEP_SHARE * sided.unvetoed)
                 vetoed[i] = larger(sided.unvetoed, vetoed[i]);
         } else if (may_be_step(snr[i], level_snr[i])) {
-            double kept = over_higher_side(sums, shape, batch->firsts[i], noise.weights, ceiling);
+            double kept =
+                over_higher_side(sums, shape, batch->firsts[i], noise.weights, level.ceiling);
             if (kept < STEP_SHARE * signal[i]) {
                 vetoed[i] = larger(snr[i], vetoed[i]);
                 snr[i] *= larger(kept / signal[i], 0);

@@ -51,7 +51,7 @@ static inline bool open_detector(Detector *detector, Sums sums, Shape shape, Lat
     Lanes counts[size], poisson[size];
     for (int64_t step = lattice.near, stop = steps - lattice.near; step < stop; step += LANES) {
         Batch batch = {lattice.points + step, stop - step < LANES ? stop - step : LANES, false};
-        choose_baseline(sums, shape, &batch, INFINITY, &baseline);
+        choose_baseline(sums, shape, &batch, NO_LEVEL, &baseline);
         excess(sums, shape, &batch, &baseline, counts, poisson);
         EACH(i, &batch) d.live[step + i] = isnan(poisson[0][i]) ? 0.0 : 1.0;
         for (int64_t c = 0, at = step; c < size; c++, at += steps) {
@@ -103,7 +103,8 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
         after[k - 1] = detector->means[middle + 2 * k];
     }
     const double *sides[] = {before, after};
-    tile->level = shape.level ? level_of(sides, lattice.near, shape.bins) : NO_LEVEL;
+    int64_t in_tile = lattice.half_tile / 2;
+    tile->level = shape.level ? level_of(sides, lattice.near, in_tile, shape.bins) : NO_LEVEL;
 }
 
 /* The tile of a boxcar, looked for from another. */

@@ -69,6 +69,20 @@ def test_lost_telemetry_is_a_gap_and_no_dip(path):
     assert bins_of([before, after]).items() <= whole.items()
 
 
+@pytest.mark.parametrize("edge_s", [0, 10, 100], ids=["file's start", "entry", "exit"])
+def test_the_second_in_which_the_voltage_rises_or_falls_is_left_out(tmp_path, edge_s):
+    gbm = Gbm(gaps_s=[(T0 + 10, T0 + 100)])
+    path = gbm.triggered(tmp_path, "tte", "n5", T0, span_s=(T0, T0 + 110))
+    whole = bins_of(read_rates(path))
+    with edited(path) as units:
+        events = units["EVENTS"].data
+        voltage = np.abs(events["TIME"] + EPOCH_S - T0 - edge_s) / 0.5
+        units["EVENTS"].data = events[np.random.default_rng(0).random(len(events)) < voltage]
+    kept = bins_of(read_rates(path))
+    assert kept.items() <= whole.items()
+    assert len(whole) - len(kept) == pytest.approx(1 / 0.016, abs=12)
+
+
 def test_photons_outside_the_good_times_are_left_out(path):
     with edited(path) as units:
         units["GTI"].data["STOP"] -= 7

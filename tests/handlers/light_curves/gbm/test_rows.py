@@ -1,3 +1,4 @@
+from collections import defaultdict
 from datetime import date
 
 import numpy as np
@@ -102,6 +103,39 @@ def test_a_detector_that_is_switched_off_leaves_no_dip(quiet):
     counts = np.concatenate([block.counts for block in read_rates(quiet)])
     assert np.isnan(counts).sum() == 3
     assert np.nanmin(counts) > 200
+
+
+@pytest.mark.parametrize(
+    "shares",
+    [(0.8, 0.01, 0, 0), (0.3, 0.05), (0, 0.68, 0.86)],
+    ids=["strays after a fall", "strays alone", "rise"],
+)
+def test_rows_in_which_the_voltage_falls_or_rises_leave_no_dip(tmp_path, shares):
+    path = Gbm(rate_hz=1500).daily(tmp_path, "ctime", "na", DAY, span_s=(T0, T0 + 10))
+    with edited(path) as units:
+        counts = units["SPECTRUM"].data["COUNTS"]
+        counts[:] = 50
+        counts[15 : 15 + len(shares)] = 50 * np.array(shares)[:, None] + 0.5
+    counts = np.concatenate([block.counts for block in read_rates(path)])
+    assert np.nanmin(counts) >= 7 * 50
+    assert (counts > 0).sum() >= 25
+
+
+def test_no_real_row_beside_the_anomaly_is_low(data, more_data):
+    """Against the next row inward, summed over the detectors. The rates change by up to 4% a row."""
+    shares = []
+    for folder in (data / "gbm/bn131229277/cspec", *more_data.glob("bn*/c*")):
+        totals = defaultdict(list)
+        for path in folder.iterdir():
+            for (start_s, _), counts in bins_of(read_rates(path)).items():
+                totals[start_s] += [sum(counts)] if counts else []
+        starts_s = sorted(start_s for start_s, each in totals.items() if each)
+        means = np.array([np.mean(totals[start_s]) for start_s in starts_s])
+        lasts = np.flatnonzero(np.diff(starts_s) > 600)
+        shares += [means[0] / means[1], *means[lasts] / means[lasts - 1]]
+        shares += [*means[lasts + 1] / means[lasts + 2]]
+    assert len(shares) == 12
+    assert min(shares) > 0.96
 
 
 @pytest.mark.parametrize(("column", "error_s"), [("TIME", -1e4), ("ENDTIME", 1e4)])
