@@ -3,7 +3,7 @@
     python -m benchmarks.soft_bursts DATA MORE_DATA
 
 Each burst of GBM's catalog that has a Band spectrum is folded with the official responses for the
-directions of two real bursts, and added to quiet CSPEC rates as a pulse of 4.096 s.
+directions of two real bursts, and added to quiet CSPEC rates as a pulse of two bins, 8.192 s.
 """
 
 import csv
@@ -62,7 +62,7 @@ def flagged(rng, folders, spectra, sigmas):
     quiet = BURSTS["bn190525032"]
     curve = dict(curves(quiet.files(folders, "cspec")))[_WIDTH_S]
     scene = Scene.of(curve, "gbm-rates", _WIDTH_S, quiet.trigger_s - 1500)
-    usual, boxcars = scene.window.channels, default_plans([_WIDTH_S])[0].boxcars(_WIDTH_S)
+    usual, boxcars = scene.window.channels, default_plans([2 * _WIDTH_S])[0].boxcars(_WIDTH_S)
     responses = [
         [response(path) for path in sorted(folders[1].glob(f"responses/*_{name}_*.rsp"))]
         for name in DIRECTIONS
@@ -72,12 +72,12 @@ def flagged(rng, folders, spectra, sigmas):
         detectors = responses[rng.integers(len(DIRECTIONS))]
         counts = np.array([band(kev, *spectra[column]) @ areas for kev, areas in detectors])
         at = len(usual) // 2 + rng.integers(-50, 50)
-        counts *= sigmas[row] / (counts.sum(axis=1) / np.sqrt(usual[at].sum(axis=1))).max()
+        counts *= sigmas[row] / (counts.sum(axis=1) / np.sqrt(usual[at].sum(axis=1) / 2)).max()
         channels = usual.copy()
-        channels[at] += rng.poisson(counts)
+        channels[at : at + 2] += rng.poisson(counts, (2, *counts.shape))
         lit = Cleaned.of(window_of(channels, 0.0, _WIDTH_S), curve.source, _WIDTH_S)
-        peak = peaks.find(lit, np.array([(at + 0.5) * _WIDTH_S]), boxcars)
-        found[row, column] = "soft_spectrum" in doubts(lit, peak, _WIDTH_S, seed_bins=1)
+        peak = peaks.find(lit, np.array([(at + 1) * _WIDTH_S]), boxcars)
+        found[row, column] = "soft_spectrum" in doubts(lit, peak, _WIDTH_S, seed_bins=2)
     return found
 
 

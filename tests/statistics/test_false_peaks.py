@@ -1,4 +1,4 @@
-"""What is no burst makes no unflagged peak: gaps, the edges of the South Atlantic Anomaly, and flares."""
+"""Gaps, the edges of the South Atlantic Anomaly, flares and particles, in real GBM rates."""
 
 import csv
 

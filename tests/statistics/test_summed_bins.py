@@ -1,4 +1,4 @@
-"""Rates in channels, of which some bins come as sums: each time is searched as it would be alone."""
+"""Rates in channels, of which some bins come as sums."""
 
 import numpy as np
 import pytest

@@ -122,7 +122,7 @@ def test_rows_in_which_the_voltage_falls_or_rises_leave_no_dip(tmp_path, shares)
 
 
 def test_no_real_row_beside_the_anomaly_is_low(data, more_data):
-    """Against the next row inward, summed over the detectors. The rates change by up to 4% a row."""
+    """Against the next row inward, in all detectors. The rates change by up to 4% a row."""
     shares = []
     for folder in (data / "gbm/bn131229277/cspec", *more_data.glob("bn*/c*")):
         totals = defaultdict(list)
