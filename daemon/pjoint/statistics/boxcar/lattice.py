@@ -33,6 +33,7 @@ _LONGEST_WITH_WITNESS = 4  # bins
 # That is the least of 0.2%, 0.4%, 0.8% and so on with which the quiet times in GBM's files of
 # bn090926181 and bn131229277 stay below an SNR of 6. docs/sensitivity.md judges it on others.
 _DRIFT_A_SECOND = 1 / 8192
+_LONG_S = 64.0  # between the two that a scan in powers of two would have: 32.768 and 65.536 s
 
 _NEAR_S = 52.0  # so that a short seed waits no longer than for the paper's statistic
 _NEAR_BOXCARS = 10  # so that each side holds several independent samples
@@ -41,7 +42,7 @@ _FEWEST_NEAR = 32  # bins, and so steps: the kernel wants 16 live samples
 
 def is_long(bins: int, width_s: float) -> bool:
     """Whether a boxcar is so long that the background's bending limits it, rather than counting."""
-    return bins * width_s > _LONGEST_SIDE_S
+    return bins * width_s > _LONG_S
 
 
 class Shape(NamedTuple):
