@@ -41,3 +41,16 @@ def test_one_dead_bin_beside_a_boxcar_makes_no_peak_of_a_steep_decay(data):
     for start_s in np.arange(-40, 40, 4.096):
         cut = scene.cut(np.array([[start_s, start_s + 4.096]]))
         assert max(np.nanmax(cut.snrs(each_s)) for each_s in (4.096, 16.384)) < gaps.FALSE_SNR
+
+
+@pytest.mark.parametrize("duration_s", [0.064, 1.024, 5.12])
+def test_no_edge_of_the_anomaly_in_bats_rates_is_a_peak(rates, duration_s):
+    """BAT stops and resumes within a bin, which is then low."""
+    edges_s = [
+        block.start_s + block.bin_width_s * at
+        for block in rates.blocks
+        for at in np.flatnonzero(np.diff(block.counts > 0))
+    ]
+    times_s = np.unique(np.add.outer(edges_s, np.arange(-8, 8, 0.064)))
+    assert len(edges_s) > 30
+    assert np.nanmax(rates.statistics(times_s, duration_s)[1]) < gaps.FALSE_SNR

@@ -1,4 +1,4 @@
-"""A window's counts without what is known to be no burst: spikes in one channel, and plateaus.
+"""A window's counts without the known artefacts: spikes, plateaus, and bins that are cut short.
 
 Every search starts from these, so what is vetoed on time is vetoed in the background too. What
 becomes of a bin depends only on the bins near it, and never on how far its window reaches.
@@ -47,11 +47,14 @@ class Cleaned:
 
         spectra, totals = np.array(source.burst_spectra), window.detector_counts
         channels = window.channels if spectra.size else None
+        cut_short = _cut_short(totals) if source.zero_is_dead else np.zeros(totals.shape, bool)
+        totals = np.where(cut_short, np.nan, totals)
         if channels is None or channels.shape[-1] != spectra.shape[-1]:
             no_spikes = np.zeros(len(totals), bool)
             return without_plateaus(_as_one_channel(totals), _ONE_CHANNEL, no_spikes)
 
         channels = channels.copy()
+        channels[cut_short] = np.nan
         spikes = remove_spikes(channels)
         came_summed = np.isnan(channels[:, :, 0]) & ~np.isnan(totals)
         if not came_summed.any():
@@ -65,6 +68,19 @@ class Cleaned:
         curve.counts[summed.plateaus & ~curve.plateaus] = np.nan
         curve.plateaus[summed.plateaus] = True
         return curve
+
+
+def _cut_short(totals: Floats) -> Mask:
+    """The bins beside a gap that are lower than their other neighbour, as [bin, detector].
+
+    Rates that tell dead time only by zeros do not say for how much of a bin they were counted.
+    BAT stops and resumes within a bin at the South Atlantic Anomaly, where that bin has any share
+    of its counts. As a baseline it would make a peak of the steep rates beside it.
+    """
+    before, own, after = totals[:-2], totals[1:-1], totals[2:]
+    found = np.zeros(totals.shape, bool)
+    found[1:-1] = (np.isnan(before) & (own < after)) | (np.isnan(after) & (own < before))
+    return found
 
 
 def _as_one_channel(totals: Floats) -> Counts:
