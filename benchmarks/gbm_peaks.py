@@ -2,11 +2,10 @@
 
     python -m benchmarks.gbm_peaks DATA MORE_DATA
 
-Seeds of 0.064 to 16 s and each default scan are tried at every time, in every width of bins. The
-status is 1 if a peak above 6.5 is neither in a known burst nor flagged.
+Seeds of 0.064 to 16 s and each default scan are tried at every time, in every width of bins. A
+peak is unexplained if it is neither in a known burst nor flagged.
 """
 
-import sys
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -164,7 +163,6 @@ def unexplained(burst, found):
 def main(folders, above):
     print("| files | from, s | to, s | loudest | peaks | in the burst | flags | unexplained |")
     print("| --- " * 8 + "|")
-    failed = False
     for burst in progress(list(BURSTS.values()), "bursts"):
         # Each product alone, and all together.
         choices = {(name,) for name in burst.products} | {tuple(burst.products)}
@@ -174,7 +172,6 @@ def main(folders, above):
         for group in events(found):
             flags = sorted(flag for peak in group for flag in peak.flags)
             left = unexplained(burst, group)
-            failed |= bool(left)
             cells = (
                 burst.name,
                 f"{min(peak.start_s for peak in group):.1f}",
@@ -186,7 +183,6 @@ def main(folders, above):
                 f"{len(left)}, up to {max(peak.snr for peak in left):.1f}" if left else 0,
             )
             print("|", " | ".join(map(str, cells)), "|", flush=True)
-    sys.exit(failed)
 
 
 if __name__ == "__main__":

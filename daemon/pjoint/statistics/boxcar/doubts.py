@@ -1,7 +1,8 @@
 """The flags of a peak: what was vetoed near it, and what else than a burst it may be.
 
 A doubt changes no SNR. The thresholds are round values, assumed rather than fitted, and were
-checked on simulated artefacts and on BAT's rates of 2017-11-05 and 06.
+checked on simulated artefacts, on BAT's rates of 2017-11-05 and 06, and on the particle event in
+GBM's files of bn131229277.
 """
 
 import numpy as np
@@ -44,7 +45,8 @@ def doubts(curve: Cleaned, peak: Peaks, width_s: float, seed_bins: float) -> set
     first, bins, detectors = int(peak.first[0]), int(peak.bins[0]), peak.detectors(0)
     # Only the bins near it are read, which is much quicker where the window is long.
     reach_s = sampled_reach_s(bins, width_s, dense=True)
-    near = slice(max(first - round(reach_s / width_s), 0), first + bins + round(reach_s / width_s))
+    reach = round(reach_s / width_s)
+    near = slice(max(first - reach, 0), first + bins + reach)
     first -= near.start
     channels = curve.counts[near, detectors]
     totals = channel_sum((curve.summed or curve).counts[near, detectors]).sum(axis=1, dtype=float)

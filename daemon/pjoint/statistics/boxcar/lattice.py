@@ -31,7 +31,7 @@ _LONGEST_WITH_WITNESS = 4  # bins
 # counting explains and too irregularly for the samples to tell. So the baseline of a long boxcar
 # is given an error of 1% for each 82 s of the boxcar: 0.8% at 65.536 s, and 3.2% at 262.144 s.
 # That is the least of 0.2%, 0.4%, 0.8% and so on with which the quiet times in GBM's files of
-# bn090926181 and bn131229277 stay below an SNR of 6. docs/sensitivity.md judges it on others.
+# bn090926181 and bn131229277 stay below an SNR of 6. It is judged on those of bn190525032.
 _DRIFT_A_SECOND = 1 / 8192
 _LONG_S = 64.0  # between the two that a scan in powers of two would have: 32.768 and 65.536 s
 

@@ -14,10 +14,11 @@ from pjoint.statistics.boxcar.lattice import Lattice, Shape
 from pjoint.statistics.kernel.build import library
 from pjoint.values.arrays import Floats, Indices, Mask
 
-_OTHER_COLUMNS = 3  # of the sums, beside their channels
+_OTHER_COLUMNS = 3  # of the sums, beside their channels: see sums.h
 
 
 def _structure(pointers: str = "", integers: str = "", **others: Any) -> type[Structure]:
+    """A C structure: the pointers named, then the 64-bit integers, then the other fields."""
     fields: list[tuple[str, Any]] = [(name, c_void_p) for name in pointers.split()]
     fields += [(name, c_int64) for name in integers.split()]
     return type("Structure", (Structure,), {"_fields_": [*fields, *others.items()]})
@@ -102,9 +103,11 @@ class Sweeper:
         Threads may sweep different rows at once.
         """
         rows = [column[first_row : first_row + len(firsts)] for column in self.loudest]
-        arrays = [np.ascontiguousarray(a, np.int64) for a in (firsts, moves, *under[:2])]
+        given = firsts, moves, under.starts, under.points
+        arrays = [np.ascontiguousarray(each, np.int64) for each in given]
         at_firsts, at_moves, at_starts, at_points = map(_address, arrays)
-        lattice = at_starts, at_points, len(under.starts), len(under.points), *under[2:]
+        spacing = under.near, under.half_tile, under.clear, under.overlap
+        lattice = at_starts, at_points, len(under.starts), len(under.points), *spacing
         sweep = _Sweep(at_firsts, at_moves, len(rows[0]), len(moves), shape, lattice)
         if not _library.pjoint_sweep(self._curve, sweep, _Peaks(*map(_address, rows))):
             raise MemoryError("the search has no room for its samples")

@@ -7,9 +7,10 @@
 
 #include "numbers.h"
 
+/* Round values, chosen while the search was developed on BAT's rates of 2017-11-05 and 06. */
 #define QUIET_SHARE 0.4 /* of the samples, from which it starts: a burst may fill one side */
-#define CLIP_SIGMA 6.0
-#define CLIP_ROUNDS 2
+#define CLIP_SIGMA 5.0  /* beyond the usual distance, from which a sample is taken for a burst */
+#define CLIP_ROUNDS 2   /* in which it may grow */
 
 typedef struct {
     const double *values; /* [size, count]; 0 where a sample is not live */
@@ -34,7 +35,13 @@ static inline void invert(int64_t size, double matrix[size][size], double invers
     }
 }
 
-/* From the samples whose `kept` is 1. */
+/* From the n samples x whose `kept` is 1, in p channels. With I for counting alone:
+ *
+ *     B = Σ x xᵀ / n − I,    C = I + B max(0, 1 − E / |B|²),    E = p (p + 1) overlap / n.
+ *
+ * |B|² is the sum of B's squares, and E is what it would be by chance: each of the p² entries has
+ * a variance of 1/n, and those on the diagonal twice that. This is the shrinkage of James and
+ * Stein. Without it, the weights would chase the noise of so few samples. */
 static inline void estimate(Samples samples, const double *kept,
                             double covariance[samples.size][samples.size]) {
     int64_t size = samples.size, count = samples.count;
@@ -47,16 +54,16 @@ static inline void estimate(Samples samples, const double *kept,
             beyond += (i == j ? 1 : 2) * more * more;
         }
     }
-    /* James and Stein: what so few samples would show by chance is taken off. */
     double by_chance = size * (size + 1) * samples.overlap / used;
     double real = 1 - by_chance / larger(beyond, by_chance);
     for (int64_t i = 0; i < size; i++) {
         for (int64_t j = 0; j < size; j++) covariance[i][j] *= real;
-        covariance[i][i] = larger((1 + covariance[i][i]) * (1 + 1e-9), 1);
+        /* A hair more, so that it can be inverted even if two channels are the same. */
+        covariance[i][i] = larger((1 + covariance[i][i]) * (1 + ROUNDING), 1);
     }
 }
 
-/* The square of each sample's Mahalanobis distance; infinite if it is not live. */
+/* xᵀC⁻¹x, the square of each sample's Mahalanobis distance; infinite if it is not live. */
 static inline void measure(Samples samples, double inverse[samples.size][samples.size],
                            double *restrict distance) {
     int64_t count = samples.count;
@@ -70,6 +77,8 @@ static inline void measure(Samples samples, double inverse[samples.size][samples
         }
 }
 
+/* Estimates it from the quietest samples, then again from all that lie within the clip of that
+ * estimate, until those stay the same or the rounds are used up. */
 static inline void covariance_of(Samples samples, double covariance[samples.size][samples.size],
                                  double inverse[samples.size][samples.size]) {
     int64_t size = samples.size, count = samples.count;
@@ -87,6 +96,7 @@ static inline void covariance_of(Samples samples, double covariance[samples.size
         if (round == CLIP_ROUNDS) return;
         measure(samples, inverse, distance);
         memcpy(was_kept, kept, sizeof kept);
-        limit = pow(sqrt(size - 1) + CLIP_SIGMA - 1, 2);
+        /* In p channels, noise most often lies at a distance of √(p − 1). */
+        limit = pow(sqrt(size - 1) + CLIP_SIGMA, 2);
     }
 }

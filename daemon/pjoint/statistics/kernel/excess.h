@@ -3,6 +3,7 @@
  * The baseline is the median of the four quarters, that is the mean of the middle two. So a burst
  * in one quarter does not raise it, and on a ramp it is the mean of the inner two, which is right.
  * If two lie above the second rung's ceiling, they hold a burst, and it is the mean of the others.
+ * Where a quarter is dead, only the noise's samples use this baseline; gap.h has the boxcar's own.
  *
  * No quarter ever has a negative share. If one had, as when a line is extrapolated, a burst in it
  * would push the baseline down, and flat rates would show an excess.
@@ -42,7 +43,7 @@ static inline void interpolate(Sums sums, Shape shape, int64_t first, Baseline *
 }
 
 /* In one lane, where a burst fills a side, so that the baseline comes from the other alone. If the
- * rates rise towards the burst, that is too low, and flat rates would show an excess. So it is
+ * rates rise towards the burst, that is too low, and the ramp would show an excess. So it is
  * raised to the floor of the burst's side, which on such a ramp is above the boxcar's true
  * baseline, and on level rates is below it. */
 static inline void raise_to_floor(Level level, Lanes mean[4], Baseline *baseline, int64_t lane) {
@@ -55,6 +56,7 @@ static inline void raise_to_floor(Level level, Lanes mean[4], Baseline *baseline
     }
 }
 
+/* For each boxcar, the two quarters that serve, and their shares. */
 static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, Level level,
                                    Baseline *restrict baseline) {
     Lanes mean[4], live[4], live_boxcar, in_burst;
@@ -85,6 +87,7 @@ static inline void choose_baseline(Sums sums, Shape shape, const Batch *batch, L
         if (in_burst[i] == 2) raise_to_floor(level, mean, baseline, i);
         bool is_whole = baseline->least_live[i] == shape.quarter && live_boxcar[i] == shape.bins;
         if (is_whole) continue;
+        /* On a ramp the median is of the inner two. */
         bool may_be_ramp = baseline->shares[1][i] > 0 && baseline->shares[2][i] > 0;
         if (may_be_ramp || has_dead_quarter(shape, baseline, i))
             interpolate(sums, shape, batch->firsts[i], baseline, i);

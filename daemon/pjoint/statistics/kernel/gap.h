@@ -12,7 +12,7 @@
 #include "noise.h"
 
 /* The witness's excess, as far as it may count. If a flank or a bin of the boxcar is dead, the
- * witness is off centre, and takes a ramp for flicker. It may then lower the SNR, but not raise it. */
+ * witness is off centre, and takes a ramp for flicker. It may then only lower the SNR. */
 static inline double as_trusted(Sums sums, Shape shape, int64_t first, Noise noise, double excess) {
     if (noise.weights[sums.channels] * excess <= 0) return excess;
     Stretch wider = {first - shape.flank, first + shape.bins + shape.flank};

@@ -13,6 +13,8 @@
 #define ENTRY
 #endif
 
+#define ROUNDING 1e-9 /* a share that is well above the error of a sum of doubles */
+
 /* These give `b` if either is NaN. */
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
@@ -40,7 +42,8 @@ static inline int64_t partition(double *values, int64_t count, double pivot, boo
     return front;
 }
 
-/* The value that would be at `rank` were they sorted. The `rank` smallest are left at the front. */
+/* The value that would be at `rank` were they sorted, by Hoare's selection with the median of
+ * three as its pivot. The `rank` smallest are left at the front. */
 static inline double select_rank(double *values, int64_t count, int64_t rank) {
     while (count > 1) {
         double a = values[0], b = values[count / 2], c = values[count - 1];

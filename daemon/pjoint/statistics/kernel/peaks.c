@@ -4,11 +4,11 @@
 
 typedef struct {
     const double *sums; /* [detector, column, size + 1] */
-    const int64_t
-        *native; /* a running count of the bins that are not shared out from coarser ones */
+    /* A running count of the bins that are not shared out from coarser ones. */
+    const int64_t *native;
     int64_t size, detectors, channels;
     Spectra spectra;
-    double level_scale;
+    double level_scale; /* divides the second rung, whose tail is wider */
 } Curve;
 
 /* Boxcars of one length. */
@@ -32,30 +32,39 @@ typedef struct {
     int64_t firsts[LANES], rows[LANES], count, tile;
 } Queue;
 
-/* The SNR of the loudest detector, or of the loudest two together, and so on: whichever is
- * highest. It may be −∞ in place of one that is not above `floor`. */
+/* The SNR of the detectors together. With their own in falling order, s₁ ≥ s₂ ≥ …:
+ *
+ *     SNR = the largest, over k, of (s₁ + … + sₖ) / √k.
+ *
+ * Each such sum has a variance of 1, and is the best filter for a burst that lights k detectors
+ * alike. So no direction need be known. To save time it may be −∞ in place of an SNR that is not
+ * above `floor`: by Cauchy and Schwarz, none exceeds the root of the positive SNRs' squares. */
 static inline double of_the_best(int64_t detectors, Lanes snrs[detectors], int64_t lane,
                                  double floor) {
     if (detectors == 1) return snrs[0][lane];
-    double bound = 0; /* by Cauchy and Schwarz */
+    double bound = 0;
     for (int64_t d = 0; d < detectors; d++) bound += pow(larger(snrs[d][lane], 0), 2);
-    if (sqrt(bound) * (1 + 1e-9) < floor) return -INFINITY;
+    if (sqrt(bound) * (1 + ROUNDING) < floor) return -INFINITY;
 
     double total = 0, best = -INFINITY, ranked[detectors];
     int64_t live = 0;
     for (int64_t d = 0; d < detectors; d++) {
         double snr = snrs[d][lane];
         if (isnan(snr)) continue;
-        for (int64_t i = 0; i < live; i++) {
+        for (int64_t i = 0; i < live; i++) { /* inserts it in order */
             double other = ranked[i];
             ranked[i] = larger(other, snr), snr = smaller(other, snr);
         }
         ranked[live++] = snr;
     }
-    for (int64_t i = 0; i < live; i++) best = larger(best, (total += ranked[i]) / sqrt(i + 1));
+    for (int64_t k = 1; k <= live; k++) {
+        total += ranked[k - 1];
+        best = larger(best, total / sqrt(k));
+    }
     return best;
 }
 
+/* Works out both rungs of the queued boxcars in each detector, and keeps each row's loudest. */
 static inline void try_boxcars(const Curve *curve, const Sweep *sweep, Detector *detectors,
                                const Queue *queue, Peaks peaks) {
     /* Where they lie close, it is quicker to take the boxcars between them as well. */
@@ -101,6 +110,8 @@ static inline void try_boxcars(const Curve *curve, const Sweep *sweep, Detector 
     }
 }
 
+/* Goes through each time's boxcars in order. They are queued for as long as they share a tile and
+ * move forward, and are then tried together. */
 static inline void search(const Curve *curve, const Sweep *sweep, Detector *detectors,
                           Peaks peaks) {
     Queue queue = {.count = 0};

@@ -1,11 +1,17 @@
-/* The paper's statistic. statistic.py has its recipe. */
+/* The paper's statistic; ../paper.py has its source. With M(x) the mean of x over the windows on
+ * both sides, and d the counts:
+ *
+ *     b = M(d),    z = Σ(d − b) / √Σb over the boxcar,    ρ = (z − M(z)) / √(M(z²) − M(z)²).
+ */
 #include <stdlib.h>
 
 #include "numbers.h"
 
-/* With less live data than this there is no result, rather than a noisy one. */
+/* With less live data than this there is no result, rather than a noisy one. Both are assumed. */
 #define MIN_LIVE_BOXCAR 0.75
 #define MIN_LIVE_SIDES 0.5
+
+#define LEAST_VARIANCE 1e-6 /* of z, which is 1 in noise. Less is the rounding of constant rates. */
 
 /* A boxcar and the windows on each side of it, in bins. */
 typedef struct {
@@ -69,7 +75,7 @@ ENTRY bool pjoint_rho(const double *counts, int64_t size, const Template *templa
     for (int64_t i = 0; i < wanted; i++) {
         double mean = side_mean(sums.first, sums.known, i, t);
         double variance = side_mean(sums.second, sums.known, i, t) - mean * mean;
-        rho[i] = (z[i + arm] - mean) / sqrt(variance > 1e-6 ? variance : NAN);
+        rho[i] = (z[i + arm] - mean) / sqrt(variance > LEAST_VARIANCE ? variance : NAN);
     }
     free(rows);
     return true;

@@ -6,6 +6,7 @@
 
 #include "numbers.h"
 
+/* A boxcar that is less live has no SNR, as in the paper's statistic. Assumed. */
 #define MIN_LIVE_BOXCAR 0.75
 
 #define LANES 128
@@ -15,10 +16,11 @@ typedef double Lanes[LANES];
 typedef struct {
     const int64_t *firsts; /* each boxcar's first bin, none lower than the one before */
     int64_t count;
-    bool consecutive;
+    bool consecutive; /* whether each is one more than the one before */
 } Batch;
 
-/* The columns of the sums. All are about live bins alone. */
+/* The columns of the sums, all over live bins alone: the counts of all channels, the number of
+ * bins, the sum of their middles, and from CHANNELS on the counts of each channel. */
 enum { TOTAL, BINS, MOMENT, CHANNELS };
 
 /* Of one detector. */

@@ -13,7 +13,7 @@ typedef struct {
     int64_t tiles, steps;
     int64_t near, half_tile;
     int64_t clear; /* the steps from a tile's middle at which no sample touches its boxcars */
-    double overlap;
+    double overlap; /* how many samples hold as much as one that is independent */
 } Lattice;
 
 typedef struct {
@@ -75,6 +75,8 @@ static inline void near_steps(const double *middle, Lattice lattice, double scal
     for (int64_t s = 0; s < side; s++) out[side + s] = scale * middle[s + lattice.clear];
 }
 
+/* Works out a tile's noise from the samples near it, and its level from those further out. Each
+ * channel is scaled by the mean Poisson error of its samples. */
 static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spectra spectra,
                           int64_t number) {
     int64_t middle = 2 * lattice.near + 2 * lattice.half_tile * number;
