@@ -19,7 +19,7 @@ Positive = Annotated[float, Meta(ge=1e-12, le=1e12)]
 Probability = Annotated[float, Meta(gt=0, le=1)]
 Offset = Annotated[float, Meta(ge=-MAX_DURATION_S, le=MAX_DURATION_S)]
 Durations = Annotated[
-    tuple[Annotated[float, Meta(gt=0, le=60)], ...], Meta(min_length=1, max_length=16)
+    tuple[Annotated[float, Meta(gt=0, le=300)], ...], Meta(min_length=1, max_length=16)
 ]
 
 # The boxcars of GBM's targeted search (Goldstein et al. 2019, arXiv:1903.12597).
