@@ -6,7 +6,7 @@ JOBS ?= 4
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-install lint validators up down
+.PHONY: demo quick test test-install lint validators up down
 
 demo: .venv/.runtime
 	$(BIN)/pjoint demo $(ARGS)
@@ -15,6 +15,10 @@ demo: .venv/.runtime
 test: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
 		$(BIN)/pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# For use after each edit: see tests/tiers.py.
+quick: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --quick $(ARGS)
 
 # In an environment of its own: the lowest versions allowed, and a C compiler that fails.
 test-install:

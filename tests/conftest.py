@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.daemon import without_own_settings
 from tests.support.kafka import Broker
+from tests.tiers import is_quick
 
 settings.register_profile(
     "pjoint", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -24,8 +25,15 @@ settings.load_profile("pjoint")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Only the tests of `make quick`.")
+
+
+def pytest_collection_modifyitems(config, items):
     """The folders with long tests go first, so that the short ones fill the gaps at the end."""
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
     long = ("service", "demo", "statistics", "archive", "deploy")
     items.sort(key=lambda item: item.path.parent.name not in long)
 

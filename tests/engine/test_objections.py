@@ -3,9 +3,12 @@
 import json
 from itertools import permutations
 
+import numpy as np
 import pytest
 
+from pjoint.significance import scores
 from pjoint_handlers.messages import Position
+from tests.engine import test_detectors
 from tests.engine.test_detectors import DETECTORS, gbm
 from tests.engine.test_search import burst, rates
 from tests.support.rig import Rig, trigger
@@ -78,8 +81,24 @@ def test_a_high_p_joint_on_a_vetoed_artefact_is_never_significant(model_only):
     block.channels[round(300 / 0.064), 0] += 3000
     block.counts[:] = block.channels.sum(axis=1)
     (alert,) = Rig(shifts=0, alerts={"model_only": model_only}).add(block, trigger(300))
-    assert (alert.p_joint > 0.9, "spike" in alert.quality_flags, alert.significant) == (True, True, False)
+    assert (alert.p_joint > 0.9, "spike" in alert.quality_flags, alert.significant) == (
+        True,
+        True,
+        False,
+    )
 
     clean = rates(600, burst(300, 0.128, 15))
     (alert,) = Rig(shifts=0, alerts={"model_only": model_only}).add(clean, trigger(300))
     assert alert.significant
+
+
+def test_an_excess_as_soft_as_a_flare_may_alert_but_is_never_significant(monkeypatch):
+    def alert_on(spectrum):
+        monkeypatch.setattr(test_detectors, "SPECTRUM", np.array(spectrum))
+        monkeypatch.setattr(scores, "SIGNIFICANT_CHANCE", 0.01)  # for so short a stretch of rates
+        rig = Rig(shifts=0, alerts={"far_per_year": 10, "significant_far_per_year": 10})
+        (alert,) = rig.add(grm(), *gbm({"n0", "n1"}, detectors=DETECTORS[:2], counts=900))
+        return alert.significant, alert.quality_flags
+
+    assert alert_on([0.16, 0.17, 0.27, 0.32, 0.05, 0.03]) == (True, [])
+    assert alert_on([1, 0, 0, 0, 0, 0]) == (False, ["soft_spectrum"])

@@ -1,13 +1,16 @@
 """Every seed has a result, which follows its data without a flood of records."""
 
 import json
+from pathlib import Path
+from typing import get_args
 
 import pytest
 
+from pjoint.values.triggers import Outcome
 from pjoint_handlers.messages import Retraction
 from pjoint_handlers.result import encode_result
 from tests.support.rig import NOW, Rig, light_curve, piece, trigger
-from tests.support.schemas import validator
+from tests.support.schemas import load, validator
 
 NOTICE = {"stream": "gbm-subthreshold", "snr": None}
 
@@ -87,3 +90,13 @@ def test_a_trigger_that_is_no_seed_has_no_result():
     rig.add(trigger(0, "seed"), trigger(1, "partner", stream="svom-grm"))
     (result,) = results(rig)
     assert (result["seed_id"], result["partners"][0]["ref_ID"]) == ("seed", "partner")
+
+
+def test_the_manual_has_every_field_and_outcome_and_a_valid_example():
+    page, schema = (
+        (Path(__file__).parents[2] / "docs/results.md").read_text("utf-8"),
+        load("result"),
+    )
+    names = {name for part in (schema, *schema["$defs"].values()) for name in part["properties"]}
+    assert {name for name in names | set(get_args(Outcome)) if f"`{name}`" not in page} == set()
+    validator("result").validate(json.loads(page.split("```json")[1].split("```")[0]))

@@ -91,3 +91,24 @@ def test_the_manual_names_every_setting():
     )
     names = {name for table in tables for name in table.__struct_fields__}
     assert {name for name in names if not re.search(rf"[`\[]{name}[`\].]", manual)} == set()
+
+
+def test_one_pairing_can_be_changed_or_added_without_restating_the_others(tmp_path):
+    (path := tmp_path / "pjoint.toml").write_text(
+        '[[more_pairings]]\nseed = "lvk"\npartner = "gbm-rates"\nwide_scan_s = [-60, 60]\n'
+        '[[more_pairings]]\nseed = "gbm"\npartner = ["gecam", "svom-grm"]\npadding_s = 5\n'
+    )
+    usual, found = settings.load(), settings.load(path)
+    *kept, gecam, grm = found.pairings
+    changed = [(was, now) for was, now in zip(usual.pairings, kept, strict=True) if was != now]
+    ((was, now),) = changed
+    assert (now.name, now.wide_scan_s, now.scan_s) == ("lvk:gbm-rates", (-60, 60), was.scan_s)
+    assert [(p.name, p.padding_s) for p in (gecam, grm)] == [("gbm:gecam", 5), ("gbm:svom-grm", 5)]
+
+
+def test_earlier_settings_that_use_the_name_of_the_results_topic_keep_their_meaning():
+    assert settings.load().results_topic == "pjoint.results"
+    assert settings.load(topics={"alerts": "pjoint.results"}).results_topic is None
+    assert settings.load(topics={"results": False}).results_topic is None
+    with pytest.raises(UsageError, match="a name of its own"):
+        settings.load(topics={"results": "pjoint.alerts"})

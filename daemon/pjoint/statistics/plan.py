@@ -53,8 +53,8 @@ class Plan:
             return Plan((own,), duration_s, wide)
         scan = _scan(time_s, pairing.scan_s, pairing.scan_durations_s)
         if spare_s and not is_given:
-            usual_s = min(max(pairing.scan_durations_s), _LONGEST_ASSUMED_S)
-            return Plan(scan, usual_s, wide)
+            likely_s = (each for each in pairing.scan_durations_s if each <= _LONGEST_ASSUMED_S)
+            return Plan(scan, max(likely_s, default=_LONGEST_ASSUMED_S), wide)
         return Plan((own, *scan), duration_s, wide)
 
     @property
