@@ -109,11 +109,11 @@ def default_plans(seeds_s=SEEDS_S):
     """A plain seed of each duration, and each different scan of GBM's rates in the defaults."""
     rules = settings.load().rules
     plain = Pairing(seed="gbm", partner="gbm-rates")
-    plans = [Plan.lasting(duration_s, rules.streams["gbm"], plain) for duration_s in seeds_s]
+    plans = [Plan.lasting(duration_s, plain) for duration_s in seeds_s]
     for pairing in rules.pairings:
         if pairing.partner == "gbm-rates":
             stream = rules.streams[pairing.seed]
-            plans.append(Plan.lasting(stream.default_duration_s, stream, pairing))
+            plans.append(Plan.lasting(stream.default_duration_s, pairing, is_given=False))
     return list(dict.fromkeys(plans))
 
 
