@@ -113,7 +113,8 @@ def default_plans(seeds_s=SEEDS_S):
     for pairing in rules.pairings:
         if pairing.partner == "gbm-rates":
             stream = rules.streams[pairing.seed]
-            plans.append(Plan.lasting(stream.default_duration_s, pairing, is_given=False))
+            plan = Plan.lasting(stream.default_duration_s, pairing, is_given=False)
+            plans += filter(None, [plan, plan.wide])
     return list(dict.fromkeys(plans))
 
 

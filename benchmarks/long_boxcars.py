@@ -17,7 +17,7 @@ from pjoint.statistics.boxcar import peaks
 from pjoint.statistics.boxcar.artefacts import Cleaned
 from pjoint.statistics.plan import Plan, Sweep
 
-DEFAULT_S, LONG_S = (1.024, 4.096, 16.384), (65.536, 131.072, 262.144)
+SHORT_S, LONG_S = (1.024, 4.096, 16.384), (65.536, 131.072, 262.144)
 FOUND_SNR, WIDTH_S = 7.0, 4.096
 _PULSES = (30, 0.2), (30, 1.0), (60, 0.2), (60, 1.0), (120, 1.0)  # σ in s, peak over background
 
@@ -65,7 +65,7 @@ def main(folders, random_seed):
             snrs = [
                 [
                     peaks.find(lit, np.array([time_s]), scan(each)).snr[0]
-                    for each in (DEFAULT_S, LONG_S)
+                    for each in (SHORT_S, LONG_S)
                 ]
                 for time_s in quiet_times_s(burst, curve, 600)
                 for lit in [with_pulse(rng, curve, time_s, *pulse)]

@@ -14,7 +14,7 @@ from pjoint_handlers.timescale import from_iso, to_iso
 T0, WIDTH_S = from_iso("2026-03-01T00:00:00Z"), 4.096
 
 
-def test_they_find_a_smooth_burst_of_minutes_that_the_default_scan_misses(pjoint, rng, tmp_path):
+def test_they_find_a_smooth_burst_of_minutes_that_shorter_ones_miss(pjoint, rng, tmp_path):
     times_s = (np.arange(2000) + 0.5) * WIDTH_S
     rate_hz = 1000 + 1000 * np.exp(-(((times_s - 4100) / 120) ** 2) / 2)
     for detector in "n0", "n1", "n3":
@@ -42,8 +42,8 @@ def test_they_find_a_smooth_burst_of_minutes_that_the_default_scan_misses(pjoint
         with (out / "pairs.csv").open() as file:
             return next(csv.DictReader(file))
 
-    default = scanned(long_boxcars.DEFAULT_S)
-    longer = scanned(long_boxcars.DEFAULT_S + long_boxcars.LONG_S)
+    default = scanned(long_boxcars.SHORT_S)
+    longer = scanned(long_boxcars.SHORT_S + long_boxcars.LONG_S)
     assert float(default["search_snr"]) < 7 < 15 < float(longer["search_snr"])
     assert float(longer["search_duration_s"]) > 64
     assert float(longer["search_offset_s"]) == pytest.approx(100, abs=40)
