@@ -35,7 +35,7 @@ triggers = QTable(
     }
 )
 
-results = pjoint.replay(triggers, rates, instrument="Swift-BAT", tense="injection")
+results = pjoint.replay(triggers, rates, stream="gbm", instrument="Swift-BAT", tense="injection")
 
 on_time = results.pairs[results.pairs["shift_s"] == 0]
 print(on_time["seed_id", "seed_snr", "partner_snr", "search_snr", "p_joint"], end="\n\n")

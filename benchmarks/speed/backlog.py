@@ -16,7 +16,8 @@ SEEDS = 300  # in 85 h, which is more than the ring holds
 AT_THE_ENDS = 2  # seeds whose shifts reach beyond the backlog, and so wait for more
 
 _WORK_LEFT = """
-    SELECT 1 FROM tasks WHERE due UNION ALL SELECT 1 FROM triggers WHERE todo IS NOT NULL
+    SELECT 1 FROM tasks WHERE due OR settle_at_s = 9e999
+    UNION ALL SELECT 1 FROM triggers WHERE todo IS NOT NULL
     UNION ALL SELECT 1 FROM pairs WHERE stale UNION ALL SELECT 1 FROM outbox
 """
 

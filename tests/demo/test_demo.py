@@ -140,9 +140,9 @@ def test_the_science_metrics_have_values_and_no_alarm(shown):
 def test_the_report_has_every_figure_and_event(shown):
     alerts = int(re.search(r"(\d+) alert,", shown.text)[1])
     assert 60 <= alerts <= 120  # one every minute or two
-    events = shown.report.partition('id="near-misses"')[0]
+    events = shown.report.partition('id="events"')[2].partition('id="near-misses"')[0]
     assert events.count("Shaded: searched") == alerts
-    assert events.count(">SIMULATED<") == int(re.search(r"(\d+) events,", events)[1])
+    assert events.count(">SIMULATED<") == int(re.search(r"(\d+) events,", shown.report)[1])
     assert re.findall('<img alt="(.*?)"', shown.report) == [
         *("p_joint map", "SNR plane", "Histograms"),
         *("Contamination curve", "Kernel test", "Partner SNRs"),

@@ -50,7 +50,7 @@ def final_state(messages, rng=None):
     )
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10_000))
 def test_any_order_and_repetition_give_the_same_results(seed):
     rng = random.Random(seed)

@@ -8,6 +8,7 @@ from pjoint_handlers import notices
 from tests.support.daemon import Daemon
 from tests.support.notices import gecam, merger
 from tests.support.schemas import validate_alert
+from tests.support.sky import progress
 
 FIRST_NOTICE = "more-notices/lvk/G298048-1-Initial.xml"
 THE_REST = (
@@ -63,6 +64,7 @@ def test_gw170817_alerts_on_kafka_and_not_a_minute_later(data, kafka, pjoint, tm
         fed = pjoint("feed", *files, "--config", daemon.config)
         assert (fed.returncode, "lacks" in fed.stderr) == (0, False)
         daemon.until(is_whole, "the trigger, the rates and the map in one alert")
+        daemon.until(lambda: progress(daemon).follow_ups == 0, "the moved merger's count")
         assert daemon.stop() == 0
     assert {record["id"] for record in daemon.read()} == {"pjoint:lvk:G298048"}
     check_gw170817(daemon.read()[-1])

@@ -42,19 +42,21 @@ def die_at_work(delay_s):
 def die_in_delivery(moment):
     @wrap(Publisher, "_send")
     def _(send, publisher, messages):
+        if publisher._topic.endswith("results"):
+            return send(publisher, messages)
         if messages and moment == "unsent":
             die()
         if messages and moment == "half_sent":
             send(publisher, messages[: len(messages) // 2 + 1])
             die()
         send(publisher, messages)
-        if messages and moment == "sent":
-            die()
+        return die() if messages and moment == "sent" else None
 
     @wrap(Unsent, "acknowledge")
-    def _(acknowledge, *args):
-        acknowledge(*args)
-        if moment == "uncommitted":
+    def _(acknowledge, unsent, serials):
+        before = unsent.backlog("alerts")
+        acknowledge(unsent, serials)
+        if moment == "uncommitted" and unsent.backlog("alerts") != before:
             die()
 
 

@@ -84,7 +84,8 @@ class Progress(NamedTuple):
 
 def progress(daemon):
     """What the daemon has committed."""
-    work = """SELECT (SELECT count(*) FROM tasks WHERE due)
+    # A task that is under way is set to settle at infinity.
+    work = """SELECT (SELECT count(*) FROM tasks WHERE due OR settle_at_s = 9e999)
         + (SELECT count(*) FROM pairs WHERE stale) + (SELECT count(todo) FROM triggers)"""
     inputs = {daemon.topics["triggers"], daemon.topics["rates"]}
     with closing(Journal.read(daemon.state)) as journal:

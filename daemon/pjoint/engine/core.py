@@ -195,7 +195,7 @@ class Engine:
     def drop_pages(self, keys: list[PageKey], pace: Pace = iter) -> None:
         """Delete flushed pages, after a last look by the tasks that wait on them.
 
-        A page stays for now if such a look is paused.
+        If such a look is paused, all stay for now: a count reads rates from far and wide.
         """
         spent = []
         for key in pace(keys):
@@ -206,11 +206,9 @@ class Engine:
                 if not self._agenda.is_ending(each[0])
             ]:
                 self._give_up(fresh)
-            paused = self._waiting_on(key)
-            if any(task.kind == "on_time" for task in paused):
-                return  # the count that may follow it will want the other pages too
-            if not paused:
-                spent.append(key)
+            if self._waiting_on(key):
+                return
+            spent.append(key)
         for key in spent:
             self.store.pages.delete(key)
             if key.curve.partner in self.rates:
