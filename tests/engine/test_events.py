@@ -202,7 +202,7 @@ def test_event_far_counts_every_partner_whether_or_not_it_has_been_heard():
 )
 def test_a_partner_that_only_seems_silent_is_still_a_trial(off_days, stated_per_year):
     past = [onboard(-(off_days + n) * 86400, str(n)) for n in range(1, 40)]
-    past += [eclairs(-(off_days + 3 * n - 0.5) * 86400, str(n)) for n in range(1, 42)]
+    past += [eclairs(-(off_days + 3 * n - 0.5) * 86400, str(n)) for n in range(1, 35)]
     rig = Rig(
         pairings=[{"seed": "gbm-onboard", "partner": ["svom-grm", "svom-eclairs"]}],
         streams={"svom-eclairs": {"rate_per_year": stated_per_year}},
@@ -212,10 +212,10 @@ def test_a_partner_that_only_seems_silent_is_still_a_trial(off_days, stated_per_
 
 
 @pytest.mark.parametrize(
-    ("model_only", "excess", "ways"), [(False, 42, 2), (False, 100, 1), (True, 42, 1)]
+    ("model_only", "seconds", "ways"), [(False, 500, 2), (False, 5000, 1), (True, 500, 1)]
 )
-def test_a_model_is_a_second_way_to_alert_at_the_rates_that_it_can_claim(model_only, excess, ways):
+def test_a_model_is_a_second_way_to_alert_at_the_rates_that_it_can_claim(model_only, seconds, ways):
     rig = Rig(alerts={"model_only": model_only})
-    (alert,) = rig.add(light_curve(1200, [(600, 3, excess)]), trigger(600))
-    assert (alert.far_method == "model") == (excess == 42)
+    (alert,) = rig.add(light_curve(seconds, [(250, 3, 100)]), trigger(250))
+    assert (alert.far_method == "model") == (seconds == 500)  # too few to count in
     assert alert.event_far == pytest.approx(ways * alert.far, rel=1e-3)
