@@ -121,6 +121,12 @@ class Alert(_Ranked, frozen=True, kw_only=True):
     event_aliases: list[Name] | None = None
     event_far: NonNegative | None = None
     seed_weight: Positive | None = None
+    classification: dict[Name, Probability] | None = None
+    luminosity_distance: Positive | None = None
+    luminosity_distance_error: NonNegative | None = None
+    area_deg2: Positive | None = None
+    map_from: list[Name] | None = None
+    healpix_file: str | None = None
 
 
 encode_alert = msgspec.json.Encoder().encode

@@ -7,9 +7,17 @@ from msgspec import Struct, structs
 from numpy.typing import NDArray
 
 Tense = Literal["current", "archival", "injection", "test"]
+ClassProbabilities = tuple[tuple[str, float], ...]  # by name; unlike a dict, it can be hashed
 
 MAX_DURATION_S = 3600.0
 MAX_COUNTS = 1e9  # in one bin, over all channels
+
+
+class Distance(Struct, frozen=True):
+    """A luminosity distance: the mean and standard deviation over the whole of a merger's map."""
+
+    mean_mpc: float
+    std_mpc: float
 
 
 class Position(Struct, frozen=True, omit_defaults=True):
@@ -24,6 +32,7 @@ class Position(Struct, frozen=True, omit_defaults=True):
     containment: float = 0.9
     systematic_included: bool = False
     sky_map: bytes | None = None  # packed: see sky_maps/
+    distance: Distance | None = None
 
 
 class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -51,6 +60,7 @@ class Trigger(Struct, frozen=True, kw_only=True, omit_defaults=True):
     unread: str | None = None  # what was wrong with its sky map, and what became of that
     name: str | None = None  # what people call it, such as IceCube-190525A
     p_astro: float | None = None  # the probability that it is astrophysical, by its sender
+    class_probabilities: ClassProbabilities | None = None
 
 
 class Retraction(Struct, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from pjoint_handlers.decoding import Fields, number_field, read_time
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import MAX_DURATION_S, Position
+from pjoint_handlers.messages import MAX_DURATION_S, ClassProbabilities, Position
 from pjoint_handlers.timescale import to_iso
 
 MAX_NAME_LENGTH = 128
@@ -104,6 +104,10 @@ def names_in(fields: Fields, name: str) -> list[str]:
     except (KeyError, ValueError):
         return []
     return [names] if isinstance(names, str) else list(names)
+
+
+def class_probabilities(classes: dict[str, float] | None) -> ClassProbabilities | None:
+    return None if classes is None else tuple(sorted(classes.items()))
 
 
 def likeliest(classes: dict[str, float] | None) -> str | None:

@@ -43,6 +43,7 @@ from pjoint_handlers.vocabulary import (
     RecordNumber,
     Snr,
     Time,
+    class_probabilities,
     first_id,
     likeliest,
     stated_far_hz,
@@ -138,6 +139,7 @@ def decode_trigger(value: bytes | None) -> Trigger | Retraction:
         unread=unread,
         name=stated_name(fields),
         p_astro=stated_probability(fields, "p_astro"),
+        class_probabilities=class_probabilities(message.classification),
     )
 
 
@@ -164,6 +166,8 @@ def encode_trigger(report: Report) -> bytes:
             "event_name": report.name,
             "p_astro": report.p_astro,
         }
+        if report.class_probabilities is not None:
+            fields["classification"] = dict(report.class_probabilities)
         if position := report.position:
             fields |= {
                 "ra": position.ra_deg,
@@ -171,7 +175,7 @@ def encode_trigger(report: Report) -> bytes:
                 "ra_dec_error": position.error_deg,
                 "containment_probability": position.containment,
                 "systematic_included": position.systematic_included,
-                "healpix_file": position.sky_map and sky_maps.to_base64(position.sky_map),
+                "healpix_file": position.sky_map and sky_maps.to_base64(position),
             }
     known = {name: value for name, value in fields.items() if value is not None}
     return _ENCODER.encode(known)

@@ -38,6 +38,12 @@ class JointEvent(Struct, frozen=True):
         )
 
     @property
+    def mapped(self) -> Alert | None:
+        """The alert with the smallest sky map, if any has one."""
+        with_map = (alert for alert in self.alerts if alert.healpix_file)
+        return min(with_map, key=lambda alert: alert.area_deg2 or inf, default=None)
+
+    @property
     def members(self) -> list[Member]:
         """Each trigger, and each excess in rates, once and in time order."""
         members = (member for alert in reversed(self.alerts) for member in alert.members)

@@ -7,6 +7,7 @@ from msgspec import structs
 from pjoint.engine.composition import Composer
 from pjoint.engine.evidence import SeedResult
 from pjoint.engine.grouping import Group
+from pjoint.engine.joint_map import map_fields
 from pjoint.engine.news import with_rank_of
 from pjoint.state.triggers import Triggers
 from pjoint.values.triggers import Outcome, StoredTrigger
@@ -37,6 +38,7 @@ class Alerts:
                 return None
             return _retraction(last, result.outcome, now_s)
         alert = _placed(self.composer.compose(result, now_s), seed, group)
+        alert = self._mapped(alert, result, group)
         if last is None:
             return alert
         if last.alert_type != "retraction" and _says_the_same(alert, last):
@@ -48,8 +50,15 @@ class Alerts:
         last = self.triggers.alert(seed.serial)
         if last is None or last.alert_type == "retraction":
             return None
-        alert = _placed(last, seed, group)
-        return None if alert == last else _update(alert, last, now_s)
+        if (alert := _placed(last, seed, group)) == last:
+            return None
+        # Whether the map is worth sending depends on the circle, which may be another now.
+        result = SeedResult.of(seed, self.composer.rules, self.composer.store)
+        return _update(self._mapped(alert, result, group), last, now_s)
+
+    def _mapped(self, alert: Alert, result: SeedResult, group: Group) -> Alert:
+        fields = map_fields(result, group.sharpest(result.seed), group.rules, self.triggers)
+        return structs.replace(alert, **fields)
 
 
 def _placed(alert: Alert, seed: StoredTrigger, group: Group) -> Alert:

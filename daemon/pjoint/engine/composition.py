@@ -42,6 +42,7 @@ class Composer:
         if repeats:
             flags.add("repeated_seed")
         tense, far_hz = tense_of(seed, self.rules, now_s), best.score.far_hz
+        distance = seed.trigger.position.distance if seed.trigger.position else None
         return Alert(
             id=alert_id(seed, self.rules),
             record_number=1,
@@ -59,6 +60,9 @@ class Composer:
             event_far=far_hz
             and event_far_hz(far_hz, seed.trigger.stream, evidence, self.rules, self.models),
             seed_weight=best.score.seed_weight,
+            classification=dict(seed.trigger.class_probabilities or ()) or None,
+            luminosity_distance=distance.mean_mpc if distance else None,
+            luminosity_distance_error=distance.std_mpc if distance else None,
             **ranking_fields(best.score),
         )
 

@@ -57,15 +57,17 @@ class Group:
         aliases = {self._id, *self._aliases, *own}
         return {"event_id": self._id, "event_aliases": sorted(aliases)}
 
-    def position(self, seed: StoredTrigger) -> dict[str, Any]:
-        """An alert's fields for the sharpest position that does not contradict its own."""
+    def sharpest(self, seed: StoredTrigger) -> StoredTrigger | None:
+        """The trigger with the sharpest position that does not contradict this alert's own."""
         own = self.alerts[seed.serial].located
-        for candidate in self.located:
-            if _all_agree([candidate], own, self.rules):
-                best = candidate.trigger
-                source = {"position_from": self.rules.streams[best.stream].instrument}
-                return _NOWHERE | location_fields(best.position) | source
-        return _NOWHERE
+        return next((each for each in self.located if _all_agree([each], own, self.rules)), None)
+
+    def position(self, seed: StoredTrigger) -> dict[str, Any]:
+        """An alert's fields for that position."""
+        if (best := self.sharpest(seed)) is None:
+            return _NOWHERE
+        source = {"position_from": self.rules.streams[best.trigger.stream].instrument}
+        return _NOWHERE | location_fields(best.trigger.position) | source
 
     @cached_property
     def _id(self) -> str:

@@ -77,6 +77,7 @@ def alert(alert: Alert) -> str:
         lines.append(
             f"  position   RA {alert.ra:.3f}, Dec {alert.dec:+.3f}{error}  ({alert.position_from})"
         )
+    lines += [f"  {name:<10} {text}" for name, text in source_facts(alert).items()]
     for member in alert.members:
         lines.append(f"  {member.ref_instrument:<10} {evidence(member)}")
         if searched := member_search(member):
@@ -86,6 +87,21 @@ def alert(alert: Alert) -> str:
     lines += [f"  repeats    {other.stream} {other.ref_ID}" for other in alert.repeats or ()]
     lines += [f"  flag       {flag(each)}" for each in alert.quality_flags]
     return "\n".join(map(printable, lines))
+
+
+def source_facts(alert: Alert) -> dict[str, str]:
+    """What it has of a sky map, a distance and the probabilities of classes, by name."""
+    facts = {}
+    if alert.area_deg2:
+        instruments = " × ".join(alert.map_from or ())
+        facts["sky map"] = f"90% in {figure(alert.area_deg2, 3, up)} deg², from {instruments}"
+    if alert.luminosity_distance:
+        error = figure(alert.luminosity_distance_error or 0)
+        facts["distance"] = f"{figure(alert.luminosity_distance, 3)} ± {error} Mpc"
+    classes = sorted((alert.classification or {}).items(), key=lambda each: -each[1])
+    if likely := [f"{name} {probability_text(p, 2)}" for name, p in classes if p >= 0.01]:
+        facts["classes"] = ", ".join(likely)
+    return facts
 
 
 def _other_triggers(alert: Alert) -> str:

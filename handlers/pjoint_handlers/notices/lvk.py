@@ -10,10 +10,18 @@ from msgspec import Struct
 from pjoint_handlers import sky_maps
 from pjoint_handlers.decoding import Fields, decode_fields, json_fields, read_time, text_field
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import Retraction, Tense, Trigger
+from pjoint_handlers.messages import ClassProbabilities, Retraction, Tense, Trigger
 from pjoint_handlers.notices.notice import Notice
 from pjoint_handlers.notices.voevent import CLASSIC, Reader, VOEvent, pass_over
-from pjoint_handlers.vocabulary import Classes, Name, Time, issued_s, likeliest, stated_far_hz
+from pjoint_handlers.vocabulary import (
+    Classes,
+    Name,
+    Time,
+    class_probabilities,
+    issued_s,
+    likeliest,
+    stated_far_hz,
+)
 
 STREAM = "lvk"
 GWALERT = "igwn.gwalert"
@@ -73,6 +81,7 @@ def read_json(fields: Fields) -> Notice:
         far_hz=stated_far_hz(event),
         unread=unread,
         p_astro=_p_astro((classes or {}).get("Terrestrial")),
+        class_probabilities=_probabilities(text_field(event, "group"), classes),
     )
     return Notice(GWALERT, (trigger,))
 
@@ -87,6 +96,11 @@ def _read_voevent(topic: str, stage: int, event: VOEvent) -> Notice:
     if topic == _RETRACTION or event.flag("Retraction") or event.text("Retraction") == "1":
         return Notice(topic, (Retraction(stream=STREAM, id=grace_id, tense=tense),))
     classes = {name: event.positive(f"Classification/{name}") or 0.0 for name in _CLASSES}
+    stated = {
+        name: probability
+        for name in _CLASSES
+        if (probability := event.probability(f"Classification/{name}")) is not None
+    }
     trigger = Trigger(
         stream=STREAM,
         id=grace_id,
@@ -97,6 +111,7 @@ def _read_voevent(topic: str, stage: int, event: VOEvent) -> Notice:
         issued_s=event.issued_s,
         far_hz=event.positive("FAR"),
         p_astro=_p_astro(event.probability("Classification/Terrestrial")),
+        class_probabilities=_probabilities(event.text("Group"), stated),
     )
     return Notice(topic, (trigger,))
 
@@ -108,6 +123,11 @@ def _is_mock(event_id: str, search: str = "") -> bool:
 
 def _classify(group: str, classes: dict[str, float] | None) -> str | None:
     return "Burst" if group.lower() == "burst" else likeliest(classes)
+
+
+def _probabilities(group: str, classes: dict[str, float] | None) -> ClassProbabilities | None:
+    """An unmodelled burst has none. It says so, lest those of an earlier revision stand."""
+    return () if group.lower() == "burst" else class_probabilities(classes or None)
 
 
 def _class_before_2019(event: VOEvent) -> str | None:

@@ -68,6 +68,13 @@ class SkyMap:
         pixels = (4 * self.pixels[:, None] + np.arange(4)).ravel()
         return self.of_pixels(self.orders.repeat(4) + 1, pixels, self.probabilities.repeat(4) / 4)
 
+    def coarsened(self, order: int) -> "SkyMap":
+        """With the cells that are finer than this order summed into cells of it."""
+        orders = np.minimum(self.orders, order)
+        starts = self.starts & (-1 << 2 * (DEEPEST - orders))
+        firsts = np.flatnonzero(np.diff(starts, prepend=-1))
+        return SkyMap(orders[firsts], starts[firsts], np.add.reduceat(self.probabilities, firsts))
+
     def density_over(self, starts: Integers, orders: Integers | int) -> Floats:
         """The density over each of these cells; 0 unless one of this map's holds it whole."""
         at = np.searchsorted(self.starts, starts, side="right") - 1

@@ -12,7 +12,7 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import Position, Tense
 from pjoint_handlers.sky_maps import reading
 from pjoint_handlers.sky_maps.cells import MAX_CELLS
-from pjoint_handlers.sky_maps.packing import position_of, unpack
+from pjoint_handlers.sky_maps.packing import unpack
 
 MAX_BYTES = 32 << 20  # once expanded; the daemon does nothing else while it reads
 TEST_CELLS = 256  # a mock merger comes every hour
@@ -26,16 +26,22 @@ def from_base64(fields: Fields, name: str, tense: Tense) -> tuple[Position | Non
     if name not in fields:
         return None, None
     try:
-        file = io.BytesIO(_content(text_field(fields, name)))
-        cells = reading.read(_NAME, file, MAX_BYTES, TEST_CELLS if tense == "test" else MAX_CELLS)
+        return read_base64(text_field(fields, name), TEST_CELLS if tense == "test" else MAX_CELLS)
     except InputError as error:
         return None, str(refusal(error))
-    return position_of(cells), reading.remark_on(cells)
 
 
-def to_base64(packed: bytes) -> str:
-    """As a multi-order map in LVK's format."""
-    cells = unpack(packed)
+def read_base64(text: str, most: int = MAX_CELLS) -> tuple[Position, str | None]:
+    """With a remark on it, if any. Raises InputError for a damaged or oversized map."""
+    return reading.read(_NAME, io.BytesIO(_content(text)), MAX_BYTES, most)
+
+
+def to_base64(position: Position) -> str:
+    """Its map, as a multi-order one in LVK's format. No card tells when it was written."""
+    assert position.sky_map
+    cells, distance = unpack(position.sky_map), {}
+    if known := position.distance:
+        distance = {"DISTMEAN": f"{known.mean_mpc:.4E}", "DISTSTD": f"{known.std_mpc:.4E}"}
     rows = np.empty(len(cells), ">i8,>f4")
     rows["f0"], rows["f1"] = (4 << 2 * cells.orders) + cells.pixels, cells.densities / (4 * np.pi)
     primary = _header(SIMPLE="T", BITPIX=8, NAXIS=0, EXTEND="T")
@@ -56,6 +62,9 @@ def to_base64(packed: bytes) -> str:
         PIXTYPE="'HEALPIX'",
         ORDERING="'NUNIQ'",
         COORDSYS="'C'",
+        INDXSCHM="'EXPLICIT'",
+        MOCORDER=cells.orders.max(),
+        **distance,
     )
     data = rows.tobytes()
     return base64.b64encode(primary + table + data + bytes(-len(data) % _BLOCK)).decode()

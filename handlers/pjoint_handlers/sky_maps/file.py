@@ -14,7 +14,6 @@ from pjoint_handlers.formats.cells import from_mjd
 from pjoint_handlers.formats.mission_time import from_fermi
 from pjoint_handlers.messages import Position, Trigger
 from pjoint_handlers.sky_maps import reading
-from pjoint_handlers.sky_maps.packing import position_of
 
 MAX_BYTES = 2 << 30  # once expanded: LVK's finest flat maps have 1.5 GiB
 SAME_TIME_S = 1.0
@@ -57,8 +56,7 @@ class MapFile:
     def read(self) -> tuple[Position, str | None]:
         """With a remark on it, if any. Raises InputError for a damaged or oversized map."""
         with source.open_bytes(self.path, MAX_BYTES) as file:
-            cells = reading.read(self.path, file, MAX_BYTES)
-        return position_of(cells), reading.remark_on(cells)
+            return reading.read(self.path, file, MAX_BYTES)
 
     @cached_property
     def _labels(self) -> set[str]:

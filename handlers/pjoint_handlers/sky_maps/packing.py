@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pjoint_handlers.messages import Position
+from pjoint_handlers.messages import Distance, Position
 from pjoint_handlers.sky_maps.cells import DEEPEST, SkyMap
 
 CONTAINMENT = 0.9
@@ -15,7 +15,7 @@ _FAINTEST = 40 * _STEPS  # below the peak; what is fainter counts as 0
 _COLUMNS = np.dtype([("order", "u1"), ("gap", "<i8"), ("step", "<u2")])
 
 
-def position_of(cells: SkyMap) -> Position:
+def position_of(cells: SkyMap, distance: Distance | None = None) -> Position:
     """The map's most probable point, with the circle around it that holds 90%, and the map."""
     cells = unpack(packed := _pack(cells))
     x, y, z = peak = cells.centres[np.argmax(cells.densities)]
@@ -24,7 +24,7 @@ def position_of(cells: SkyMap) -> Position:
     last = outward[np.searchsorted(np.cumsum(cells.probabilities[outward]), CONTAINMENT)]
     angles_rad = np.arctan2(y, x) % (2 * np.pi), np.arcsin(z), min(reach_rad[last], np.pi)
     ra_deg, dec_deg, error_deg = np.degrees(angles_rad).round(4).tolist()
-    return Position(ra_deg, dec_deg, max(error_deg, 1e-4), CONTAINMENT, True, packed)
+    return Position(ra_deg, dec_deg, max(error_deg, 1e-4), CONTAINMENT, True, packed, distance)
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,10 @@ import numpy as np
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits
+from pjoint_handlers.messages import Position
 from pjoint_handlers.sky_maps.cells import DEEPEST, MAX_CELLS, Floats, Integers, SkyMap, gathered
+from pjoint_handlers.sky_maps.distance import DistanceLayers, stated_distance
+from pjoint_handlers.sky_maps.packing import position_of
 
 MAX_LISTED = 2**20  # cells of a map that lists them, and so must be held whole to be sorted
 
@@ -28,8 +31,13 @@ def is_map(header: fits.Header) -> bool:
     return header.word("PIXTYPE") == "HEALPIX" or header.word("ORDERING") == "NUNIQ"
 
 
-def read(path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS) -> SkyMap:
-    """The first table's map, in at most `most` cells. `path` only names it in an InputError."""
+def read(
+    path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS
+) -> tuple[Position, str | None]:
+    """The first table's map, in at most `most` cells, and what its user should know of it.
+
+    `path` only names it in an InputError.
+    """
 
     def lengths(rows: int, row_size: int) -> list[int]:
         if row_size > _PIECE_BYTES:
@@ -44,7 +52,11 @@ def read(path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS) -> S
     if (ordering := header.word("ORDERING")) not in ("NUNIQ", "NESTED", "NEST", "RING"):
         raise header.error("its ORDERING is none of NUNIQ, NESTED and RING")
 
+    pieces: Iterable[fits.Extension]
     pieces = takewhile(lambda piece: piece.header == header, chain([first], tables))
+    distance, layers = stated_distance(header), DistanceLayers()
+    if distance is None:
+        pieces = layers.watching(pieces)
     if ordering == "NUNIQ" or header.word("INDXSCHM") == "EXPLICIT":
         cells = gathered([_listed(header, pieces)], most)
     else:
@@ -53,14 +65,10 @@ def read(path: Path, file: BinaryIO, max_bytes: int, most: int = MAX_CELLS) -> S
         pass
     if not _LEAST_SUM < (total := cells.probabilities.sum()) < _GREATEST_SUM:
         raise header.error(f"its probabilities sum to {total:.3g}, not 1")
-    return cells
-
-
-def remark_on(cells: SkyMap) -> str | None:
-    """What its user should know of a map that `read` accepted."""
-    if abs((total := cells.probabilities.sum()) - 1) <= _ROUNDING:
-        return None
-    return f"the sky map's probabilities sum to {total:.3g}, and are scaled to 1"
+    remark = None
+    if abs(total - 1) > _ROUNDING:
+        remark = f"the sky map's probabilities sum to {total:.3g}, and are scaled to 1"
+    return position_of(cells, distance or layers.distance()), remark
 
 
 def _listed(header: fits.Header, pieces: Iterable[fits.Extension]) -> SkyMap:

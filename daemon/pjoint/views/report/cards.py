@@ -102,13 +102,17 @@ class Cards:
         facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
         if located := event and event.located:
             facts.append(("Position", _position(located)))
+        mapped = event.mapped if event else None
+        if event:
+            known = display.source_facts(mapped or event.strongest)
+            facts += [(name.capitalize(), text) for name, text in known.items()]
         flags: list[Flag] = [flag for finding in findings for flag in finding.pair.flags]
         flags += [flag for alert in (event.alerts if event else ()) for flag in alert.quality_flags]
 
         panels = [panel for finding in findings for panel in self._panels.light_curve(finding)]
         if len(triggers) > 1:
             panels.append(self._panels.timeline([*triggers.values()]))
-        panels += self._panels.positions([*triggers.values()])
+        panels += self._panels.positions([*triggers.values()], mapped)
         panels += map(self._panels.background, findings[:1])
 
         standing: Standing = "no alert"

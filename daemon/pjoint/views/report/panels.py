@@ -18,7 +18,9 @@ from pjoint.views import display
 from pjoint.views.report import charts, sky, words
 from pjoint.views.report.charts import span_around
 from pjoint.views.report.sky import Sky
+from pjoint_handlers.alert import Alert
 from pjoint_handlers.messages import Position
+from pjoint_handlers.sky_maps import read_base64
 from pjoint_models.contents import YEAR_S
 
 FEWEST_SHIFTS = 20  # for a curve
@@ -85,9 +87,10 @@ class Panels:
             caption += " Where a trigger states no duration, its stream's usual one is drawn."
         return Panel("Triggers", caption, charts.timeline([*zip(names, spans, strict=True)]))
 
-    def positions(self, triggers: Sequence[StoredTrigger]) -> Iterator[Panel]:
+    def positions(self, triggers: Sequence[StoredTrigger], mapped: Alert | None) -> Iterator[Panel]:
+        """Those of these triggers, under the joint map of the alert that has one."""
         placed = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
-        if not placed:
+        if not (placed or mapped):
             yield Panel("Sky", "No instrument gave a position.")
             return
         placed.sort(key=lambda each: each[0].error_deg or 360)
@@ -95,6 +98,11 @@ class Panels:
         del placed[MOST_TRIGGERS:]
         positions, rules = [position for position, _ in placed], self.snapshot.rules
         key = [f"{rules.instrument_of(stream)}, {_extent(at)}" for at, stream in placed]
+        drawn = [[rules.instrument_of(stream)] for at, stream in placed if at.sky_map]
+        if mapped and mapped.healpix_file and mapped.map_from not in drawn:  # or it is there twice
+            joint, _ = read_base64(mapped.healpix_file)
+            positions.insert(0, joint)
+            key.insert(0, f"Joint, {_extent(joint)}")
         yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
         if near := sky.close_up(positions):
             yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
