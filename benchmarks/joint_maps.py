@@ -20,6 +20,7 @@ from tempfile import NamedTemporaryFile
 from time import process_time
 
 import numpy as np
+from msgspec.structs import astuple
 
 from benchmarks.raven_overlap import GBM, refuse_network
 from pjoint.sky import positions
@@ -112,21 +113,25 @@ def trial(rng, first, others):
 
 
 def distances(real):
-    """Prints ours from the header and from the layers. True if they agree within 1%."""
+    """Whether the distance from the layers alone is ligo.skymap's. The header's is printed too."""
     from astropy.io import fits
+    from ligo.skymap.distance import parameters_to_marginal_moments
+    from ligo.skymap.moc import uniq2pixarea
 
     agree = True
     for name, (position, content) in real.items():
-        if name != "GW170817":  # too large for a message
-            with fits.open(io.BytesIO(content)) as units:
-                del units[1].header["DISTMEAN"]
-                units.writeto(bare := io.BytesIO())
-            summed = read_base64(base64.b64encode(bare.getvalue()).decode())[0].distance
-            stated = position.distance
-            print(f"{name}: header {stated}, layers {summed}")
-            agree &= np.allclose(
-                (summed.mean_mpc, summed.std_mpc), (stated.mean_mpc, stated.std_mpc), rtol=0.01
-            )
+        if name == "GW170817":  # too large for a message
+            continue
+        with fits.open(io.BytesIO(content)) as units:
+            del units[1].header["DISTMEAN"]
+            units.writeto(bare := io.BytesIO())
+        ours = astuple(read_base64(base64.b64encode(bare.getvalue()).decode())[0].distance)
+        rows = read(content, moc=True)
+        shares = rows["PROBDENSITY"] * uniq2pixarea(rows["UNIQ"])
+        theirs = parameters_to_marginal_moments(shares, rows["DISTMU"], rows["DISTSIGMA"])
+        stated = astuple(position.distance)
+        print(f"{name}, Mpc: header {stated}, layers {ours}, ligo.skymap {np.round(theirs, 2)}")
+        agree &= np.allclose(ours, theirs, rtol=READ_TOLERANCE)
     return agree
 
 
@@ -140,8 +145,8 @@ def main():
     print(
         f"ligo.skymap {version('ligo.skymap')}; 90% areas in deg², of the first of {trials} trials"
     )
-    print(f"{'':24}  circle    ours     moc    flat  product  held   kB    ms")
     all_held, is_right = [], distances(real)
+    print(f"{'':24}  circle    ours     moc    flat product   held   kB    ms")
     for names in CASES:
         position, original = real.get(names[0], (None, None))
         first = Factor("LVK", position) if position else CIRCLES[names[0]]

@@ -5,9 +5,10 @@ import io
 import astropy_healpix as healpix
 import numpy as np
 from astropy.io import fits
+from scipy.stats import vonmises_fisher
 
 from pjoint_handlers.sky_maps import SkyMap, position_of
-from pjoint_handlers.sky_maps.cells import gathered, unit_vector
+from pjoint_handlers.sky_maps.cells import DEEPEST, gathered, unit_vector
 
 
 def blob(order, ra_deg, dec_deg, sigma_deg):
@@ -23,6 +24,30 @@ def from_flat(probabilities):
     order = (len(probabilities) // 12).bit_length() // 2
     cells = SkyMap.of_pixels(order, np.arange(12 * 4**order), probabilities / probabilities.sum())
     return position_of(gathered([cells]))
+
+
+def scattered(rng, truth, parts):
+    """The (ra, dec) that an instrument reports for a unit vector, if these parts are its error."""
+    k = rng.choice([k for _, k in parts], p=[weight for weight, _ in parts])
+    return coordinates(vonmises_fisher(truth, k).rvs(random_state=rng)[0])
+
+
+def drawn(rng, cells):
+    """A point of a map, as a unit vector."""
+    at = rng.choice(len(cells), p=cells.probabilities)
+    pixel = rng.integers(cells.starts[at], cells.stops[at])
+    return np.array(healpix.healpix_to_xyz(pixel, 1 << DEEPEST, order="nested"))
+
+
+def coordinates(vector):
+    x, y, z = vector
+    return float(np.degrees(np.arctan2(y, x)) % 360), float(np.degrees(np.arcsin(z)))
+
+
+def searched(cells, truth):
+    """The probability in the cells that are denser than at the truth, and half of the as dense."""
+    density = cells.density_at(*coordinates(truth))
+    return float(cells.probabilities @ np.heaviside(cells.densities - density, 0.5))
 
 
 def flat(nested, *, ring=False, explicit=False, row=1, **cards):

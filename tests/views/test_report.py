@@ -30,6 +30,7 @@ from pjoint_models.sample import Sample
 from pjoint_models.study import Options
 from tests.support import rig
 from tests.support.browser import overflow
+from tests.support.sky_maps import blob, from_flat
 
 SIMULATION = Simulation(origin_s=1_400_000_000)
 AWKWARD = "<script>$\\nosuch{$ & \u202e光"  # markup, bad mathtext, a control and a rare glyph
@@ -323,3 +324,16 @@ def test_gw170817_has_its_map_and_gbms_light_curve(pjoint, data, tmp_path):
     (card,) = map(words, cards(report(tmp_path / "out", tmp_path)))
     for part in ("LVK + Fermi-GBM", "Fermi-GBM rates, n5", "LVK, 90% and 50% of its map"):
         assert part in card
+
+
+def test_the_sky_panel_draws_the_joint_map_over_the_members(tmp_path):
+    lobes = from_flat(blob(5, 40, 20, 5) + blob(5, 200, -30, 5))
+    messages = [
+        Trigger(stream="lvk", id="S1", time_s=1.4e9, far_hz=1e-10, position=lobes),
+        Trigger(stream="gbm-onboard", id="b", time_s=1.4e9 + 1, position=Position(43, 22, 6)),
+    ]
+    html = report(state(tmp_path, messages), tmp_path)
+    assert "Joint, 90% and 50% of its map Fermi-GBM, 6° at 90%" in words(html)
+    assert re.search(r"Sky map 90% in \d+ deg², from Fermi-GBM × LVK", words(html))
+    outlines = [shape.count("<path") for shape in re.findall(r'place p0">(.*?)</g>', html, re.S)]
+    assert outlines == [2, 2]  # on the whole sky, and close up

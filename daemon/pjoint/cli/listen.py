@@ -14,7 +14,7 @@ from pjoint.cli import options
 @options.config
 @options.bootstrap
 @click.option(
-    "--json", "as_json", is_flag=True, help="Print each alert as a line of JSON, but for its map."
+    "--json", "as_json", is_flag=True, help="Print each alert as a line of JSON, less its map."
 )
 @click.option("--new", is_flag=True, help="Leave out the alerts that are already on the topic.")
 @click.option("--count", type=click.IntRange(1), metavar="N", help="Stop after N alerts.")

@@ -16,16 +16,16 @@ SKY_DEG2 = 4 * pi * degrees(1) ** 2
 def map_area_deg2(cells: SkyMap) -> float:
     """The densest cells are taken first, and of the last only as much as is needed."""
     densest = cells[np.argsort(-cells.densities, kind="stable")]
-    held, covered = (
-        np.append(0, np.cumsum(each)) for each in (densest.probabilities, densest.sky_fractions)
-    )
+    held = np.append(0, np.cumsum(densest.probabilities))
+    covered = np.append(0, np.cumsum(densest.sky_fractions))
     return SKY_DEG2 * float(np.interp(CREDIBLE, held, covered))
 
 
 def circle_area_deg2(position: Position, systematic: positions.Systematic) -> float:
     """Of its circle, whatever map it has. One without an error radius could be anywhere.
 
-    A cap on a share f of the sky holds (1 − exp(−2kf)) / (1 − exp(−2k)) of a part of concentration k.
+    Of a part of concentration k, a cap that covers a share f of the sky holds
+    (1 − exp(−2kf)) / (1 − exp(−2k)).
     """
     if position.error_deg is None:
         return SKY_DEG2

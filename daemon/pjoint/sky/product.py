@@ -16,7 +16,7 @@ from pjoint_handlers.messages import Position
 from pjoint_handlers.sky_maps import SkyMap, position_of, unpack
 from pjoint_handlers.sky_maps.cells import DEEPEST, gathered, unit_vector
 
-# At 16 bytes a cell in base64, a map takes at most 72 kB of the 1 MB that Kafka allows by default.
+# At 16 bytes a cell in base64, a file takes under 80 kB of the 1 MB that Kafka allows by default.
 # benchmarks/joint_maps.py measures how little this widens real maps.
 MOST_CELLS = 4096
 FINEST_ORDER = 11  # cells of 1.7′, as LVK's finest. A reader who flattens a map needs 400 MB for it
@@ -71,7 +71,7 @@ def _is_uneven(factor: Factor, cells: SkyMap) -> NDArray[np.bool_]:
         own = unpack(position.sky_map)
         first = np.searchsorted(own.starts, cells.starts).clip(max=len(own) - 1)
         is_inside = (cells.starts <= own.starts[first]) & (own.starts[first] < cells.stops)
-        return is_inside & (own.orders[first] > cells.orders)
+        return np.asarray(is_inside & (own.orders[first] > cells.orders))
     # No point of a cell is farther from its centre than 1.2 sides.
     nearest_rad = np.arccos(_cosines(position, cells)) - 1.2 * cells.sides_rad
     is_uneven = np.zeros(len(cells), bool)

@@ -102,7 +102,7 @@ def check_voevent(path, notice):
 
     if element("Error2Radius") > 0 and path.stem != "SWIFT_Lost_starlock":
         circle = map(element, ("C1", "C2", "Error2Radius"))
-        assert astuple(trigger.position) == (*circle, *errors, None)
+        assert astuple(trigger.position) == (*circle, *errors, None, None)
     else:
         assert trigger.position is None
 
