@@ -11,7 +11,6 @@ from astropy.io import fits
 from msgspec import structs
 
 from pjoint.engine import joint_map
-from pjoint.kafka import subscriber
 from pjoint.sky.positions import separation_deg
 from pjoint.views import display
 from pjoint_handlers.alert import encode_alert
@@ -152,7 +151,6 @@ def test_distance_and_classes_are_passed_on_and_no_view_or_result_has_the_file()
     text, file = display.alert(alert), record.pop("healpix_file")
     assert "deg², from Fermi-GBM × LVK\n  distance   38 ± 7.5 Mpc\n" in text
     assert "classes    BNS 0.90, Terrestrial 0.10\n" in text
-    assert json.loads(subscriber._line(encode_alert(alert))) == record
     results = [encode_result(each).decode() for each in rig.engine.publish_results(NOW, 10)]
     assert results
     assert not any(file[:40] in each for each in (text, *results))

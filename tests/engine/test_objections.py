@@ -33,7 +33,7 @@ def standing(*steps):
     return rig, {member.stream for alert in alerts for member in alert.members[1:]}
 
 
-@pytest.mark.parametrize("order", permutations(range(3)))
+@pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_a_flare_that_gbm_has_disowned_does_not_come_back_through_its_rates(order):
     steps = [[grm()], [onboard(classification="SFLARE", record_number=2)], RATES]
     rig, partners = standing([onboard(classification="GRB")], *(steps[at] for at in order))

@@ -43,14 +43,9 @@ def subscribe(
             for message in messages:
                 try:
                     value = message.value() or b""
-                    yield decode_alert(value), _line(value)
+                    yield decode_alert(value), json.dumps(json.loads(value))
                 except (ValueError, RecursionError) as fault:
                     _say(f"offset {message.offset()} holds no alert: {fault}")
-
-
-def _line(value: bytes) -> str:
-    """Without the sky map, whose base64 would fill many screens."""
-    return json.dumps({name: v for name, v in json.loads(value).items() if name != "healpix_file"})
 
 
 class _Remarks:

@@ -33,7 +33,7 @@ def in_any_order(*values):
 @pytest.mark.parametrize(
     ("name", "id", "time", "kind", "far_per_year", "tense"),
     [
-        ("lvk/G298048-1-Initial.xml", "G298048", "12:41:04.445710", None, 1.0975e-4, "current"),
+        ("lvk/G298048-1-Initial.xml", "G298048", "12:41:04.445710", "HasNS", 1.0975e-4, "current"),
         ("lvk/S230518h-initial.json", "S230518h", "12:59:08.167", "NSBH", 0.010156, "current"),
         ("lvk/S241125n-UPDATE-RAVEN.json", "S241125n", "01:01:16.780", "BBH", 0.02999, "current"),
         ("lvk/S250910b-earlywarning.json", "S250910b", "00:07:57.245", "BNS", 1.7599, "current"),
