@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pjoint.engine.core import Engine
+from pjoint.significance.sampling import Sampler
 from pjoint.state.store import Store
 from tests.support.rig import NOW, Rig, light_curve, piece, trigger
 
@@ -80,3 +81,43 @@ def test_rates_stay_until_the_last_look_at_them_has_ended():
     calm.add(BLOCK, SEEDS[0])
     assert rig.pair("loud") == calm.pair("loud")
     assert rig.store.pages.size_bytes() == 0
+
+
+def test_a_count_that_ends_after_its_seed_has_moved_retracts_nothing():
+    rig = slow_rig()
+    assert rig.add(piece(BLOCK, 0, 6000), SEEDS[0])
+    rig.engine.add(piece(BLOCK, 6000), NOW)
+    rig.engine.step(np.inf)  # begins to count again
+    rig.engine.add(trigger(11_950, "loud", record_number=2, **NOTICE), NOW)
+    assert rig.add(settle=False) == []  # its new time has yet to settle
+    assert rig.outcome("loud") == "alert"
+
+
+def test_a_first_alert_does_not_wait_for_its_seeds_other_counts():
+    pairing = {"seed": "gbm-subthreshold", "partner": ["svom-grm", "bat-rates"]}
+    rig = Rig(pairings=[pairing])
+    start(rig)
+    for message in (BLOCK, SEEDS[0], trigger(3000.2, "grm", stream="svom-grm")):
+        rig.engine.add(message, NOW)
+    rig.engine.step(np.inf)
+    rig.store.triggers.mark(rig.seed("loud").serial, "judge")  # as when another count ends
+    (alert,) = turn(rig)
+    assert [member.stream for member in alert.members] == ["gbm-subthreshold", "svom-grm"]
+
+
+def test_a_fault_in_a_last_look_is_tried_again_after_a_restart(monkeypatch):
+    rig = Rig()
+    rig.restart(on_fault=lambda *_: None)
+    with monkeypatch.context() as patch:
+        patch.setattr(Sampler, "count", lambda *_, **__: 1 / 0)
+        rig.add(BLOCK, SEEDS[0])
+        rig.engine.expire(np.inf)
+    rig.restart()
+    assert [alert.alert_type for alert in rig.add()] == ["initial"]
+
+
+def test_no_alert_rests_on_what_was_measured_at_a_seeds_earlier_time():
+    rig = Rig()
+    rig.add(BLOCK, trigger(3000, classification="TGF", **NOTICE))
+    moved = trigger(11_950, classification="GRB", record_number=2, **NOTICE)
+    assert rig.add(moved, settle=False) == rig.add() == []

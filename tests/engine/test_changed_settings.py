@@ -82,3 +82,15 @@ def test_the_work_of_a_revision_does_not_grow_with_those_before_it(monkeypatch):
             rig.add(trigger(number / 100, stream, stream=stream, record_number=number))
         totals.append(sum(compared))
     assert totals[59] - totals[58] == totals[29] - totals[28] > 0
+
+
+def test_a_pair_whose_pairing_is_removed_keeps_its_score_or_stops_waiting():
+    block, notice = light_curve(20_000, [(3000, 2, 200), (9000, 2, 400)]), {"snr": None}
+    rig = Rig(shifts=0)
+    seeds = (trigger(t, str(t), stream="gbm-subthreshold", **notice) for t in (3000, 50_000))
+    assert len(rig.add(block, *seeds)) == 1
+    restart_with(rig, pairings=[{"seed": "gbm", "partner": "bat-rates", "model": "paper"}])
+    (louder,) = rig.add(trigger(9000, "louder"))  # it is among the first one's loud samples
+    assert (louder.significant, rig.outcome("3000")) == (True, "alert")
+    rig.add(light_curve(100, start_s=block.start_s + 49_950))
+    assert rig.outcome("50000") == "no_coverage"

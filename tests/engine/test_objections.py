@@ -102,3 +102,15 @@ def test_an_excess_as_soft_as_a_flare_may_alert_but_is_never_significant(monkeyp
 
     assert alert_on([0.16, 0.17, 0.27, 0.32, 0.05, 0.03]) == (True, [])
     assert alert_on([1, 0, 0, 0, 0, 0]) == (False, ["soft_spectrum"])
+
+
+def test_a_flare_in_the_wide_scan_costs_the_narrow_one_nothing():
+    wide = [{"seed": "svom-grm", "partner": "bat-rates", "wide_scan_s": [-100, 100]}]
+    block = rates(4000, burst(1024.5, 1.024, 12), burst(1100, 1.024, 60))
+    flare = trigger(1100, "flare", stream="bat-triggers", classification="SFLARE")
+    (alert,) = Rig(shifts=0, pairings=wide).add(block, grm(), flare)
+    assert alert.members[1].search_offset_s == pytest.approx(0.5, abs=0.2)
+
+    rig = Rig(shifts=0, pairings=wide)
+    assert rig.add(rates(4000, burst(1100, 1.024, 60)), grm(), flare) == []
+    assert rig.outcome("grm") == "below_threshold"

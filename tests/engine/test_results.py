@@ -100,3 +100,11 @@ def test_the_manual_has_every_field_and_outcome_and_a_valid_example():
     names = {name for part in (schema, *schema["$defs"].values()) for name in part["properties"]}
     assert {name for name in names | set(get_args(Outcome)) if f"`{name}`" not in page} == set()
     validator("result").validate(json.loads(page.split("```json")[1].split("```")[0]))
+
+
+def test_a_limit_that_turns_out_too_low_is_corrected_at_once():
+    rig, block = Rig(shifts=0), light_curve(6000, [(500, 2, 200), (5500, 1, 900)])
+    (limit,) = rig.add(piece(block, 0, 5000), trigger(500, duration_s=0.064, **NOTICE))
+    (corrected,) = rig.add(piece(block, 5000))
+    assert (limit.far_is_limit, corrected.far_is_limit) == (True, False)
+    assert limit.chance < corrected.chance < 2 * limit.chance

@@ -178,7 +178,7 @@ def test_a_long_feature_counts_as_many_samples_as_those_of_the_background():
     rig = Rig()
     rig.add(rates(3000, *bumps), trigger(2000, duration_s=1.024, **NOTICE))
     assert rig.pair().count.reached == 0
-    assert rig.pair().count.clump > 3
+    assert rig.pair().count.own_samples > 3
 
 
 @pytest.mark.parametrize(("at_s", "found"), [(301.01, True), (299.01, True), (297.5, False)])

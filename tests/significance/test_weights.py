@@ -14,7 +14,7 @@ def test_weights_average_1_whatever_the_settings_assume(name):
         seed = trigger(-rng.uniform(0, 1e7), str(number), **{"stream": like, "snr": None} | fields)
         rig.engine.add(seed, NOW)
     census = Census(rig.rules, rig.store.triggers)
-    weights = [census.share_of(seed).weight for seed in rig.store.triggers.in_time_order()]
+    weights = [census.around(seed).weight for seed in rig.store.triggers.in_time_order()]
     assert np.mean(weights) == pytest.approx(1, abs=0.05)
     assert 0.6 <= min(weights) < 0.65 < 1.3 < max(weights)
 
@@ -45,4 +45,4 @@ def test_forgotten_triggers_still_count_in_the_mean():
     rig.store.triggers.db.execute("UPDATE pairs SET tally = NULL")
     assert rig.store.triggers.delete_unscored(NOW + 1) == 40
     rig.add(trigger(0, snr=30))
-    assert Census(rig.rules, rig.store.triggers).share_of(rig.seed()).weight == pytest.approx(1)
+    assert Census(rig.rules, rig.store.triggers).around(rig.seed()).weight == pytest.approx(1)

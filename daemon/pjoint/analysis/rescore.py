@@ -17,7 +17,7 @@ from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
 from pjoint.statistics.registry import column_of
 from pjoint.terminal import counted
-from pjoint.values.counts import Count
+from pjoint.values.counts import UNCOUNTABLE
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.provenance import RunProvenance
 from pjoint.values.triggers import StoredTrigger
@@ -91,7 +91,7 @@ def _forget_scores(store: Store, pairing: Pairing, model: Model) -> Counter[str]
 def _was_not_counted(pair: Pair) -> bool:
     """Earlier releases did not count a pair that its model passed, and now the rates are gone."""
     score = pair.score or Score()
-    return pair.count == Count(0, 0) and score.p_joint is not None and not score.passes
+    return pair.count == UNCOUNTABLE and score.p_joint is not None and not score.passes
 
 
 def _warnings(

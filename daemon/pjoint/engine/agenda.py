@@ -30,7 +30,11 @@ class _Job:
     steps: Steps[Progress]
     is_last: bool  # the task ends with this, whatever data come meanwhile
     spent_s: float = 0.0
-    settling: Settling | None = None  # the task's, once it has been set aside
+    settling: Settling | None = None  # the task's own, from before it was first paused
+
+    @property
+    def was_paused(self) -> bool:
+        return self.settling is not None
 
 
 class Agenda:
@@ -38,7 +42,7 @@ class Agenda:
         self,
         tasks: Tasks,
         timer: Callable[[], float],
-        isolated: Callable[[Task], AbstractContextManager[None]],
+        isolated: Callable[[Task | int], AbstractContextManager[None]],
     ) -> None:
         """`timer` gives seconds from any origin. If it stands still, no task is ever paused."""
         self._tasks, self._timer, self._isolated = tasks, timer, isolated
@@ -76,7 +80,8 @@ class Agenda:
     def _take_turn(self, task: Task, job: _Job) -> None:
         self._paused.pop(task, None)
         started_s, progress = self._timer(), None
-        with self._isolated(task):
+        # A last look has no task left to take up after a fault, so there the seed is set aside.
+        with self._isolated(task.serial if job.is_last else task):
             try:
                 next(job.steps)
                 while self._timer() - started_s < TURN_S:
@@ -85,7 +90,8 @@ class Agenda:
                 progress = end.value
             else:
                 job.spent_s += self._timer() - started_s
-                job.settling = job.settling or self._tasks.set_aside(task)
+                if not job.was_paused:
+                    job.settling = self._tasks.set_aside(task)
                 self._paused[task] = job
         if job.is_last and task not in self._paused:  # even after a fault, or its rates never go
             self._tasks.close(task)
@@ -93,11 +99,11 @@ class Agenda:
             self._end(task, job, progress)
 
     def _end(self, task: Task, job: _Job, progress: Progress) -> None:
-        if progress == "postponed" and job.settling:
+        if progress == "postponed" and job.settling is not None:
             self._tasks.put_back(task, job.settling)
         elif progress == "postponed":
             self._tasks.postpone(task)
-        elif job.settling and self._tasks.has_new_data(task):
+        elif job.was_paused and self._tasks.has_new_data(task):
             pass  # it may have passed them by, so they make it settle and run again
         elif progress == "final":
             self._tasks.close(task)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from msgspec import structs
 
 from pjoint.engine.composition import Composer
-from pjoint.engine.evidence import SeedResult
 from pjoint.engine.grouping import Group
 from pjoint.engine.joint_map import map_fields
 from pjoint.engine.news import with_rank_of
+from pjoint.engine.seed_result import SeedResult
 from pjoint.state.triggers import Triggers
 from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint_handlers.alert import Alert

@@ -6,10 +6,10 @@ from typing import Any, get_args
 
 from msgspec import structs
 
-from pjoint.engine.evidence import SeedResult, shows_burst, time_offset_s
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.repeats import same_instrument
+from pjoint.engine.seed_result import SeedResult, shows_burst, time_offset_s
 from pjoint.settings.rules import Rules
 from pjoint.significance.trials import event_far_hz
 from pjoint.state.store import Store

@@ -11,13 +11,13 @@ from typing import Any
 from pjoint.engine.agenda import Agenda
 from pjoint.engine.alerts import Alerts
 from pjoint.engine.composition import Composer
-from pjoint.engine.evidence import SeedResult
 from pjoint.engine.follow_up import FollowUps
 from pjoint.engine.grouping import Grouping
 from pjoint.engine.intake import Intake, meant_by
 from pjoint.engine.monitor import Monitor
 from pjoint.engine.results import latest_record
 from pjoint.engine.scoring import Scorer
+from pjoint.engine.seed_result import SeedResult
 from pjoint.engine.sightings import name_earlier_events, note_sightings
 from pjoint.engine.verdict import Verdicts
 from pjoint.partners.registry import open_rates, partners_of
@@ -174,6 +174,7 @@ class Engine:
             yield
 
     def settle(self) -> None:
+        """Take all the data that there are for settled, and do all the work."""
         for _ in self.settling():
             pass
 

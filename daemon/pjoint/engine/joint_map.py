@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from pjoint.engine.evidence import SeedResult
+from pjoint.engine.seed_result import SeedResult
 from pjoint.settings.rules import Rules
 from pjoint.sky.areas import SKY_DEG2, circle_area_deg2, map_area_deg2
 from pjoint.sky.product import Factor, product

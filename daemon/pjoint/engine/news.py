@@ -19,7 +19,8 @@ def with_rank_of(new: _Ranked, last: _Ranked) -> _Ranked:
     is_counted = "stated_rates" not in (new.far_method, last.far_method)
     has_same_model = (new.p_joint, new.model_far) == (last.p_joint, last.model_far)
     is_close = _is_close(new.far, last.far) and _is_close(new.chance, last.chance)
-    if is_counted and has_same_model and is_close:
+    breaks_limit = last.far_is_limit and (new.chance or 0) > (last.chance or 0)
+    if is_counted and has_same_model and is_close and not breaks_limit:
         names = "far", "far_is_limit", "far_method", "chance"
         return structs.replace(new, **{name: getattr(last, name) for name in names})
     return new

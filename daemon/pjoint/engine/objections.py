@@ -4,28 +4,52 @@ An excess in rates has neither a class nor a position. If the instrument also tr
 trigger has both: it may be a solar flare, or a burst in another part of the sky than the seed.
 """
 
+from msgspec import structs
+
 from pjoint.engine.grouping import SAME_EVENT_S
 from pjoint.engine.repeats import streams_beside
 from pjoint.partners.matching import comparable_positions
 from pjoint.settings.rules import Rules
 from pjoint.sky import positions
 from pjoint.state.triggers import Triggers
+from pjoint.values.findings import PAPER, SEARCH, WIDE, Finding
 from pjoint.values.pairs import Pair
 from pjoint.values.status import Status
 from pjoint.values.triggers import StoredTrigger
 
-OPEN_TO_OBJECTION: tuple[Status, ...] = ("scored", "disowned", "sky_mismatch")
+_OPEN_TO_OBJECTION: tuple[Status, ...] = ("scored", "disowned", "sky_mismatch")
 
 
 def may_object(stored: StoredTrigger, rules: Rules) -> bool:
     return bool(stored.trigger.position) or rules.alerts.excludes(stored.trigger.classification)
 
 
-def status_in_rates(
+def after_objections(
     seed: StoredTrigger, partner: str, pair: Pair, rules: Rules, triggers: Triggers
-) -> Status:
-    """Of a pair that has been measured: `scored`, or else the objection to it."""
-    own = _triggers_on_excess(seed, partner, pair, rules, triggers)
+) -> Pair:
+    """With the status that holds now. If that has changed, it has lost its score.
+
+    Each scan is taken by itself, so that a flare in the wide one costs the narrow one nothing.
+    """
+    if not (pair.excerpts and pair.status in _OPEN_TO_OBJECTION):
+        return pair
+    narrow, wide = pair.findings.get(SEARCH) or pair.findings.get(PAPER), pair.findings.get(WIDE)
+    excesses = {SEARCH: narrow} if narrow else {}
+    if wide and not (narrow and narrow.snr >= wide.snr):  # or it only shows the same again
+        excesses[WIDE] = wide
+    statuses = {
+        name: _status_of(seed, _triggers_on(excess, seed, partner, rules, triggers), rules)
+        for name, excess in excesses.items()
+    }
+    barred = tuple(name for name, status in statuses.items() if status != "scored")
+    status = "scored" if len(barred) < len(statuses) else next(iter(statuses.values()), "scored")
+    if (status, barred) == (pair.status, pair.barred_scans):
+        return pair
+    return structs.replace(pair, status=status, barred_scans=barred, score=None)
+
+
+def _status_of(seed: StoredTrigger, own: list[StoredTrigger], rules: Rules) -> Status:
+    """Of an excess on which its instrument has these triggers."""
     if any(rules.alerts.excludes(each.trigger.classification) for each in own):
         return "disowned"
     # To lose a counterpart is the worse error, so one position that agrees is enough.
@@ -34,17 +58,15 @@ def status_in_rates(
     return "sky_mismatch" if overlaps and max(overlaps) < rules.alerts.min_sky_overlap else "scored"
 
 
-def _triggers_on_excess(
-    seed: StoredTrigger, partner: str, pair: Pair, rules: Rules, triggers: Triggers
+def _triggers_on(
+    excess: Finding, seed: StoredTrigger, partner: str, rules: Rules, triggers: Triggers
 ) -> list[StoredTrigger]:
-    """Those that come as near to the loudest boxcar as two reports of one event do."""
-    loudest = max(pair.findings.values(), key=lambda finding: finding.snr)
-    near_s = loudest.duration_s / 2 + SAME_EVENT_S
-    reach_s = abs(loudest.time_s - seed.centre_s) + near_s
+    """Those that come as near to its boxcar as two reports of one event do."""
+    near_s = excess.duration_s / 2 + SAME_EVENT_S
+    reach_s = abs(excess.time_s - seed.centre_s) + near_s
     return [
         each
         for stream in streams_beside(partner, rules)
         for each in triggers.near(stream, seed, reach_s)
-        if not each.retracted
-        and abs(each.centre_s - loudest.time_s) <= near_s + each.duration_s / 2
+        if not each.retracted and abs(each.centre_s - excess.time_s) <= near_s + each.duration_s / 2
     ]

@@ -3,9 +3,9 @@
 from msgspec import structs
 
 from pjoint.engine.composition import ranking_fields, search_fields, tense_of
-from pjoint.engine.evidence import SeedResult, time_offset_s
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.news import with_rank_of
+from pjoint.engine.seed_result import SeedResult, time_offset_s
 from pjoint.settings.rules import Rules
 from pjoint.significance.census import Census
 from pjoint.state.store import Store
@@ -61,7 +61,7 @@ def _seed_weight(result: SeedResult, rules: Rules, store: Store) -> float | None
             return each.score.seed_weight
     if result.seed.trigger.stream not in rules.streams:
         return None
-    return round(Census(rules, store.triggers).share_of(result.seed).weight, 4)
+    return round(Census(rules, store.triggers).around(result.seed).weight, 4)
 
 
 def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerResult:

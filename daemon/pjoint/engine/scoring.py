@@ -11,6 +11,7 @@ from pjoint.significance import scores
 from pjoint.significance.census import Census
 from pjoint.significance.registry import Rankers
 from pjoint.statistics.registry import column_of
+from pjoint.values.findings import SEARCH
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.triggers import StoredTrigger
 from pjoint_models.model import Model
@@ -32,9 +33,9 @@ class Scorer:
             chances = self.rankers[pairing].chances(seed, pair)
             if not chances:
                 return structs.replace(pair, score=None)
-            share, alerts = self.census.share_of(seed), self.rules.alerts
+            stream, alerts = self.census.around(seed), self.rules.alerts
             pair, counted = scores.best_of(
-                [(chance.pair, scores.by_chance(chance, share, alerts)) for chance in chances]
+                [(chance.pair, scores.by_chance(chance, stream, alerts)) for chance in chances]
             )
             score = scores.by_either(score, counted) if score else counted
         if scores.is_doubtful(pair):
@@ -44,6 +45,8 @@ class Scorer:
     def _by_model(self, pairing: Pairing, seed: StoredTrigger, pair: Pair) -> Score | None:
         """None without a model, or without the two SNRs that it reads."""
         if (model := self.models.get(pairing.name)) is None or seed.trigger.snr is None:
+            return None
+        if SEARCH in pair.barred_scans:
             return None
         if isnan(snr := pair.snr(column_of(model.statistic))):
             # An earlier model may have scored it by a statistic that this one does not read.

@@ -2,8 +2,8 @@
 
 from msgspec import structs
 
-from pjoint.engine.evidence import SeedResult
 from pjoint.engine.grouping import SAME_EVENT_S, Grouping
+from pjoint.engine.seed_result import SeedResult
 from pjoint.settings.rules import Rules
 from pjoint.state.sightings import Sighting
 from pjoint.state.store import Store

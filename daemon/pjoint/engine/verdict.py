@@ -6,7 +6,7 @@ from functools import cache
 
 from msgspec import structs
 
-from pjoint.engine.objections import OPEN_TO_OBJECTION, status_in_rates
+from pjoint.engine.objections import after_objections
 from pjoint.engine.scoring import Scorer
 from pjoint.partners.matching import eligible
 from pjoint.partners.registry import Partners
@@ -31,27 +31,20 @@ class Verdicts:
         A score stands until its evidence changes, whatever model, thresholds or pairings have come
         since. So a change of settings retracts nothing.
         """
-        pairs, is_in_hand = self.store.pairs.of(seed.serial), False
-        for partner, stored in pairs.items():
-            pair = self._after_objections(seed, partner, stored)
-            if pairing := self.rules.pairing(seed.trigger.stream, partner):
-                stands = pair.score and pair.scored_for == seed.traits
-                if pair.measured_for != (seed.centre_s, seed.duration_s):
-                    is_in_hand |= _passes(pair)  # the seed has moved, and is being measured anew
-                elif pair.status == "scored" and not stands:
-                    pair = self.scorer.scored(pairing, seed, pair)
-                    if pair.score is None:
-                        self.store.tasks.open_count(seed.serial, partner, SAMPLING_REACH_S)
-                        is_in_hand = True
-            pairs[partner] = pair
+        pending = self.store.tasks.partners_pending(seed.serial)
+        pairs = {
+            partner: self._renewed(seed, partner, pair, is_pending=partner in pending)
+            for partner, pair in self.store.pairs.of(seed.serial).items()
+        }
+        for partner, pair in pairs.items():
             self.store.pairs.save(seed.serial, partner, pair)
 
         before, barred = self.store.triggers.verdict(seed.serial), self._barred(seed)
-        if before.outcome == "alert" and is_in_hand and not barred:
-            # Its alert stands as it is. The work in hand will have the seed judged again.
+        if any(map(_awaits_score, pairs.values())) and not barred and self._has_alerted(seed):
+            # Its alert stands as it is. The work that it awaits will have it judged again.
             self.store.triggers.mark(seed.serial, None)
             return
-        is_whole = self.store.tasks.partners_pending(seed.serial) <= pairs.keys()
+        is_whole = pending <= pairs.keys()
         outcome = barred or _outcome(pairs.values(), is_whole=is_whole)
         significant = outcome == "alert" and any(
             pair.score and pair.score.significant for pair in pairs.values()
@@ -61,17 +54,35 @@ class Verdicts:
         self.store.triggers.save_verdict(seed.serial, outcome, significant)
         self.store.results.mark_due(seed.serial)
 
-    def _after_objections(self, seed: StoredTrigger, partner: str, pair: Pair) -> Pair:
-        """The partner's instrument may since have spoken against what it showed."""
-        if pair.coincidence and not self.rules.pairing(seed.trigger.stream, partner):
-            # Nothing measures such a pair anew, so only this would notice its trigger's retraction.
-            if not eligible([self.store.triggers.get(pair.coincidence.serial)], self.rules):
-                return Pair(status="no_partner", measured_for=pair.measured_for)
-        elif pair.excerpts and pair.status in OPEN_TO_OBJECTION:
-            status = status_in_rates(seed, partner, pair, self.rules, self.store.triggers)
-            if status != pair.status:
-                return structs.replace(pair, status=status, score=None)
+    def _renewed(self, seed: StoredTrigger, partner: str, pair: Pair, *, is_pending: bool) -> Pair:
+        """The pair with the status and score that hold now. It has no score if it awaits work."""
+        pair = after_objections(seed, partner, pair, self.rules, self.store.triggers)
+        if (pairing := self.rules.pairing(seed.trigger.stream, partner)) is None:
+            return self._as_left(pair)
+        if pair.status == "waiting" and not is_pending:  # its last look met a fault
+            return structs.replace(pair, status="no_coverage")
+        if pair.measured_for != (seed.centre_s, seed.duration_s):  # it is being measured anew
+            return structs.replace(pair, score=None) if _passes(pair) else pair
+        if pair.status != "scored" or (pair.score and pair.scored_for == seed.traits):
+            return pair
+        pair = self.scorer.scored(pairing, seed, pair)
+        if pair.score is None:
+            self.store.tasks.open_count(seed.serial, partner, SAMPLING_REACH_S)
         return pair
+
+    def _as_left(self, pair: Pair) -> Pair:
+        """Its pairing has been removed, so nothing will measure or score it again."""
+        if pair.status == "waiting" or _awaits_score(pair):
+            return structs.replace(pair, status="no_coverage")
+        met = pair.coincidence and self.store.triggers.get(pair.coincidence.serial)
+        if met and not eligible([met], self.rules):
+            return Pair(status="no_partner", measured_for=pair.measured_for)
+        return pair
+
+    def _has_alerted(self, seed: StoredTrigger) -> bool:
+        """Whether subscribers have an alert on it that stands."""
+        last = self.store.triggers.alert(seed.serial)
+        return last is not None and last.alert_type != "retraction"
 
     def _barred(self, seed: StoredTrigger) -> Outcome | None:
         """Why it may not alert, whatever its pairs show."""
@@ -89,7 +100,7 @@ class Verdicts:
                 self.store.pairs.mark_span_stale(pairing, burst.world, *span_s)
         for serial, partner_name, pair in self.store.pairs.with_loud_samples(burst):
             seed = self.store.triggers.get(serial)
-            if serial != burst.serial and pair.measured_for == (seed.centre_s, seed.duration_s):
+            if serial != burst.serial and self.rules.pairing(seed.trigger.stream, partner_name):
                 self.store.pairs.save(serial, partner_name, structs.replace(pair, score=None))
                 self.store.triggers.mark(serial, "judge")
 
@@ -98,13 +109,17 @@ def _passes(pair: Pair) -> bool:
     return bool(pair.score and pair.score.passes)
 
 
+def _awaits_score(pair: Pair) -> bool:
+    return pair.status == "scored" and pair.score is None
+
+
 def _outcome(pairs: Collection[Pair], *, is_whole: bool) -> Outcome:
     """`is_whole` unless a partner has yet to be measured."""
     statuses = {pair.status for pair in pairs}
     if any(map(_passes, pairs)):
         return "alert"
-    if any(pair.status == "scored" and not pair.score for pair in pairs):
-        return "waiting"  # for its count
+    if any(map(_awaits_score, pairs)):
+        return "waiting"
     if any(pair.needs_background for pair in pairs):
         return "needs_background"
     if "scored" in statuses:

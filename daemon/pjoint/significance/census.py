@@ -24,7 +24,7 @@ _STORM_SIGMA = 3  # by which a shorter span must be busier to be believed
 _OUTAGE = 8  # a silence of so many mean gaps; a steady stream has one in e⁸ = 3,000 gaps
 
 
-class SeedShare(NamedTuple):
+class AmongSeeds(NamedTuple):
     """A seed among the others of its stream."""
 
     seeds_per_year: float
@@ -45,11 +45,12 @@ class Census:
         """The higher of the stated and the counted rate, since too low a one would flatter."""
         return max(self._stated_hz(stream), self._counted(stream, around).rate_hz)
 
-    def share_of(self, seed: StoredTrigger) -> SeedShare:
+    def around(self, seed: StoredTrigger) -> AmongSeeds:
         """The mean promise is taken over the same triggers as the rate.
 
         So a storm of unpromising triggers lowers the one as much as it raises the other, and costs
-        a promising seed little. The seed is in that mean, so weights cannot average more than 1.
+        a promising seed little. Once that mean is counted, the seed is in it, and so weights
+        cannot average more than 1.
         """
         stream = self.rules.streams[seed.trigger.stream]
         counted = self._counted(seed.trigger.stream, seed)
@@ -57,7 +58,7 @@ class Census:
         promises = weights.promises(stream, *traits)
         mean = float(promises.mean()) if counted.neighbours else weights.stated_mean_promise(stream)
         per_year = max(stream.rate_per_year, counted.rate_hz * YEAR_S)
-        return SeedShare(per_year, weights.weight(float(promises[0]), mean) if mean else 1.0)
+        return AmongSeeds(per_year, weights.weight(float(promises[0]), mean) if mean else 1.0)
 
     def _stated_hz(self, stream: str) -> float:
         return self.rules.streams[stream].rate_per_year / YEAR_S

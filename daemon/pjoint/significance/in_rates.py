@@ -10,7 +10,7 @@ from pjoint.settings.rules import Pairing, Rules
 from pjoint.significance.interface import Chance
 from pjoint.significance.sampling import Sampler
 from pjoint.statistics.plan import Plan
-from pjoint.values.counts import Count
+from pjoint.values.counts import UNCOUNTABLE, Count
 from pjoint.values.findings import SEARCH, WIDE
 from pjoint.values.pairs import Pair
 from pjoint.values.steps import Steps
@@ -25,7 +25,7 @@ class RatesRanker:
     rates: Rates
 
     def count(self, seed: StoredTrigger, pair: Pair) -> Steps[dict[str, Count]]:
-        plan, counts = Plan.of(seed, self.pairing), {SEARCH: Count(0, 0)}
+        plan, counts = Plan.of(seed, self.pairing), {SEARCH: UNCOUNTABLE}
         for name in self._scans_to_count(pair):
             world, width_s = pair.excerpts[name].world, pair.findings[name].bin_width_s
             sampler = Sampler.around(self.rates, world, plan, name, seed.centre_s, width_s)
@@ -43,10 +43,12 @@ class RatesRanker:
         chances = []
         for name, count in counts.items():
             share = wide_share if name == WIDE else 1 - wide_share
-            if share:
+            if share and name not in pair.barred_scans:
                 ranked = structs.replace(pair, counts=counts, ranked_by=name)
                 chance = min(1.0, count.chance / share)
                 chances.append(Chance(chance, "sampled_rates", ranked, share))
+        if counts and not chances:  # the one scan that is not barred has left the settings
+            return [Chance(1.0, "sampled_rates", pair)]
         return chances
 
     @property

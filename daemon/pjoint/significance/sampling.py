@@ -16,15 +16,15 @@ from pjoint.rates.rings import SAMPLING_REACH_S, Rates
 from pjoint.statistics.interface import Statistic
 from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
-from pjoint.values.counts import Count
+from pjoint.values.counts import UNCOUNTABLE, Count
 from pjoint.values.shifts import FIRST_SHIFT_S
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import World
 
-ENOUGH_CLUMPS = 20  # a chance from this many independent loud times is good to 1/√20, about a fifth
+ENOUGH_MINUTES = 20  # a chance from this many separate loud minutes is good to 1/√20, about a fifth
 AS_COVERED = 0.9  # a sample with a smaller share of the seed's live boxcars had fewer trials
 
-_CLUMP_S = 60.0  # assumed: loud samples in one such stretch have one cause
+_MINUTE_S = 60.0  # assumed: loud samples in one such stretch have one cause
 _PIECE_S = 1500.0  # of rates that are searched in one step, which takes well under a second
 _MOST_TIMES_KEPT = 5000  # of loud samples, which are stored with the pair
 
@@ -83,10 +83,10 @@ class Sampler:
         as the background's own loud features span.
         """
         if self.column not in self._statistics:  # the settings have changed
-            return Count(0, 0)
+            return UNCOUNTABLE
         own = self._at(np.array([time_s]))
         if np.isnan(own.snr[0]):
-            return Count(0, 0)
+            return UNCOUNTABLE
         step_s = self._statistic.step_s
         comparison = _Comparison(time_s, float(own.snr[0]), float(own.covered[0]), step_s)
         for numbers in self._outward(time_s, comparison.apart_s):
@@ -165,7 +165,7 @@ class _Comparison:
 
     @property
     def has_enough(self) -> bool:
-        return self._clumps(self.loud_s) >= ENOUGH_CLUMPS
+        return self._minutes(self.loud_s) >= ENOUGH_MINUTES
 
     def add(self, piece: Samples) -> None:
         distance_s, is_loud = np.abs(piece.times_s - self.time_s), piece.snr >= self.snr
@@ -178,11 +178,11 @@ class _Comparison:
         self.loud_s = np.append(self.loud_s, piece.times_s[is_sample & is_loud])
 
         is_contender = is_sample
-        if len(self.top_snrs) == ENOUGH_CLUMPS:
+        if len(self.top_snrs) == ENOUGH_MINUTES:
             is_contender = is_sample & (piece.snr > self.top_snrs[-1])
         times_s = np.append(self.top_s, piece.times_s[is_contender])
         snrs = np.append(self.top_snrs, piece.snr[is_contender])
-        loudest = np.argsort(-snrs, kind="stable")[:ENOUGH_CLUMPS]
+        loudest = np.argsort(-snrs, kind="stable")[:ENOUGH_MINUTES]
         self.top_s, self.top_snrs = times_s[loudest], snrs[loudest]
 
     def count(self, *, enough: bool, in_full: bool) -> Count:
@@ -193,20 +193,22 @@ class _Comparison:
             reached=len(self.loud_s),
             samples=self.samples,
             snr=self.snr,
-            clump=self.as_loud_near if in_full else min(self.as_loud_near, self._usual_clump),
+            own_samples=self.as_loud_near
+            if in_full
+            else min(self.as_loud_near, self._usual_length),
             enough=enough,
             step_s=round(self.step_s, 6),
             loud_at_s=tuple(loud_at_s) if may_veto else (),
         )
 
     @property
-    def _usual_clump(self) -> int:
+    def _usual_length(self) -> int:
         """How many samples one of the background's own loudest features spans.
 
         The loudest are the top 20, but no more than the top 1%: below that, noise has no features.
         """
         top_s = self.top_s[: self.samples // 100]
-        return round(len(top_s) / self._clumps(top_s)) if len(top_s) else 1
+        return round(len(top_s) / self._minutes(top_s)) if len(top_s) else 1
 
-    def _clumps(self, times_s: Floats) -> int:
-        return len(np.unique(times_s // max(_CLUMP_S, 2 * self.step_s)))
+    def _minutes(self, times_s: Floats) -> int:
+        return len(np.unique(times_s // max(_MINUTE_S, 2 * self.step_s)))

@@ -11,7 +11,7 @@ from math import inf
 from msgspec import structs
 
 from pjoint.settings.rules import Alerting
-from pjoint.significance.census import SeedShare
+from pjoint.significance.census import AmongSeeds
 from pjoint.significance.interface import Chance
 from pjoint.statistics.boxcar.doubts import CLEAR_SNR
 from pjoint.values.pairs import Pair, Score
@@ -29,7 +29,7 @@ SIGNIFICANT_CHANCE = 0.001
 LEAST_SNR_TO_COUNT = 2.326
 
 
-def by_chance(chance: Chance, seed: SeedShare, alerts: Alerting) -> Score:
+def by_chance(chance: Chance, seed: AmongSeeds, alerts: Alerting) -> Score:
     per_year = seed.seeds_per_year * chance.value / seed.weight
     passes = per_year <= alerts.far_per_year and chance.value <= CONFIRMING_CHANCE
     is_rare = per_year <= alerts.significant_far_per_year and chance.value <= SIGNIFICANT_CHANCE
@@ -47,11 +47,11 @@ def by_chance(chance: Chance, seed: SeedShare, alerts: Alerting) -> Score:
     )
 
 
-def _rates_needed_h(chance: Chance, seed: SeedShare, alerts: Alerting) -> float | None:
+def _rates_needed_h(chance: Chance, seed: AmongSeeds, alerts: Alerting) -> float | None:
     """How many live hours would let a pair pass, if it stayed louder than every other time.
 
     None unless it is that now. With no sample as loud, its chance is w / (n + w) ÷ its scan's
-    share, for n samples and a clump of w. That is solved for n.
+    share, for n samples and w of its own. That is solved for n.
     """
     count = chance.pair.count
     if count is None or count.as_loud or count.snr is None:
@@ -59,7 +59,7 @@ def _rates_needed_h(chance: Chance, seed: SeedShare, alerts: Alerting) -> float 
     if not count.compared and count.snr < CLEAR_SNR:
         return None  # any noise is louder than no other time at all
     passing = min(alerts.far_per_year * seed.weight / seed.seeds_per_year, CONFIRMING_CHANCE)
-    samples = count.clump / (passing * chance.share) - count.clump
+    samples = count.own_samples / (passing * chance.share) - count.own_samples
     return up(samples * count.step_s / 3600, 2)
 
 

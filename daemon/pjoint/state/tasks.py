@@ -8,6 +8,12 @@ stretch has a gap. New data there have two effects:
   there is. If data keep coming, that happens `PATIENCE` times as long after the first of them.
 
 A count covers three days, which are seldom complete. So it is not *eager*: it only ever settles.
+
+    state       due   settle_at_s   deadline_s
+    due         1     a time        a time
+    settling    0     a time        a time
+    set aside   0     infinite      null         paused, or after a fault; new data end this
+    at rest     0     null          null         all its data so far have been measured
 """
 
 from collections import Counter

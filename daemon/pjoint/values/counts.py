@@ -15,7 +15,7 @@ class Count(Struct, frozen=True, omit_defaults=True):
     reached: int  # the samples that were at least as loud as the seed's
     samples: int
     snr: float | None = None  # the seed's, in the bins that were sampled
-    clump: int = 1  # how many samples the seed's own excess stands for: a long one fills several
+    own_samples: int = 1  # how many the seed's own excess stands for: a long one fills several
     enough: bool = True  # if not, more rates would sharpen it
     step_s: float = 0.0  # from one sample to the next
     # When the loud samples were, from the seed's centre. Kept only if they are so few that it
@@ -38,10 +38,10 @@ class Count(Struct, frozen=True, omit_defaults=True):
 
         The seed's own time is one more trial, and is as loud as itself. With w = 1 this is the
         usual p-value of a permutation test, which is never too low however few the samples are
-        (Phipson and Smyth 2010, Stat. Appl. Genet. Mol. Biol. 9, 39). A larger w, the `clump`,
-        allows for samples that are not independent.
+        (Phipson and Smyth 2010, Stat. Appl. Genet. Mol. Biol. 9, 39). A larger w, its
+        `own_samples`, allows for samples that are not independent.
         """
-        return (self.as_loud + self.clump) / (self.compared + self.clump)
+        return (self.as_loud + self.own_samples) / (self.compared + self.own_samples)
 
     def knows_less_than(self, other: "Count") -> bool:
         """Having found enough loud samples, a count may rightly stop short of an earlier one."""
@@ -73,3 +73,6 @@ class Count(Struct, frozen=True, omit_defaults=True):
         # Rounding can make that negative, and a gap in the rates more than there are.
         quiet = min(max(len(steps_covered) - loud, 0), self.samples - self.reached)
         return structs.replace(self, vetoed=loud, vetoed_samples=loud + quiet)
+
+
+UNCOUNTABLE = Count(0, 0)  # final, with a chance of 1: the seed itself has no value to compare

@@ -49,6 +49,7 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     # What was made of that:
     counts: dict[str, Count] = {}  # by statistic
+    barred_scans: tuple[str, ...] = ()  # whose excess is known to be something else
     ranked_by: str = SEARCH
     score: Score | None = None
     scored_for: Traits | None = None  # the seed's at the time
@@ -103,10 +104,9 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
             moved_s = abs(new.measured_for[0] - self.measured_for[0])
             if moved_s <= self.excerpt.boxcar_s / 2:
                 return structs.replace(self, measured_for=new.measured_for)
-        as_measured = structs.replace(
-            self, counts={}, ranked_by=SEARCH, score=None, scored_for=None
-        )
-        return self if as_measured == new else new
+        judged = "counts", "barred_scans", "ranked_by", "score", "scored_for"
+        as_judged = structs.replace(new, **{name: getattr(self, name) for name in judged})
+        return self if as_judged == self else new
 
 
 class Evidence(NamedTuple):

@@ -10,7 +10,7 @@ from msgspec import structs
 from pjoint.analysis.coverage import Coverage
 from pjoint.analysis.shortfalls import shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
-from pjoint.engine.evidence import time_offset_s
+from pjoint.engine.seed_result import time_offset_s
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.significance.scores import CONFIRMING_CHANCE

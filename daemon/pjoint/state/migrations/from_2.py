@@ -119,7 +119,7 @@ def _by_statistic(stored: bytes, seed_stored: bytes, partner_duration_s: float |
         on_sky = _some(old, "separation_deg", "sky_overlap", "sky_chance")
         new["coincidence"] = {"serial": old["partner_serial"]} | in_time | on_sky
     if chance := old.get("chance"):
-        new["counts"] = {"search_snr": _renamed(chance, weight="clump")}
+        new["counts"] = {"search_snr": _renamed(chance, weight="own_samples")}
     if "score" in old:
         if old["score"].get("far_method") == "model":
             new["score"]["model_far_hz"] = old["score"]["far_hz"]

@@ -9,8 +9,8 @@ from typing import Literal
 from pjoint.analysis.joint_events import JointEvent
 from pjoint.analysis.shortfalls import shortfalls, shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
-from pjoint.engine.evidence import time_offset_s
 from pjoint.engine.grouping import alert_id
+from pjoint.engine.seed_result import time_offset_s
 from pjoint.terminal import progress
 from pjoint.values.rounding import probability_text
 from pjoint.values.triggers import StoredTrigger, World
