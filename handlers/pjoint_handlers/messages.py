@@ -109,6 +109,25 @@ class RateBlock(Struct, frozen=True, kw_only=True, eq=False):
         )
 
 
+class TrackBlock(Struct, frozen=True, kw_only=True, eq=False):
+    """Where a spacecraft was and how it was turned, at some rising times. Vectors are in J2000."""
+
+    instrument: str
+    times_s: NDArray[np.float64]
+    # [time, 4], with the scalar last. The columns of each one's matrix are the spacecraft's axes.
+    quaternions: NDArray[np.float64]
+    positions_km: NDArray[np.float64]  # [time, 3], from the Earth's centre
+    tense: Tense = "current"
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
+
+    @property
+    def stop_s(self) -> float:
+        return float(self.times_s[-1])
+
+
 Report = Trigger | Retraction
 Message = Trigger | Retraction | RateBlock
 

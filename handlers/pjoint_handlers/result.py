@@ -1,12 +1,25 @@
 """A seed's result, whether or not it alerts. Its JSON Schema is generated from these types."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
 
 from pjoint_handlers.alert import FarMethod, Flag, Name, NonNegative, Positive, Probability, Time
 from pjoint_handlers.messages import Tense
+
+Spectrum = Literal["soft", "normal", "hard"]
+Ra = Annotated[float, Meta(ge=0, le=360)]
+Dec = Annotated[float, Meta(ge=-90, le=90)]
+
+
+class Limit(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A 3σ upper limit on a burst of this duration and spectrum, at any time searched."""
+
+    duration_s: Positive
+    spectrum: Spectrum
+    energy_flux: Positive  # erg/cm²/s in 10–1000 keV
+    luminosity: Positive | None = None  # erg/s in that band, at the seed's distance
 
 
 class PartnerResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -34,6 +47,28 @@ class PartnerResult(Struct, frozen=True, kw_only=True, omit_defaults=True):
     model_far: NonNegative | None = None
     rates_needed_h: Positive | None = None
     quality_flags: list[Flag] | None = None
+
+    # Whether the instrument was looking:
+    visible_share: Probability | None = None
+    visibility_is_predicted: bool | None = None
+    earth_ra: Ra | None = None
+    earth_dec: Dec | None = None
+    earth_radius_deg: Positive | None = None
+    in_anomaly: bool | None = None
+    missing: list[Literal["orbit", "attitude"]] | None = None
+
+    # What its responses make of the rates:
+    coherent_snr: float | None = None
+    coherent_offset_s: float | None = None
+    coherent_duration_s: Positive | None = None
+    ra: Ra | None = None
+    dec: Dec | None = None
+    area_deg2: Positive | None = None
+    peak_photon_flux: float | None = None
+    energy_flux: float | None = None
+    spectrum: Spectrum | None = None
+    limits: list[Limit] | None = None
+    limits_span_s: tuple[float, float] | None = None
 
 
 class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):

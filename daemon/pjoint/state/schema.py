@@ -120,6 +120,12 @@ CREATE TABLE pages (
 );
 CREATE INDEX pages_by_age ON pages (written_s, start_s, size_bytes);
 
+-- A spacecraft's attitude and orbit, an hour a row, under the name of its rates.
+CREATE TABLE tracks (
+    partner TEXT, world TEXT, hour INTEGER, written_s REAL NOT NULL, samples BLOB NOT NULL,
+    PRIMARY KEY (partner, world, hour)
+);
+
 -- The live time of all rates that were ever held. `spans` are pairs of 32-bit microseconds from
 -- the hour's start, or null where format 1 left only an amount.
 CREATE TABLE live (

@@ -76,6 +76,13 @@ CREATE INDEX tasks_settling ON tasks (kind, settle_at_s) WHERE settle_at_s IS NO
 CREATE INDEX tasks_by_end ON tasks (centre_s + reach_s) WHERE settle_at_s IS NOT NULL
 """
 
+_TRACKS = """
+CREATE TABLE tracks (
+    partner TEXT, world TEXT, hour INTEGER, written_s REAL NOT NULL, samples BLOB NOT NULL,
+    PRIMARY KEY (partner, world, hour)
+)
+"""
+
 _PAIRS = """
 UPDATE pairs SET shifts = with_header(shifts) WHERE shifts IS NOT NULL;
 UPDATE pairs SET pair = by_statistic(
@@ -89,7 +96,7 @@ UPDATE pairs SET pair = by_statistic(
 def upgrade(db: Connection) -> None:
     db.create_function("with_header", 1, _with_header)
     db.create_function("by_statistic", 3, _by_statistic)
-    for script in (_TRIGGERS, _TASKS, _PAIRS):
+    for script in (_TRIGGERS, _TASKS, _TRACKS, _PAIRS):
         run_script(db, script)
 
 

@@ -1,0 +1,1 @@
+"""What a spacecraft could see, and how its detectors answer a source there."""
