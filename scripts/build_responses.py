@@ -21,6 +21,7 @@ from pjoint.instruments.responses import FORMAT, SPECTRA, TABLES, Responses
 from pjoint.values.arrays import Floats
 from scripts.fit_responses import fitted
 from tests.support.official_responses import (
+    AXES,
     CHANNEL_EDGES_KEV,
     DETECTORS,
     SHAPES,
@@ -65,7 +66,11 @@ def patterns_from(directions: Floats, tables: Floats) -> Floats:
     resampled = RBFInterpolator(directions, tables, neighbors=4, kernel="linear")(nodes)
     patterns = np.maximum(resampled, 0) / tables.max(axis=(0, 2))[:, None]
     patterns[:, 0] += LEAK * patterns[:, 1]
-    return patterns.reshape(*zenith_deg.shape, *tables.shape[1:]).astype(np.float16)
+    # The tables mix the angle with the shadows. This lets a channel fall with angle at its own
+    # pace: hard photons pass through the thin crystal, and hardly care how it is turned.
+    facing = np.exp(np.maximum(nodes @ AXES.T, 0) - 1)
+    patterns = np.concatenate([patterns, facing[:, None]], axis=1)
+    return patterns.reshape(*zenith_deg.shape, *patterns.shape[1:]).astype(np.float16)
 
 
 def build(wheel: Path, official: Path, out: Path) -> None:

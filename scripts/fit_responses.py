@@ -1,4 +1,4 @@
-"""Fits the five numbers that turn the patterns into a channel's rate. See `Responses.rates`."""
+"""Fits the six numbers that turn the patterns into a channel's rate. See `Responses.rates`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -30,13 +30,17 @@ def fitted(table: Responses, bursts: Iterable[OfficialRates]) -> Responses:
 
 
 def _fit_channel(official: Floats, logs: Floats, scattered: Floats) -> Floats:
-    """Scale, albedo and the powers. The first two cannot be negative, and so no rate can."""
+    """Scale, albedo and the powers.
+
+    The first two cannot be negative, and so no rate can. Nor can the low pattern's power: a thin
+    shield dims that pattern alone, and would then brighten the channel.
+    """
     error = np.sqrt(official + BACKGROUND_SHARE * official.max())
 
     def misfit(numbers: Floats) -> Floats:
         scale, albedo, *powers = numbers
         return (scale * np.exp(logs @ powers) + albedo * scattered - official) / error
 
-    start = [official.max(), official.max() / 10, 0, 1, 0]
-    lowest = [0, 0, -np.inf, -np.inf, -np.inf]
+    start = [official.max(), official.max() / 10, 0.1, 1, 0, 0]
+    lowest = [0, 0, 0, -np.inf, -np.inf, -np.inf]
     return least_squares(misfit, start, bounds=(lowest, np.inf), x_scale="jac").x

@@ -69,6 +69,15 @@ def test_the_spacecraft_shades_a_detector_from_behind(gbm):
     assert rates[0, 0] > 2 * rates[1, 5]
 
 
+def test_a_thin_shield_dims_the_lowest_channel_and_brightens_none(gbm):
+    """Both are 50° from n0's axis. Towards +Y, something thin is in the way."""
+    sources = unit_vector([125, -33], 40)
+    assert sources[0] @ AXES[0] == pytest.approx(sources[1] @ AXES[0], abs=0.01)
+    shielded, clear = (gbm.rates(each[None], each)[0, NORMAL, 0] for each in sources)  # no glow
+    assert shielded[0] < clear[0] / 2
+    assert (shielded < 1.03 * clear).all()
+
+
 def test_a_harder_spectrum_counts_more_in_the_higher_channels(gbm):
     rates = gbm.rates(SKY, EARTH).sum(axis=2)
     assert (np.diff(rates[..., 4] / rates[..., 1], axis=1) > 0).all()

@@ -24,7 +24,7 @@ TABLES = Path(__file__).with_name("tables")
 # Fermi rocks to either side of the zenith as it orbits, so on average the Earth is below it.
 _AVERAGE_EARTH = np.array([0.0, 0.0, -1.0])
 # The atmosphere absorbs soft photons and takes energy from hard ones, so what it sends back is
-# mostly of 30 to 300 keV. That is nearest to the middle of the three patterns.
+# mostly of 30 to 300 keV. That is nearest to the pattern of middle energy.
 _PATTERN_OF_SCATTERED = 1
 
 
@@ -37,8 +37,8 @@ class Responses:
     energy_flux: Floats  # [spectrum], erg/cm²/s in 10-1000 keV
     photon_flux: Floats  # [spectrum], ph/cm²/s in 10-1000 keV
     # [zenith angle, azimuth, pattern, detector], in equal steps from 0 to 180° and to 360°, both
-    # ends included. The patterns are the direct response to photons of low, middle and high
-    # energy, as a share of its largest value.
+    # ends included. Three patterns are the direct response to photons of low, middle and high
+    # energy. The fourth is how squarely the detector faces the source, whatever is in the way.
     patterns: NDArray[np.float32]
     # The fitted numbers: see `rates`.
     scale: NDArray[np.float32]  # [spectrum, channel]
