@@ -126,7 +126,7 @@ def test_a_file_that_is_damaged_in_the_archive_is_kept_out(
     done = run()
     assert (done.status, held(), list(out.glob(".*/*"))) == (1, offered, [])
     assert f"Failed: {archive.url}/{path.relative_to(archive.root)}: " in done.out
-    assert done.err == "pjoint: 1 request failed; run again for what is missing\n"
+    assert done.err.endswith("\npjoint: 1 request failed; run again for what is missing\n")
 
 
 def test_an_archive_that_is_down_is_not_asked_for_everything(archive, run):

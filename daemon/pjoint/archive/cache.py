@@ -72,7 +72,8 @@ class Cache:
                 path.unlink()
 
     def _download(self, remote: RemoteFile) -> None:
-        self._rates[remote.name] = self._downloads.download(remote, self._files / remote.name)
+        if blocks := self._downloads.download(remote, self._files / remote.name):
+            self._rates[remote.name] = blocks
 
     def _paths(self) -> list[Path]:
         return list(self._files.rglob("glg_*"))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pjoint.archive.client import Archive, RemoteFile, Unavailable
+from pjoint.archive.part import claimed
 from pjoint.errors import Failure
 from pjoint.rates.sources import conformed
 from pjoint.settings.rules import Rules
@@ -27,7 +28,7 @@ class Unreadable(Failure):
 
 
 class Downloads:
-    """Into `folder`, which must be locked."""
+    """Into `folder`, which other processes may be fetching into as well."""
 
     def __init__(self, archive: Archive, rules: Rules, folder: Path) -> None:
         self._archive, self._rules, self._parts = archive, rules, folder / _PARTS
@@ -35,35 +36,36 @@ class Downloads:
         self._reader = ThreadPoolExecutor(1)
 
     def remaining_bytes(self, file: RemoteFile) -> int:
-        part = self._part(file)
-        return max(0, file.size_bytes - (part.stat().st_size if part.exists() else 0))
-
-    def download(self, file: RemoteFile, to: Path) -> list[RateBlock]:
-        """Resumes what an earlier attempt or process left. Gives the file's rates."""
-        part = self._part(file)
-        self._parts.mkdir(parents=True, exist_ok=True)
-        for other in self._parts.glob(f"{file.name}.*.part"):
-            if other != part:
-                other.unlink()
         try:
-            self._complete(file, part)
+            return max(0, file.size_bytes - self._part(file).stat().st_size)
+        except FileNotFoundError:
+            return file.size_bytes
+
+    def download(self, file: RemoteFile, to: Path) -> list[RateBlock] | None:
+        """Resumes what an earlier attempt or process left.
+
+        Gives the file's content, or None if another process has fetched it meanwhile.
+        """
+        part = self._part(file)
+        try:
+            with claimed(part) as sink:
+                if to.exists():
+                    part.unlink()
+                    return None
+                for other in self._parts.glob(f"{file.name}.*.part"):
+                    if other != part:
+                        other.unlink(missing_ok=True)
+                self._complete(file, sink)
+                blocks = self._checked(file, part)
+                to.parent.mkdir(parents=True, exist_ok=True)
+                part.rename(to)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(to)) from None
-        try:
-            if source.first_bytes(part, len(fits.MAGIC)) != fits.MAGIC:
-                raise InputError("it is no FITS file")
-            blocks = self.read(part)  # since one damaged file would stop a replay of thousands
-        except (InputError, BadMessage) as error:
-            part.unlink()
-            cause = str(error).removeprefix(f"{part}: ")
-            raise Unreadable(f"{self._archive.url}{file.path}: {cause}") from None
-        to.parent.mkdir(parents=True, exist_ok=True)
-        part.rename(to)
         atomic.sync_folder(to.parent)
         return blocks
 
     def tidy(self) -> None:
-        """Once no download runs: remove the folder of parts, if it is empty."""
+        """Remove the folder of parts, if it is empty."""
         with suppress(OSError):
             self._parts.rmdir()
 
@@ -78,19 +80,29 @@ class Downloads:
         content = sha256(f"{file.size_bytes} {file.validator}".encode()).hexdigest()[:12]
         return self._parts / f"{file.name}.{content}.part"
 
-    def _complete(self, file: RemoteFile, part: Path) -> None:
+    def _checked(self, file: RemoteFile, part: Path) -> list[RateBlock]:
+        """It is read in full, since one damaged file would stop a replay of thousands."""
+        try:
+            if source.first_bytes(part, len(fits.MAGIC)) != fits.MAGIC:
+                raise InputError("it is no FITS file")
+            return self.read(part)
+        except (InputError, BadMessage) as error:
+            part.unlink(missing_ok=True)
+            cause = str(error).removeprefix(f"{part}: ")
+            raise Unreadable(f"{self._archive.url}{file.path}: {cause}") from None
+
+    def _complete(self, file: RemoteFile, sink: BinaryIO) -> None:
         """Attempts start anew for as long as they get further: a poor line is no dead server."""
-        with part.open("ab") as sink:
-            while True:
-                had_bytes = sink.tell()
-                try:
-                    self._archive.retried(file.path, lambda: self._append(file, sink))
-                    break
-                except Unavailable:
-                    if sink.tell() <= had_bytes:
-                        raise
-            sink.flush()
-            os.fsync(sink.fileno())
+        while True:
+            had_bytes = sink.tell()
+            try:
+                self._archive.retried(file.path, lambda: self._append(file, sink))
+                break
+            except Unavailable:
+                if sink.tell() <= had_bytes:
+                    raise
+        sink.flush()
+        os.fsync(sink.fileno())
 
     def _append(self, file: RemoteFile, sink: BinaryIO) -> None:
         at = sink.tell() if file.validator else 0

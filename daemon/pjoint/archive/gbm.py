@@ -45,7 +45,7 @@ class DailyFile:
 
     @property
     def span(self) -> Span:
-        return _day_span(self.day) if self.hour is None else _hour_span(self.day, self.hour)
+        return day_span(self.day) if self.hour is None else _hour_span(self.day, self.hour)
 
     def remote(self, archive: Archive) -> RemoteFile:
         path = f"{_folder(self.day)}/{self.name}"
@@ -90,7 +90,7 @@ def find(search: Search) -> None:
         for start_s, stop_s in search.reaches
         for n in range((day_of(stop_s) - day_of(start_s)).days + 1)
     }
-    spans = {day: _day_span(day) for day in sorted(days)}
+    spans = {day: day_span(day) for day in sorted(days)}
     offers = list(search.each("Finding files", partial(_offer, search), spans))
     search.found += chain.from_iterable(offer.found for offer in offers)
     if not any(offer.is_listed for offer in offers) and not search.confirms_tree(ROOT):
@@ -113,8 +113,7 @@ def _offer(search: Search, day: date) -> _DayOffer:
     folder = search.folder / day.isoformat()
     held = [file for path in folder.glob("*") if (file := DailyFile.named(path.name, day))]
     offered = listed(search.archive, day, search.detectors)
-    hours = (None, *_tte_hours(search, day))
-    files = [file for file in _newest([*held, *offered]) if file.hour in hours]
+    files = _wanted(search, day, _newest([*held, *offered]))
     found = [
         Found(
             folder / file.name,
@@ -127,30 +126,44 @@ def _offer(search: Search, day: date) -> _DayOffer:
     return _DayOffer(day, bool(offered), files, found)
 
 
+def _wanted(search: Search, day: date, files: list[DailyFile]) -> list[DailyFile]:
+    counts = [file for file in files if file.hour is None]
+    served = {file.detector for file in counts} if search.tte == "for_lack_of_ctime" else set()
+    hours = _tte_hours(search, day)
+    return counts + [file for file in files if file.hour in hours and file.detector not in served]
+
+
 def _say_what_is_lacking(search: Search, offer: _DayOffer) -> None:
-    """An hour without any photons is a failure, since the user asked for them by name."""
-    empty_hours = []
-    for hour in (None, *_tte_hours(search, offer.day)):
-        present = {file.detector for file in offer.files if file.hour == hour}
-        product = "CTIME" if hour is None else f"TTE at {hour:02} h"
-        if not present and hour is not None:
-            empty_hours.append(f"{hour:02} h")
-        elif lacking := [detector for detector in search.detectors if detector not in present]:
+    def detectors(hour: int | None) -> set[str]:
+        return {file.detector for file in offer.files if file.hour == hour}
+
+    def remark(product: str, present: set[str]) -> None:
+        if lacking := [detector for detector in search.detectors if detector not in present]:
             whose = f" of {', '.join(lacking)}" if present else ""
             search.remarks.append(f"{offer.day} has no {product}{whose}")
-    if empty_hours:
+
+    remark("CTIME", detectors(None))
+    empty_hours = []
+    for hour in _tte_hours(search, offer.day):
+        if search.tte == "for_lack_of_ctime":
+            remark(f"TTE at {hour:02} h", detectors(hour) | detectors(None))
+        elif detectors(hour):
+            remark(f"TTE at {hour:02} h", detectors(hour))
+        else:
+            empty_hours.append(f"{hour:02} h")
+    if empty_hours:  # a failure, since the user asked for the photons by name
         why = f"; GBM's hourly files begin on {_FIRST_TTE}" if offer.day < _FIRST_TTE else ""
         search.failures.append(Failure(f"{offer.day} has no TTE at {', '.join(empty_hours)}{why}"))
 
 
 def _tte_hours(search: Search, day: date) -> list[int]:
-    """Those of a day's hours whose photons are wanted."""
-    return [
-        hour for hour in range(24) if search.tte and search.windows.overlaps(*_hour_span(day, hour))
-    ]
+    """Those of a day's hours whose photons may be wanted."""
+    if search.tte == "never":
+        return []
+    return [hour for hour in range(24) if search.windows.overlaps(*_hour_span(day, hour))]
 
 
-def _day_span(day: date) -> Span:
+def day_span(day: date) -> Span:
     return from_iso(day.isoformat()), from_iso((day + timedelta(days=1)).isoformat())
 
 

@@ -17,7 +17,7 @@ from pjoint_handlers.messages import Trigger
 
 @dataclass(frozen=True, slots=True, order=True)
 class Need:
-    """One seed's, in one instrument's rates. Distances are from its centre, to either side."""
+    """A seed's or a day's, in one instrument's rates. Distances are to each side of its centre."""
 
     centre_s: float
     window_s: float  # of its follow-up and shifts

@@ -14,6 +14,7 @@ from pjoint.errors import Failure
 from pjoint.terminal import progress
 
 Absence = Literal["no data found", "could not ask"]
+Tte = Literal["never", "always", "for_lack_of_ctime"]  # when GBM's photons are wanted
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -35,7 +36,7 @@ class Search:
     needs: Sequence[Need]
     folder: Path
     detectors: Sequence[str]
-    tte: bool
+    tte: Tte
     found: list[Found] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
