@@ -28,9 +28,11 @@ _MINUTE_S = 60.0  # assumed: loud samples in one such stretch have one cause
 _PIECE_S = 1500.0  # of rates that are searched in one step, which takes well under a second
 _MOST_TIMES_KEPT = 5000  # of loud samples, which are stored with the pair
 
-# Which width the background has is judged at these distances from the seed: 250 s to 29 hours.
-_PROBES_S = FIRST_SHIFT_S * 1.3 ** np.arange(24)
-_USUAL_SHARE = 0.75  # a width will do if it has this share of the probes that the commonest has
+# Which width the background has is judged at these distances from the seed: 250 s to 33 hours.
+# Each probe stands for a time in proportion to its distance, and weighs as much. Otherwise the
+# minutes of photons around a seed would outvote whole days of coarser bins that end before it.
+_PROBES_S = FIRST_SHIFT_S * 1.14 ** np.arange(48)
+_USUAL_SHARE = 0.75  # a width will do if it has this share of the weight that the commonest has
 
 
 class Samples(NamedTuple):
@@ -62,7 +64,10 @@ class Sampler:
             return cls(rates, world, plan, column, width_s)
         probes_s = [*(time_s - _PROBES_S), *(time_s + _PROBES_S)]
         held = {
-            each_s: sum(rates.detectors_in(world, each_s, at_s, at_s + 10) for at_s in probes_s)
+            each_s: sum(
+                abs(at_s - time_s) * rates.detectors_in(world, each_s, at_s, at_s + 10)
+                for at_s in probes_s
+            )
             for each_s in rates.widths_s
         }
         usual_s = min(
