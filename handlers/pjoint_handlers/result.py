@@ -81,6 +81,7 @@ class Result(Struct, frozen=True, kw_only=True, omit_defaults=True):
     seed_id: Name
     stream: Name
     trigger_time: Time
+    seed_duration_s: Positive | None = None
     seed_snr: float | None = None
     source_class: str | None = None
     outcome: Name

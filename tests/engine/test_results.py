@@ -32,6 +32,7 @@ def test_a_result_waits_for_rates_and_then_says_what_they_showed():
     rig.add(trigger(500, **NOTICE), settle=False)
     (first,) = results(rig)
     assert (first["outcome"], first["record_number"]) == ("waiting", 1)
+    assert first["seed_duration_s"] == 0.1
     assert statuses(first)["bat-rates"] == "waiting"
     assert statuses(first)["svom-grm"] == "no_partner"
 

@@ -45,6 +45,7 @@ def _composed(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> 
         seed_id=trigger.id,
         stream=trigger.stream,
         trigger_time=to_iso(trigger.time_s),
+        seed_duration_s=trigger.duration_s or None,
         seed_snr=trigger.snr,
         source_class=trigger.classification,
         outcome=result.outcome,
