@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
+from itertools import chain
 from pathlib import Path
 
 from pjoint_handlers import saved_stream
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import documents, fits, source
 from pjoint_handlers.light_curves import fits_kinds, rate_table
+from pjoint_handlers.light_curves.fits_kinds import read_track
 from pjoint_handlers.light_curves.rate_files import RateFile, RateFiles, read_rates
 from pjoint_handlers.notices import unread_formats
 from pjoint_handlers.saved_stream import SavedStream
@@ -19,11 +21,11 @@ from pjoint_handlers.tables.grid import NotATable
 from pjoint_handlers.tables.table import Table, check_named, declared_format, read_table
 from pjoint_handlers.tables.triggers import TriggerColumns, read_triggers
 
-__all__ = ["Inventory", "RateFile", "read_rates", "read_triggers", "survey"]
+__all__ = ["Inventory", "RateFile", "read_rates", "read_track", "read_triggers", "survey"]
 
 _EXPECTED = (
     "expected a FITS light curve, a table of time and counts, a table with a trigger_time, "
-    "a GCN notice, a sky map, or pjoint's JSON messages"
+    "a GCN notice, a sky map, a position history, or pjoint's JSON messages"
 )
 _NAMING = "--column trigger_time=NAME --column duration_s=NAME"
 _ROUNDING_S = 1e-3
@@ -34,6 +36,7 @@ class Inventory:
     tables: list[Table] = field(default_factory=list)  # of triggers
     saved: list[SavedStream] = field(default_factory=list)  # notices and messages
     rates: RateFiles = field(default_factory=RateFiles)
+    tracks: dict[Path, float] = field(default_factory=dict)  # each with its start
     maps: list[MapFile] = field(default_factory=list)
     skipped: list[tuple[Path, str]] = field(default_factory=list)  # each with the reason
     unused: dict[Path, tuple[str, ...]] = field(default_factory=dict)  # columns of count tables
@@ -78,9 +81,10 @@ def survey(inputs: Iterable[Path | Table], column_names: Named | None = None) ->
         else:
             found.tables.append(named_table)
     check_named(column_names, found.tables)
-    if old := fits_kinds.superseded(file.path for file in found.rates):
+    if old := fits_kinds.superseded(chain((file.path for file in found.rates), found.tracks)):
         found.skipped += [(path, "a later version of it is read instead") for path in sorted(old)]
         found.rates = RateFiles(file for file in found.rates if file.path not in old)
+        found.tracks = {path: at_s for path, at_s in found.tracks.items() if path not in old}
     return found
 
 
@@ -136,16 +140,18 @@ def _add_fits(found: Inventory, path: Path, named: Named, *, is_named: bool) -> 
         found.maps.append(sky_map)
         return
     try:
-        start_s = fits_kinds.first_time_s(path, named)
+        rates_s, track_s = fits_kinds.starts(path, named)
     except fits_kinds.PassedOver as other:
         if not other.even_if_named:
             raise _OtherKind(other.reason) from None
         found.skipped.append((path, other.reason))
         return
-    if start_s is None:
+    if track_s is not None:
+        found.tracks[path] = track_s
+    if rates_s is not None:
+        _add_rates(found, path, rates_s)
+    elif track_s is None:
         _add_table(found, path, named, is_named=is_named)
-    else:
-        _add_rates(found, path, start_s)
 
 
 def _add_rates(found: Inventory, path: Path, start_s: float | None) -> None:

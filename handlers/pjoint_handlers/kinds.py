@@ -10,11 +10,12 @@ from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report
 from pjoint_handlers.notices import UnifiedTopic, read_notice, unified, unread_formats
 
-Kind = Literal["notice", "trigger", "rates", "alert", "other JSON", "other XML", "broken"]
+Kind = Literal["notice", "trigger", "rates", "track", "alert", "other JSON", "other XML", "broken"]
 
 _XML = re.compile(rb"(\xef\xbb\xbf)?\s*<")
 _VOEVENT = re.compile(rb"<(\w+:)?VOEvent\b")
 _TRIGGER_FIELDS = frozenset(("id", "trigger_time", "rate_duration", "rate_snr", "stream"))
+_TRACK_FIELDS = frozenset(("quaternions", "positions_km"))
 
 
 def kind_of(value: bytes) -> Kind:
@@ -48,6 +49,8 @@ def _kind_of_object(fields: Fields) -> Kind:
         holds_list("counts") or fields.keys() >= {"start_time", "bin_width_s"}
     ):
         return "rates"
+    if "trigger_time" not in fields and not _TRACK_FIELDS.isdisjoint(fields):
+        return "track"
     if not text_field(fields, "stream") and unified.is_notice(fields):
         return "notice"
     is_retraction = "id" in fields and text_field(fields, "alert_type") == "retraction"

@@ -12,6 +12,9 @@ ClassProbabilities = tuple[tuple[str, float], ...]  # by name; unlike a dict, it
 MAX_DURATION_S = 3600.0
 MAX_COUNTS = 1e9  # in one bin, over all channels
 
+_UNIT_WITHIN = 1e-3  # a quaternion written with four decimals is this close to a length of 1
+_ORBITS_KM = 6478.0, 2e6  # from 100 km above the equator to beyond the Earth's Lagrange points
+
 
 class Distance(Struct, frozen=True):
     """A luminosity distance: the mean and standard deviation over the whole of a merger's map."""
@@ -86,6 +89,7 @@ class RateBlock(Struct, frozen=True, kw_only=True, eq=False):
     detector: str = ""  # of an instrument that has several
     channels: NDArray[np.float32] | None = None
     channel_edges_kev: tuple[float, ...] = ()  # where a file gives them
+    quick_look: bool = False  # as TRIGDAT is: it serves only where there are no other rates
 
     @property
     def stop_s(self) -> float:
@@ -118,6 +122,10 @@ class TrackBlock(Struct, frozen=True, kw_only=True, eq=False):
     quaternions: NDArray[np.float64]
     positions_km: NDArray[np.float64]  # [time, 3], from the Earth's centre
     tense: Tense = "current"
+    in_anomaly: NDArray[np.bool_] | None = None  # None if its source does not say
+    quick_look: bool = False  # as TRIGDAT is: it serves only where there is no other track
+    version: int = 0  # of two samples of one instant, that of the higher version stands
+    unread: str | None = None  # which rows of its file were left out, and why
 
     @property
     def start_s(self) -> float:
@@ -127,9 +135,32 @@ class TrackBlock(Struct, frozen=True, kw_only=True, eq=False):
     def stop_s(self) -> float:
         return float(self.times_s[-1])
 
+    def cut(self, first: int, stop: int) -> "TrackBlock":
+        """Samples `first` to `stop`."""
+        return structs.replace(
+            self,
+            times_s=self.times_s[first:stop],
+            quaternions=self.quaternions[first:stop],
+            positions_km=self.positions_km[first:stop],
+            in_anomaly=None if self.in_anomaly is None else self.in_anomaly[first:stop],
+        )
+
+
+def track_faults(
+    quaternions: NDArray[np.float64], positions_km: NDArray[np.float64]
+) -> dict[str, NDArray[np.bool_]]:
+    """What can be wrong with a track's sample, and with which of these it is."""
+    with np.errstate(all="ignore"):
+        lengths, radii_km = (np.linalg.norm(each, axis=1) for each in (quaternions, positions_km))
+    is_in_orbit = (radii_km >= _ORBITS_KM[0]) & (radii_km <= _ORBITS_KM[1])
+    return {
+        "a quaternion whose length is not 1": ~(np.abs(lengths - 1) <= _UNIT_WITHIN),
+        "a position that is in no orbit of the Earth": ~is_in_orbit,
+    }
+
 
 Report = Trigger | Retraction
-Message = Trigger | Retraction | RateBlock
+Message = Trigger | Retraction | RateBlock | TrackBlock
 
 
 def default_stream(snr: float | None) -> str:

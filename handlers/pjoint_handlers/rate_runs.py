@@ -21,7 +21,7 @@ from pjoint_handlers.messages import RateBlock
 _SEAMLESS_S = 5e-7
 _MOST_BYTES = 2**20  # in all, for a count takes 32 bytes while it is one of Python's numbers
 _LONG_BYTES = 10_000  # such a message is quicker by itself
-_CURVE = attrgetter("instrument", "detector", "alert_tense", "bin_width_s")
+_CURVE = attrgetter("instrument", "detector", "alert_tense", "bin_width_s", "quick_look")
 
 
 class Run(NamedTuple):

@@ -30,7 +30,7 @@ class SavedStream:
 
     @property
     def has_messages(self) -> bool:
-        return bool(self.counts["trigger"] or self.counts["rates"])
+        return bool(self.counts["trigger"] or self.counts["rates"] or self.counts["track"])
 
     def of_kind(self, wanted: Kind) -> Iterator[tuple[int, bytes]]:
         """The documents of one kind, each with its line."""
@@ -70,6 +70,8 @@ def _kind(value: bytes) -> Kind:
         return kind
     if _GCN_WORDS.search(value):
         return "notice"
+    if b'"quaternions"' in value:
+        return "track"
     if _OWN_WORDS.search(value):
         return "rates" if b'"counts"' in value else "trigger"
     return kind

@@ -1,4 +1,4 @@
-"""pjoint's own trigger and rates messages, to and from JSON. Decoders raise only BadMessage.
+"""pjoint's trigger, rates and track messages, to and from JSON. Decoders raise only BadMessage.
 
 After a change to a field here or in `alert`, run `python -m tests.support.schemas`, and describe
 the field in its schema file.
@@ -33,6 +33,8 @@ from pjoint_handlers.messages import (
     default_stream,
 )
 from pjoint_handlers.timescale import to_iso
+from pjoint_handlers.track_message import decode_track as decode_track
+from pjoint_handlers.track_message import encode_track as encode_track
 from pjoint_handlers.vocabulary import (
     Classes,
     Duration,
@@ -82,6 +84,7 @@ class RatesMessage(Struct, frozen=True, omit_defaults=True, gc=False):
     counts: Annotated[list[Bin], Meta(min_length=1, max_length=MAX_BINS)]
     alert_tense: Tense = "current"
     detector: Name | None = None
+    quick_look: bool = False
 
 
 class _ExactRates(RatesMessage, frozen=True, forbid_unknown_fields=True, gc=False):
@@ -218,6 +221,7 @@ def _block(message: RatesMessage, counts: Counts) -> RateBlock:
         tense=message.alert_tense,
         detector=message.detector or "",
         channels=counts.channels,
+        quick_look=message.quick_look,
     )
 
 
@@ -234,5 +238,6 @@ def encode_rates(block: RateBlock) -> bytes:
         msgspec.Raw(counts),  # type: ignore[arg-type]
         block.tense,
         block.detector or None,
+        block.quick_look,
     )
     return _ENCODER.encode(message)

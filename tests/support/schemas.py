@@ -17,9 +17,16 @@ from referencing.jsonschema import DRAFT202012
 import pjoint_handlers
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.result import Result
+from pjoint_handlers.track_message import TrackMessage
 from pjoint_handlers.wire import RatesMessage, TriggerMessage
 
-TYPES = {"trigger": TriggerMessage, "rates": RatesMessage, "alert": Alert, "result": Result}
+TYPES = {
+    "trigger": TriggerMessage,
+    "rates": RatesMessage,
+    "track": TrackMessage,
+    "alert": Alert,
+    "result": Result,
+}
 FOLDER = Path(pjoint_handlers.__file__).parent / "schemas"
 DATA = Path(os.environ.get("PJOINT_DATA") or Path(__file__).parents[3] / "shared" / "data")
 

@@ -21,6 +21,8 @@ def _input_files(survey: Inventory) -> Iterator[InputFile]:
     yield from (_described("triggers", path) for path in survey.triggers)
     yield from (_described("notices or messages", file.path) for file in survey.saved)
     yield from (_described("sky maps", file.path) for file in survey.maps)
+    tracks = islice(survey.tracks, MAX_RATE_FILES)
+    yield from (_described("attitude and orbit", path, digest=False) for path in tracks)
     rates = islice(survey.rates, MAX_RATE_FILES)
     yield from (_described("rates", file.path, digest=False) for file in rates)
 

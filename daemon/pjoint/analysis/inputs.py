@@ -16,7 +16,7 @@ from pjoint.analysis.input_files import provenance
 from pjoint.analysis.maps import MapFiles
 from pjoint.analysis.read_ahead import read_ahead
 from pjoint.analysis.remarks import Remarks
-from pjoint.rates.sources import UnknownInstrument, conformed, rate_source
+from pjoint.rates.sources import UnknownInstrument, conformed, rate_source, track_source
 from pjoint.settings import nearest
 from pjoint.settings.rules import Rules
 from pjoint.terminal import printable, progress
@@ -28,14 +28,14 @@ from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
 from pjoint_handlers.formats.sorting import ByStart
 from pjoint_handlers.kinds import Kind
-from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger
+from pjoint_handlers.messages import RateBlock, Report, Tense, TrackBlock, Trigger
 from pjoint_handlers.notices import Notice, rank, read_notice
 from pjoint_handlers.saved_stream import SavedStream
 from pjoint_handlers.tables.columns import Named
 from pjoint_handlers.tables.table import Table
 from pjoint_handlers.tables.triggers import TriggerColumns
 
-_Message = TypeVar("_Message", Report, RateBlock)
+_Message = TypeVar("_Message", Report, RateBlock, TrackBlock)
 _Decoded = TypeVar("_Decoded")
 
 
@@ -79,7 +79,7 @@ class Inputs:
         for file in survey.saved:
             for reason, number in file.left_out.items():
                 self.remarks.skip(file.path, reason, "document", number)
-        if not (survey.triggers or survey.saved or survey.rates):
+        if not (survey.triggers or survey.saved or survey.rates or survey.tracks):
             list(self.maps())  # to say that they belong to none
             raise InputError("; ".join(["no triggers, rates or notices", *self.summary()]))
 
@@ -141,6 +141,22 @@ class Inputs:
             self._blocks_of_messages(), self._blocks_of_files(), key=lambda entry: entry[1].start_s
         )
 
+    def tracks(self) -> Iterator[tuple[str, TrackBlock]]:
+        """All attitude and orbit, in order of its start. One file at a time is in memory."""
+        of_messages = ByStart(
+            (block.start_s, (origin, block))
+            for _, origin, block in self._messages("track", wire.decode_track)
+        )
+        for origin, block in heapq.merge(
+            of_messages, self._tracks_of_files(), key=lambda entry: entry[1].start_s
+        ):
+            try:
+                name = track_source(block, self._rules)
+            except BadMessage as error:
+                raise InputError(f"{origin}: {error}") from None
+            instrument = self._rules.instrument_of(name)
+            yield origin, self.relabelled(structs.replace(block, instrument=instrument))
+
     def relabelled(self, message: _Message) -> _Message:
         if self._tense and message.tense in ("current", "archival"):
             return structs.replace(message, tense=self._tense)
@@ -176,6 +192,15 @@ class Inputs:
                 heapq.heappush(waiting, (block.start_s, next(serials), str(path), checked))
             while waiting and waiting[0][0] < next_start_s:
                 yield heapq.heappop(waiting)[2:]
+
+    def _tracks_of_files(self) -> Iterator[tuple[str, TrackBlock]]:
+        starts_s = self._survey.tracks
+        paths = sorted(starts_s, key=starts_s.__getitem__)
+        for path in progress(paths, "Reading attitude and orbit", len(paths)):
+            for block in files.read_track(path):
+                if block.unread:
+                    self.remarks.warn(path, block.unread)
+                yield str(path), block
 
     def _passes_over(self, path: Path, blocks: list[RateBlock]) -> bool:
         """Another instrument's rates may lie in a folder, beside those that are meant."""

@@ -74,7 +74,11 @@ def new_results(
 
 
 def _run(engine: Engine, inputs: Inputs) -> None:
-    """Every trigger first, since those wait on disk; then the rates, in time order."""
+    """Every track and trigger first, since those wait on disk; then the rates, in time order.
+
+    So no seed is measured without a track that is given, be it of a later day. Tracks are small
+    beside their rates, and all stay in the journal, where a seed's pointing can be looked up later.
+    """
     now_s = clock_s()
 
     def add(origin: str, message: Message) -> None:
@@ -83,6 +87,8 @@ def _run(engine: Engine, inputs: Inputs) -> None:
         except BadMessage as error:
             raise InputError(f"{origin}: {error}") from None
 
+    for origin, track in inputs.tracks():
+        add(origin, track)
     for saved in inputs.notices():
         try:
             for report in saved.notice.reports:

@@ -30,7 +30,7 @@ from pjoint.state.table import StorageError
 from pjoint.state.tasks import AT_ONCE, Task, TaskKind
 from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.alert import Alert
-from pjoint_handlers.messages import Message, RateBlock
+from pjoint_handlers.messages import Message, RateBlock, TrackBlock
 from pjoint_handlers.result import Result
 from pjoint_models.model import Model
 
@@ -84,6 +84,8 @@ class Engine:
         self.store.pages.now_s = now_s
         if isinstance(message, RateBlock):
             self._intake.add_rates(message, now_s)
+        elif isinstance(message, TrackBlock):
+            self._intake.add_track(message, now_s)
         else:
             for report in meant_by(message):
                 for changed in self._intake.add_report(report, now_s, may_wait):
@@ -214,6 +216,12 @@ class Engine:
             self.store.pages.delete(key)
             if key.curve.partner in self.rates:
                 self.rates[key.curve.partner].forget(key)
+
+    def prune_tracks(self, written_before_s: float) -> None:
+        """Delete old tracks whose rates have gone, but for the newest orbit."""
+        for partner, world, hour in self.store.pages.tracks.prune(written_before_s):
+            if partner in self.rates:
+                self.rates[partner].track.forget(world, hour)
 
     def _waiting_on(self, key: PageKey) -> dict[Task, bool]:
         tasks = self.store.tasks.overlapping(key.curve.partner, *key.span_s)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import get_args
 
 from msgspec import structs
 
@@ -14,13 +15,14 @@ from pjoint.partners.matching import eligible
 from pjoint.partners.registry import Partners
 from pjoint.rates.ring import Change
 from pjoint.rates.rings import Rates
-from pjoint.rates.sources import rate_source
+from pjoint.rates.sources import rate_source, track_source
+from pjoint.rates.track import PREDICTION_REACH_H
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
-from pjoint.state.tasks import Moment, Task
-from pjoint.values.triggers import StoredTrigger, fold, world_of
+from pjoint.state.tasks import Moment, Settling, Task
+from pjoint.values.triggers import StoredTrigger, World, fold, world_of
 from pjoint_handlers.errors import BadMessage
-from pjoint_handlers.messages import RateBlock, Report, Tense, Trigger, default_stream
+from pjoint_handlers.messages import RateBlock, Report, Tense, TrackBlock, Trigger, default_stream
 from pjoint_handlers.timescale import to_iso
 
 MAX_AHEAD_S = 3600.0  # of the clock, which may be slow
@@ -54,6 +56,13 @@ class Intake:
             )
         if change is Change.REVIVED:
             self._plan_revived(name, block, now_s)
+
+    def add_track(self, block: TrackBlock, now_s: float) -> None:
+        _refuse_future(block.stop_s, now_s)
+        name = track_source(block, self.rules)
+        if span_s := self.rates[name].insert_track(block):
+            self._plan_tracked(name, world_of(block.tense), span_s, now_s)
+            self._plan_recounts(name, span_s, now_s)
 
     def add_report(self, report: Report, now_s: float, may_wait: bool) -> list[StoredTrigger]:
         """Gives the states of the trigger, old and new, if it has changed."""
@@ -126,6 +135,34 @@ class Intake:
             span_s = block.start_s - reach_s, block.stop_s + reach_s
             for seed in self.store.triggers.between(pairing.seed, world_of(block.tense), *span_s):
                 self._schedule(seed, pairing, shifted, now_s)
+
+    def _plan_tracked(
+        self, name: str, world: World, span_s: tuple[float, float], now_s: float
+    ) -> None:
+        """Seeds beside new samples are measured again. Others may now get a better prediction."""
+        (start_s, stop_s), track = span_s, self.rates[name].track
+        served = get_args(World) if world == "real" else [world]
+        far_s = 3600 * (PREDICTION_REACH_H + 2)  # an hour's orbit is fitted with those beside it
+        for (pairing, shifted, reach_s), each in product(self._reaches(name), served):
+            if shifted:
+                continue
+            wide_s = max(reach_s, far_s)
+            for seed in self.store.triggers.between(
+                pairing.seed, each, start_s - wide_s, stop_s + wide_s
+            ):
+                apart_s = max(start_s - seed.centre_s, seed.centre_s - stop_s)
+                if apart_s <= reach_s and apart_s <= self.partners[pairing].reach_of(seed):
+                    self._schedule(seed, pairing, False, now_s)
+                    self.store.triggers.mark(seed.serial, "judge")
+                elif apart_s <= far_s and not track.measured(each, seed.centre_s):
+                    self.store.triggers.mark(seed.serial, "judge")
+
+    def _plan_recounts(self, name: str, span_s: tuple[float, float], now_s: float) -> None:
+        """A count that is not final takes up a new track as it does new rates."""
+        _, *times_s = Moment.at(now_s, self.rules.settle_s)
+        for task in self.store.tasks.overlapping(name, *span_s):
+            if task.kind == "count":
+                self.store.tasks.put_back(task, Settling(*times_s))
 
     def _reaches(self, partner_name: str) -> Iterator[tuple[Pairing, bool, float]]:
         """How far each pairing's longest seed looks into a partner, on time and shifted."""

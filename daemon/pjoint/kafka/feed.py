@@ -19,9 +19,10 @@ from pjoint.kafka.signals import signals_deferred
 from pjoint.settings import Settings, Topics
 from pjoint_handlers import wire
 from pjoint_handlers.errors import InputError
-from pjoint_handlers.messages import RateBlock, Report, Trigger
+from pjoint_handlers.messages import RateBlock, Report, TrackBlock, Trigger
 
 _MAX_VALUES = 20_000  # keeps a message well under a broker's usual 1 MB
+_TRACK_SAMPLES = 3600  # a message of 350 kB
 _MAX_NOTICE_BYTES = 1_000_000
 _MAX_QUEUED = 2000
 _MAX_QUEUED_BYTES = 8 << 20
@@ -51,6 +52,16 @@ def rates_posts(block: RateBlock, block_s: float, topics: Topics) -> Iterator[Po
         yield Post(piece.stop_s, topics.rates, block.instrument, wire.encode_rates(piece))
 
 
+def track_posts(block: TrackBlock, topics: Topics) -> Iterator[Post]:
+    """A track, cut into messages for the rates topic.
+
+    Each is timed by its first sample, so that a paced feed sends it ahead of the rates of its time.
+    """
+    for at in range(0, len(block.times_s), _TRACK_SAMPLES):
+        piece = block.cut(at, at + _TRACK_SAMPLES)
+        yield Post(piece.start_s, topics.rates, block.instrument, wire.encode_track(piece))
+
+
 def feed(inputs: Inputs, settings: Settings, to: Connection, speed: float | None) -> Counter[str]:
     """Gives the number of messages delivered to each topic."""
     topics, reports = settings.topics, []
@@ -72,14 +83,27 @@ def feed(inputs: Inputs, settings: Settings, to: Connection, speed: float | None
 
     block_s = min(max(speed or 60, 1), 60)
     rates = (post for _, block in inputs.blocks() for post in rates_posts(block, block_s, topics))
+    tracks = (post for _, block in inputs.tracks() for post in track_posts(block, topics))
     if speed is None:
-        return publish(chain(reports, rates), to)
+        return publish(chain(reports, _with_tracks(rates, tracks)), to)
     reports.sort(key=lambda post: post.time_s)
     if (first := next(rates, None)) is None:
-        return publish(paced(reports, speed), to)
+        return publish(chain(tracks, paced(reports, speed)), to)
     # The rates set the pace: triggers before their start or after their end go at once.
     in_order = heapq.merge(reports, chain([first], rates), key=lambda post: post.time_s)
-    return publish(paced(in_order, speed, by_topic=topics.rates), to)
+    return publish(_with_tracks(paced(in_order, speed, by_topic=topics.rates), tracks), to)
+
+
+def _with_tracks(posts: Iterable[Post], tracks: Iterator[Post]) -> Iterator[Post]:
+    """Each track goes just before the first post of its time, and has no say in the pace."""
+    track = next(tracks, None)
+    for post in posts:
+        while track and track.time_s <= post.time_s:
+            yield track
+            track = next(tracks, None)
+        yield post
+    if track:
+        yield from chain([track], tracks)
 
 
 def paced(posts: Iterable[Post], speed: float, by_topic: str | None = None) -> Iterator[Post]:

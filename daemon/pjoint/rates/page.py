@@ -24,6 +24,7 @@ BIN_TICKS = 1 << 17
 PAGE_BINS = 2048
 PAGE_TICKS = PAGE_BINS * BIN_TICKS
 DEAD = -1.0  # the counts of a bin that came without live data
+QUICK_LOOK = " (quick look)"  # no detector's own name can end so
 
 _HEADER = struct.Struct("<HH")  # the numbers of bins and of channels
 
@@ -34,7 +35,11 @@ class Curve(NamedTuple):
     partner: str
     world: World
     bin_width_s: float
-    detector: str = ""
+    detector: str = ""  # for a quick look's, with QUICK_LOOK after it
+
+    @property
+    def is_quick_look(self) -> bool:
+        return self.detector.endswith(QUICK_LOOK)
 
 
 class PageKey(NamedTuple):

@@ -13,7 +13,7 @@ from pjoint.service.metrics import Metrics
 from pjoint.settings import Topics
 from pjoint.state.journal import Journal
 from pjoint.state.traffic import Partition
-from pjoint_handlers import kinds, notices
+from pjoint_handlers import kinds, notices, wire
 from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import Report, Trigger
 from pjoint_handlers.rate_runs import runs
@@ -46,7 +46,11 @@ class Batch:
         try:
             found = runs([message.value() or b"" for message in messages])
         except Exception as error:
-            self._refuse(messages, error)
+            # A track is known by being no rates, so that rates cost no look of their own.
+            if len(messages) == 1 and kinds.kind_of(messages[0].value() or b"") == "track":
+                self._take_track(messages[0])
+            else:
+                self._refuse(messages, error)
             return
         for block, places in found:
             try:
@@ -56,6 +60,18 @@ class Batch:
             else:
                 self.heard[rate_source(block, self._engine.rules)] += len(places)
                 self._note(messages[places[0]], block.start_s)
+
+    def _take_track(self, message: Message) -> None:
+        """It is not `heard`: a track says nothing of whether its instrument's rates still come."""
+        try:
+            block = wire.decode_track(message.value())
+        except Exception as error:
+            self._reject(message, error)
+            return
+        try:
+            self._engine.add(block, self._now_s)
+        except BadMessage as error:
+            self._reject(message, error)
 
     def _refuse(self, messages: list[Message], error: Exception) -> None:
         """Only those at fault, which halving singles out."""

@@ -86,6 +86,11 @@ class Metrics:
             "Live share of the ring's latest span.",
             stream=tuple(settings.rates),
         )
+        self.track_age = gauge(
+            "track_age_seconds",
+            "Age of the newest sample of attitude and orbit; NaN if there is none.",
+            stream=tuple(settings.rates),
+        )
         self.waiting = gauge("waiting_seeds", "On-time follow-ups that are not final.")
         self.seed_faults = counter("seed_faults", "Follow-ups set aside after a fault of ours.")
         self.journal_size = gauge("journal_size_bytes", "Size of the journal.")

@@ -59,6 +59,7 @@ class Retention:
             log.info("stopped_waiting", follow_ups=ended, limit="retention_days")
         if not (has_expired or stale):
             engine.store.triggers.delete_unscored(now_s - 2 * retention_s)
+            engine.prune_tracks(now_s - retention_s)
             self._sweep_at = monotonic() + min(600, retention_s / 10)
 
 

@@ -89,6 +89,9 @@ class Status:
     ) -> None:
         self._show_traffic(now_s)
         self._metrics.waiting.set(engine.store.tasks.waiting)
+        for name in self._settings.rates:
+            newest_s = engine.store.pages.tracks.newest_s(name)
+            self._metrics.track_age.labels(name).set(now_s - (newest_s or nan))
         for input_ in ("triggers", "rates"):
             self._metrics.held_back.labels(input_).set(input_ in held)
         output, alerts = self._output.view, self._settings.topics.alerts

@@ -7,6 +7,7 @@ from sqlite3 import Connection
 from pjoint.rates.page import Curve, Page, PageKey
 from pjoint.state.live import Live
 from pjoint.state.table import SqlTable
+from pjoint.state.tracks import Tracks
 from pjoint.values.live_time import Spans, merged
 from pjoint.values.triggers import World
 
@@ -20,6 +21,7 @@ class Pages(SqlTable):
         super().__init__(db)
         self.now_s = 0.0  # stamped on the pages that are written
         self.live = Live(db)
+        self.tracks = Tracks(db, lambda: self.now_s)
         self._size_bytes: int | None = None  # until it is first asked for
 
     def curves(self, partner: str) -> set[Curve]:
@@ -46,7 +48,9 @@ class Pages(SqlTable):
                 (*key.curve, key.number, start_s, self.now_s, size_bytes, stored),
             )
             self._grow(size_bytes)
-            spans[key.curve.partner, key.curve.world, start_s // 3600].append(page.live_spans(key))
+            if not key.curve.is_quick_look:  # live time outlasts the rates that displace these
+                hour = key.curve.partner, key.curve.world, start_s // 3600
+                spans[hour].append(page.live_spans(key))
         for (partner, world, _), some in spans.items():
             self.live.add(partner, world, merged(*some))
 

@@ -1,17 +1,19 @@
 """Which kind a FITS file is, and so which reader takes it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits
 from pjoint_handlers.light_curves import ogip
-from pjoint_handlers.light_curves.gbm import product
+from pjoint_handlers.light_curves.gbm import product, track, trigdat
 from pjoint_handlers.light_curves.gbm import reader as gbm
 from pjoint_handlers.light_curves.gbm.reader import superseded
+from pjoint_handlers.light_curves.gbm.track import holds_track, read_track
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.tables import columns
 
-__all__ = ["PassedOver", "first_time_s", "read_rates", "superseded"]
+__all__ = ["PassedOver", "read_rates", "read_track", "starts", "superseded"]
 
 _LEADING_ROWS = 64
 
@@ -27,15 +29,25 @@ class PassedOver(InputError):
         self.reason, self.even_if_named = reason, even_if_named
 
 
-def first_time_s(path: Path, named: columns.Named) -> float | None:
-    """When a file's rates begin, or None for a plain table, whose columns tell what it holds."""
+class Starts(NamedTuple):
+    """When what a file holds begins. A plain table has neither: its columns tell what it holds."""
+
+    rates_s: float | None = None
+    track_s: float | None = None
+
+
+def starts(path: Path, named: columns.Named) -> Starts:
     has_known_columns = False
     with fits.opened(path) as file:
+        if holds_track(file.primary):
+            track_s = track.stated_span_s(file.primary)[0]
+            has_rates = trigdat.is_trigdat(file.primary)
+            return Starts(trigdat.first_time_s(file) if has_rates else None, track_s)
         if (counts := _gbm_counts(file.primary)) is not None:
-            return gbm.first_time_s(_with_rows(counts))
+            return Starts(gbm.first_time_s(_with_rows(counts)))
         for table in file.extensions(_LEADING_ROWS):
             if ogip.is_light_curve(table):
-                return ogip.first_time_s(_with_rows(table))
+                return Starts(ogip.first_time_s(_with_rows(table)))
             keys = set(map(columns.key, table.names))
             known = columns.count_known(table.names, named)
             has_known_columns |= known > 1 or any(map(columns.is_counts, keys))
@@ -45,12 +57,16 @@ def first_time_s(path: Path, named: columns.Named) -> float | None:
         raise PassedOver(
             path, "a FITS file without a light curve or triggers, unless --column names its columns"
         )
-    return None
+    return Starts()
 
 
 def read_rates(path: Path) -> list[RateBlock] | None:
     """A file's blocks, or None for a plain table."""
     with fits.opened(path) as file:
+        if trigdat.is_trigdat(file.primary):
+            return trigdat.read_rates(path)
+        if holds_track(file.primary):
+            raise PassedOver(path, "a position history, which holds no rates")
         if _gbm_counts(file.primary) is None:
             return ogip.read_light_curve(file)
     return gbm.read_rates(path)

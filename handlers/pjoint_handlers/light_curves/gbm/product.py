@@ -76,6 +76,20 @@ def column(table: fits.Extension, name: str) -> Floats:
     return values[:, 0]
 
 
+def vectors(table: fits.Extension, name: str, size: int) -> Floats:
+    """A column of so many numbers a row."""
+    if (values := table.numbers(table.require(name))).shape[1] != size:
+        raise table.header.error(f"the column {name} is not {size} numbers a row")
+    return values
+
+
+def main_table(file: fits.FitsReader, name: str) -> fits.Extension:
+    """The whole file is read, since only that shows a truncation."""
+    if not (tables := [table for table in file.extensions() if table.name == name]):
+        raise file.primary.error(f"truncated or damaged: its {name} table is missing")
+    return tables[0]
+
+
 def instants_us(table: fits.Extension, name: str) -> Ints:
     elapsed_s = fits_clock.seconds(table, table.require(name))
     epoch_s = fits_clock.to_gps(table.header, np.array([fits_clock.zero_s(table.header)]))[0]
@@ -108,10 +122,17 @@ def in_good_time(bins: BandCounts, gti: fits.Extension) -> Mask:
 
 
 def blocks(bins: BandCounts, ebounds: fits.Extension) -> list[RateBlock]:
-    """A block for each stretch of one width, with counts scaled to full exposure."""
     edges_kev = column(ebounds, "E_MIN")[first_channels(ebounds)]
     if not (((edges_kev >= 0) & (edges_kev < 1e6)).all() and (np.diff(edges_kev) > 0).all()):
         raise ebounds.header.error("the energies in EBOUNDS do not rise from channel to channel")
+    header = ebounds.header
+    return named_blocks(bins, detector(header), tuple(edges_kev.round(3).tolist()), header)
+
+
+def named_blocks(
+    bins: BandCounts, name: str, edges_kev: tuple[float, ...], header: fits.Header
+) -> list[RateBlock]:
+    """A block for each stretch of one width, with counts scaled to full exposure."""
     widths_s = bins.widths_us / 1e6
     # Scaled up, a barely exposed bin would be noisy enough to pass for a burst. One that lost
     # its exposure to its own photons is a burst.
@@ -122,9 +143,8 @@ def blocks(bins: BandCounts, ebounds: fits.Extension) -> list[RateBlock]:
     np.multiply(bins.counts[:, :-1], scales[:, None], out=channels)
     counts = reduce(np.add, channels.T)
     if (counts > MAX_COUNTS).any():
-        raise ebounds.header.error(f"a bin has more than {MAX_COUNTS:g} counts")
+        raise header.error(f"a bin has more than {MAX_COUNTS:g} counts")
     breaks = (bins.starts_us[1:] != bins.stops_us[:-1]) | (np.diff(bins.widths_us) != 0)
-    name, band_edges_kev = detector(ebounds.header), tuple(edges_kev.round(3).tolist())
     return [
         RateBlock(
             instrument=INSTRUMENT,
@@ -133,7 +153,7 @@ def blocks(bins: BandCounts, ebounds: fits.Extension) -> list[RateBlock]:
             bin_width_s=float(widths_s[first]),
             counts=counts[first:stop],
             channels=channels[first:stop],
-            channel_edges_kev=band_edges_kev,
+            channel_edges_kev=edges_kev,
         )
         for first, stop in pairwise([0, *(np.flatnonzero(breaks) + 1).tolist(), len(bins)])
         if first < stop

@@ -14,7 +14,9 @@ from pjoint_handlers.messages import RateBlock
 
 _FILE_TYPES = ("PHAII", "GBM PHOTON LIST")
 _PIECE_BYTES = 1 << 20
-_VERSIONED = re.compile(r"(glg_(?:ctime|cspec|tte)_\w+)_v(\d\d)\.(?:pha|fit)(?:\.gz)?")
+_VERSIONED = re.compile(
+    r"(glg_(?:ctime|cspec|tte|trigdat|poshist)_\w+)_v(\d\d)\.(?:pha|fit)(?:\.gz)?"
+)
 
 
 def is_count_file(primary: fits.Header) -> bool:
@@ -30,10 +32,8 @@ def other_product(primary: fits.Header) -> str | None:
     """What a file of GBM's is, if it is no count file."""
     if primary.word("INSTRUME") != "GBM" or is_count_file(primary):
         return None
-    if primary.word("DATATYPE") == "TRIGDAT":
-        return "GBM's TRIGDAT, a quick look at a trigger; use its CTIME or TTE files"
     if primary.text("FILENAME").startswith("glg_"):
-        return "one of GBM's products other than CTIME, CSPEC and TTE"
+        return "one of GBM's products other than CTIME, CSPEC, TTE, TRIGDAT and poshist"
     return None
 
 

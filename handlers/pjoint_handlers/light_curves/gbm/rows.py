@@ -16,14 +16,14 @@ from pjoint_handlers.messages import MAX_COUNTS
 GRID_US = 2000  # the clock drifts by up to a second a day; each start is rounded to this
 
 _WIDTHS_US = {8: (64_000, 256_000), 128: (1_024_000, 4_096_000)}  # by the number of channels
-_NEAR = 0.01  # of a width
+NEAR = 0.01  # of a width
 _JITTER_US = 20
 _MAX_ODD_ROWS = 1000  # a trigger leaves five
 
 # Around the South Atlantic Anomaly the detectors are switched off, in rows of good quality. The
 # last such row before it is often not empty: in the files of three bursts it had up to 71 counts a
 # second, while no row that was wholly on had fewer than 500.
-_OFF_HZ = 100
+OFF_HZ = 100
 _SHORTEST_TELLING_S = 0.05  # a shorter row may be nearly empty by chance
 
 
@@ -37,7 +37,7 @@ def read(table: fits.Extension, ebounds: fits.Extension) -> BandCounts:
     starts_us = product.instants_us(table, "TIME")
     widths_us = product.instants_us(table, "ENDTIME") - starts_us
     exposures_s = product.column(table, "EXPOSURE")
-    good = (exposures_s > 0) & (exposures_s <= (1 + _NEAR) * widths_us / 1e6)
+    good = (exposures_s > 0) & (exposures_s <= (1 + NEAR) * widths_us / 1e6)
     good &= product.column(table, "QUALITY") == 0
     if counts.shape[1] > product.BANDS:
         counts = np.add.reduceat(counts, first_channels, axis=1)
@@ -66,7 +66,7 @@ def evened(rows: BandCounts, ebounds: fits.Extension, gti: fits.Extension) -> Ba
     rows = rows[(rows.widths_us > 0) & ~too_wide]
     rows = _usable(rows, gti)
     nominal_us = np.where(rows.widths_us < 2 * fine_us, fine_us, coarse_us)
-    odd = np.abs(rows.widths_us - nominal_us) > _NEAR * nominal_us
+    odd = np.abs(rows.widths_us - nominal_us) > NEAR * nominal_us
     # The first coarse row after a switch back is a little short, and belongs with the odd ones.
     odd |= (rows.widths_us < nominal_us - _JITTER_US) & np.r_[True, odd][:-1]
     if (strays := odd.sum() + too_wide.sum()) > min(_MAX_ODD_ROWS, 10 + len(odd) / 2):
@@ -79,7 +79,11 @@ def evened(rows: BandCounts, ebounds: fits.Extension, gti: fits.Extension) -> Ba
             widths_us = _filling(span_us[1] - span_us[0], *nominal_us[[first - 1, stop]])
             parts.append(_shared_out(rows[first:stop], span_us, widths_us))
     bins = joined(parts)
-    return replace(bins, starts_us=(bins.starts_us + GRID_US // 2) // GRID_US * GRID_US)
+    return replace(bins, starts_us=on_grid(bins.starts_us))
+
+
+def on_grid(times_us: Ints) -> Ints:
+    return (times_us + GRID_US // 2) // GRID_US * GRID_US
 
 
 def _usable(rows: BandCounts, gti: fits.Extension) -> BandCounts:
@@ -90,7 +94,7 @@ def _usable(rows: BandCounts, gti: fits.Extension) -> BandCounts:
     within = np.logical_or.accumulate(good) & np.logical_or.accumulate(good[::-1])[::-1]
     counts, telling = np.einsum("ij->i", rows.counts), rows.exposures_s > _SHORTEST_TELLING_S
     empty = telling & (counts == 0)
-    switching = _near(rows, telling & (counts < _OFF_HZ * rows.exposures_s))
+    switching = _near(rows, telling & (counts < OFF_HZ * rows.exposures_s))
     good &= (rows.exposures_s > 0) & ~empty
     rows = replace(rows, counts=rows.counts * good[:, None], exposures_s=rows.exposures_s * good)
     # An empty row is dead in any file. One that is only low is told by its neighbours, which an

@@ -36,21 +36,6 @@ def test_of_two_versions_only_the_later_is_read_in_either_order(tmp_path):
     assert [file.path for file in survey([old]).rates] == [old]
 
 
-def test_trigdat_is_refused_by_name(tmp_path):
-    columns = [
-        fits.Column("TIME", "D", array=5.8e8 + 1.024 * np.arange(9)),
-        fits.Column("ENDTIME", "D", array=5.8e8 + 1.024 * np.arange(1, 10)),
-        fits.Column("RATE", "112E", "count/s", dim="(14, 8)", array=np.ones((9, 8, 14))),
-    ]
-    primary, path = fits.PrimaryHDU(), tmp_path / "quick-look.fit"
-    primary.header.update(TELESCOP="GLAST", INSTRUME="GBM", DATATYPE="TRIGDAT", MJDREFI=51910)
-    fits.HDUList([primary, fits.BinTableHDU.from_columns(columns, name="EVNTRATE")]).writeto(path)
-    for read in read_rates, lambda path: survey([path]):
-        with pytest.raises(InputError, match="GBM's TRIGDAT"):
-            read(path)
-    assert "TRIGDAT" in survey([tmp_path]).skipped[0][1]
-
-
 def test_the_other_files_of_a_triggers_folder_stop_nothing(tmp_path):
     """A trigger's catalog entry is a header alone, which in any other file means a truncation."""
     entry = fits.PrimaryHDU()
@@ -115,17 +100,14 @@ def test_rows_of_other_widths_are_refused(tmp_path, drift):
 
 def test_every_real_file_is_read_or_passed_over_by_name(data):
     found, widths = survey([data / "gbm"]), Counter()
-    for file in found.rates:
+    (trigdat,) = found.tracks
+    for file in (file for file in found.rates if file.path != trigdat):
         blocks = read_rates(file.path)
         assert 0 <= blocks[0].start_s - file.start_s < 5
         assert {block.detector for block in blocks} == {file.path.name.split("_")[2]}
         widths.update({block.bin_width_s for block in blocks})
     assert widths == {0.016: 5, 0.064: 12, 0.256: 12, 1.024: 12, 4.096: 13}
-    assert [("BGO" in why, "TRIGDAT" in why) for _, why in found.skipped] == [
-        (1, 0),
-        (1, 0),
-        (0, 1),
-    ]
+    assert ["BGO" in why for _, why in found.skipped] == [True, True]
 
 
 def test_the_real_switches_keep_every_count(data):
