@@ -4,10 +4,11 @@ import json
 
 from pjoint.kafka import feed
 from pjoint_handlers import wire
-from pjoint_handlers.timescale import to_iso
+from pjoint_handlers.timescale import clock_s, to_iso
 from tests.support.daemon import Daemon
 from tests.support.kafka import free_addresses
 from tests.support.rig import T0, light_curve
+from tests.support.track import track_blocks, write_poshist
 
 
 def test_check_reports_topics_and_creates_none(kafka, pjoint, tmp_path):
@@ -52,6 +53,26 @@ def test_a_paced_feed_sends_every_bin_once_in_small_blocks(kafka, pjoint, tmp_pa
     assert [block.start_s - T0 for block in blocks] == [0, 16]
     assert [*blocks[0].counts, *blocks[1].counts] == rates.counts.tolist()
     assert len(setup.read("triggers")) == 1
+
+
+def test_a_fed_track_reaches_the_daemon_among_the_rates(kafka, pjoint, tmp_path):
+    write_poshist(tmp_path / "in/history.fit", track_blocks(T0 - 7200, T0 + 100))
+    (tmp_path / "in/rates.json").write_bytes(wire.encode_rates(light_curve(130)))
+    daemon = Daemon(tmp_path, kafka)
+    kafka.create_topics(daemon.topics["triggers"], daemon.topics["rates"])
+    assert pjoint("feed", tmp_path / "in", "--config", daemon.config).returncode == 0
+    assert ["quaternions" in message for message in daemon.read("rates")] == [1, 1, 1, 0, 0, 0]
+    with daemon:
+        daemon.send("rates", [b'{"instrument": "Fermi-GBM", "quaternions": []}'])
+        (rejected,) = daemon.wait_for(1, "rejected")
+        assert "missing required field `start_time`" in rejected["reason"]
+
+        def age_is_the_last_samples():
+            age_s = daemon.metric("pjoint_track_age_seconds", stream="gbm-rates")
+            return abs(clock_s() - age_s - (T0 + 100)) < 30
+
+        daemon.until(age_is_the_last_samples, "the track's age")
+        assert daemon.metric("pjoint_messages_total", stream="bat-rates") == 3
 
 
 def test_pacing_waits_the_time_between_messages_over_the_speed(monkeypatch):

@@ -18,7 +18,7 @@ _EQUATOR_KM = 6378.137
 _J2 = 1.08263e-3
 
 _MOST_FITTED = 60  # positions
-_ROUNDS = 4  # of Gauss and Newton's method. For Fermi, the third moves nothing by a metre.
+_ROUNDS = 4  # of Gauss and Newton's method, from a first guess that is good to 0.1%
 _STEPS = np.array([1e-3, *[1e-7] * 5])  # in each element, for the derivatives
 _UNMODELLED_KM = 0.2  # the rest of the Earth's field: thrice what a fit to Fermi's leaves
 _MOST_MISS_KM = 10.0  # rms, which is 0.08°. A fit to TRIGDAT leaves 2 km.

@@ -13,8 +13,9 @@ from pjoint.rates.track_samples import MAX_GAP_US, Arc, TrackSamples, joined, sa
 from pjoint.values.triggers import World, world_of
 from pjoint_handlers.messages import TrackBlock
 
-# No orbit is carried further, since the air's drag is not modelled. In October 2015 that cost 0.5°
-# only after ten days. It grows as the square of time, and an active Sun can make it tenfold.
+# No orbit is carried further, since the air's drag is not modelled. By GBM's triggers of October
+# 2015, that cost 0.5° after ten days. It grows as the square of time, so the margin is elevenfold:
+# an allowance for an active Sun, which thickens the air.
 PREDICTION_REACH_H = 72
 
 # Of `Orbit.error_deg`, which errs high: on a real day, no true error was over a third of it.

@@ -20,7 +20,7 @@ TABLE = "EVNTRATE"
 _WIDTHS_US = (64_000, 256_000, 1_024_000, 8_192_000)
 _RATE_PER_US = 1_024_000  # RATE is counts in so long, in a row of any width
 _DETECTORS = 14  # the twelve NaI come first
-# The file gives none. These are CTIME's usual edges, which its channels match to 1% of the counts.
+# The file gives none. Its channels are CTIME's, count for count, and these are their usual edges.
 _EDGES_KEV = (4.5, 12.0, 27.0, 50.0, 102.0, 294.0, 538.0, 983.0)
 
 
@@ -62,7 +62,9 @@ def _bins(starts_us: product.Ints, width_us: int, rates: Floats) -> BandCounts:
     counts += max(width_us / _RATE_PER_US - 1, 0) / 2
     bands = counts.astype(np.float32)
     is_on = rates.sum(axis=1) >= rows.OFF_HZ * _RATE_PER_US / 1e6
-    # A row in which the voltage falls or rises, around the Anomaly, is beside one that is off.
-    is_on &= np.r_[True, is_on[:-1]] & np.r_[is_on[1:], True]
+    # A row in which the voltage falls or rises, around the Anomaly, is beside one that is off,
+    # or at an end of the file, as in bn090926181's. Only the widest rows reach those ends.
+    is_on_beyond = width_us < _WIDTHS_US[-1]
+    is_on &= np.r_[is_on_beyond, is_on[:-1]] & np.r_[is_on[1:], is_on_beyond]
     exposures_s = np.where(is_on, width_us / 1e6 - product.dead_time_s(bands), 0)
     return BandCounts(starts_us, np.full(len(starts_us), width_us), bands, exposures_s)
