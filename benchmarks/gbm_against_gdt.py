@@ -85,14 +85,15 @@ def compare_photons(path):
 def main(folder):
     survey, failed = files.survey([folder]), False
     print(f"{'file':38}{'bins':>7}{'whole':>7}", *(f"{name:>10}" for name in LIMITS))
-    for path in sorted(file.path for file in survey.rates):
+    paths = sorted({file.path for file in survey.rates} - survey.tracks.keys())  # no TRIGDAT
+    for path in paths:
         bins, whole, differences = (compare_photons if "_tte_" in path.name else compare_rows)(path)
         worst = {name: np.abs(differences[name]).max() for name in LIMITS}
         print(f"{path.name:38}{bins:7}{whole:7}", *(f"{value:10.1e}" for value in worst.values()))
         failed |= whole < 0.99 * bins or not all(worst[name] <= LIMITS[name] for name in LIMITS)
     for path, reason in survey.skipped:
         print(f"{path.name}: {reason}")
-    print("They differ." if failed else f"All {len(survey.rates)} files agree.")
+    print("They differ." if failed else f"All {len(paths)} files agree.")
     return failed
 
 

@@ -52,7 +52,8 @@ def test_the_manuals_example_is_a_track():
 )
 def test_a_bad_track_is_known_for_one_and_refused_with_its_cause(change, cause):
     good = json.loads(wire.encode_track(BLOCK.cut(0, 3)))
-    assert kind_of(value := json.dumps(good | change).encode()) == "track"
+    value = json.dumps(good | change).encode()
+    assert kind_of(value) == "track"
     with pytest.raises(BadMessage, match=cause):
         wire.decode_track(value)
 
