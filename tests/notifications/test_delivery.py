@@ -138,6 +138,12 @@ def test_a_dead_address_costs_little_and_its_mended_form_gets_the_news(
     assert title.endswith("and 89 more events")
 
 
+def test_forgetting_an_events_first_alert_does_not_make_its_second_new(listen, hook, monkeypatch):
+    monkeypatch.setattr(ledger, "MOST_DIGESTS", 2)
+    listen().hear(alert("a"), alert("b", shares="a"), alert("c"), retraction("b"))
+    assert hook.titles == ["ALERT pjoint:lvk:a", "ALERT pjoint:lvk:c", "RETRACTION pjoint:lvk:b"]
+
+
 def test_a_clock_that_is_set_back_silences_nobody(listen, hook):
     listener = listen()
     listener.hear(alert("a"))

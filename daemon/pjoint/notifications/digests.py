@@ -145,7 +145,7 @@ def _result_lines(result: Result, gist: Gist) -> Iterator[str]:
     elif any(each.status == "scored" or each.limits for each in result.partners):
         yield "Verdict: no partner confirms it"
     else:
-        yield "Verdict: no partner has data on it, which says nothing about a signal"
+        yield "Verdict: no partner could be measured, which says nothing about a signal"
     yield from _seed_lines(result)
     for each in result.partners:
         if each.status not in ("no_partner", "waiting"):

@@ -76,15 +76,7 @@ class Notifier:
     def save_at(self, offsets: dict[str, dict[int, Offset]]) -> None:
         """Call it when all records before these offsets have been taken."""
         if surplus := self._ledger.surplus():
-            for courier in self._couriers:
-                lost = sum(
-                    each.subject.key in surplus and each.subject.origin in courier.account.origins
-                    for each in self._news(courier)
-                )
-                if lost:
-                    courier.account.forgotten += lost
-                    log.warning("notifications_dropped", to=courier.receiver.name, events=lost)
-            self._ledger.forget(surplus)
+            self._make_room(surplus)
         self._ledger.offsets = offsets
         self._save()
 
@@ -125,6 +117,18 @@ class Notifier:
     def owed(self) -> list[str]:
         """The names of the addresses that have news."""
         return [each.receiver.name for each in self._couriers if each.errand or self._news(each)]
+
+    def _make_room(self, surplus: set[str]) -> None:
+        owed = {each: [n.subject for n in self._news(each)] for each in self._couriers}
+        self._ledger.forget(surplus)
+        for courier, subjects in owed.items():
+            # An event must not seem new because the alert by which it was told is forgotten.
+            keys = {subject.key for subject in subjects}
+            courier.count_as_told([n for n in self._news(courier) if n.subject.key not in keys])
+            origins = courier.account.origins
+            if lost := sum(each.key in surplus and each.origin in origins for each in subjects):
+                courier.account.forgotten += lost
+                log.warning("notifications_dropped", to=courier.receiver.name, events=lost)
 
     def _news(self, courier: Courier) -> list[Tidings]:
         digests, heard = self._ledger.digests.values(), courier.account.heard
