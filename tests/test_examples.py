@@ -4,7 +4,6 @@ Messages, settings, tables and Python are run. So are the commands that need onl
 rates; of the other `pjoint` commands, which have tests of their own, the flags are checked.
 """
 
-import json
 import re
 import shlex
 import signal
@@ -16,6 +15,7 @@ import pytest
 from pjoint import cli, settings
 from pjoint.analysis.inputs import Inputs
 from pjoint_handlers import files, wire
+from pjoint_handlers.kinds import kind_of
 from pjoint_handlers.messages import Trigger
 from pjoint_handlers.notices import Notice, voevent
 from pjoint_handlers.timescale import from_iso
@@ -51,7 +51,12 @@ def commands(page):
 
 @each("json", ["messages.md"])
 def test_a_message_is_taken_under_the_default_settings(text):
-    decode = wire.decode_rates if "counts" in json.loads(text) else wire.decode_trigger
+    decoders = {
+        "trigger": wire.decode_trigger,
+        "rates": wire.decode_rates,
+        "track": wire.decode_track,
+    }
+    decode = decoders[kind_of(text.encode())]
     assert Rig().add(decode(text.encode())) == []
 
 
