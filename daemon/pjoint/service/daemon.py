@@ -25,7 +25,7 @@ from pjoint.service.retention import Retention
 from pjoint.service.slices import for_a_slice
 from pjoint.service.status import Status
 from pjoint.settings import Settings
-from pjoint.state.journal import FILE, Journal
+from pjoint.state.journal import FILE, RUNNING_AT, Journal
 from pjoint.state.table import DiskError, StorageError
 from pjoint.state.tasks import Moment
 from pjoint.values.provenance import RunProvenance
@@ -125,6 +125,7 @@ class Daemon:
         else:  # each block makes a waiting seed's shifts due again, and looking is not free
             self._every(0.1, self._measure_background, now_s)
         self._every(0.1, self._tend, now_s)
+        self._every(10.0, self._note_running, now_s)
         self._every(COMMIT_EVERY_S, self._commit_with_results, now_s)
         self._every(0.1 if self.health.problems else 0.5, self._report, now_s)
         self._every(2.0, self._review, now_s)
@@ -161,6 +162,10 @@ class Daemon:
         self._background_busy = True
         while self._background_busy and not self._busy and monotonic() < deadline:
             self._background_busy = self._engine.step_background(self._pacing.settled_by_s, limit=1)
+
+    def _note_running(self, now_s: float) -> None:
+        """So that the pages can tell a quiet sky from a daemon that has stopped."""
+        self._journal.save_fact(RUNNING_AT, now_s)
 
     def _commit_with_results(self, now_s: float) -> None:
         """Results wait for this periodic commit, so they never delay an alert's own."""

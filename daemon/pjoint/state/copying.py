@@ -2,7 +2,10 @@
 
 from sqlite3 import Connection
 
-_LEFT_BEHIND = {"facts", "models", "offsets", "outbox", "pages", "results", "sightings", "tasks"}
+_LEFT_BEHIND = {
+    *("facts", "models", "offsets", "outbox", "pages"),
+    *("results", "earlier_results", "sightings", "tasks"),
+}
 _TABLES = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
 
 

@@ -12,6 +12,7 @@ import msgspec
 
 from pjoint.errors import Failure, UsageError
 from pjoint.settings.rules import Rules
+from pjoint.state.listing import Listing
 from pjoint.state.migrations import format_of, migrate
 from pjoint.state.schema import FORMAT, SCHEMA
 from pjoint.state.store import Store
@@ -20,6 +21,7 @@ from pjoint.state.triggers import Triggers
 from pjoint_models.model import Model
 
 FILE = "journal.sqlite"
+RUNNING_AT = "running_at_s"  # a fact: when its daemon was last known to run
 _OLDEST_SQLITE = (3, 35)  # for RETURNING, and upserts that name no key
 
 
@@ -59,6 +61,9 @@ class Journal:
     def store(self) -> Store:
         return Store(self.db)
 
+    def listing(self) -> Listing:
+        return Listing(self.db)
+
     def commit(self) -> None:
         self.db.execute("COMMIT")
         self.db.execute("BEGIN")
@@ -85,6 +90,9 @@ class Journal:
     def fact(self, name: str, kind: Any = Any) -> Any:
         row = self.db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
         return msgspec.json.decode(row[0], type=kind) if row else None
+
+    def has_fact(self, name: str) -> bool:
+        return bool(self.db.execute("SELECT 1 FROM facts WHERE name = ?", (name,)).fetchone())
 
     def save_fact(self, name: str, value: object) -> None:
         self.db.execute("REPLACE INTO facts VALUES (?, ?)", (name, msgspec.json.encode(value)))
@@ -148,11 +156,13 @@ def require_sqlite() -> None:
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     require_sqlite()
-    uri = f"{path.resolve().as_uri()}?mode="
+    uri = f"{path.resolve().as_uri()}?mode={mode}"
     try:
         if path.exists():
-            _require_format(path, _format_untouched(path, uri))
-        return sqlite3.connect(uri + mode, uri=True, isolation_level=None, cached_statements=256)
+            # Without writing, since the journal may be a newer pjoint's.
+            with closing(sqlite3.connect(untouched_uri(path), uri=True)) as db:
+                require_format(path, format_of(db))
+        return sqlite3.connect(uri, uri=True, isolation_level=None, cached_statements=256)
     except sqlite3.Error as error:
         if error.sqlite_errorname == "SQLITE_NOTADB":
             raise UsageError(
@@ -161,33 +171,35 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
         raise Failure(f"{path}: {error}") from error
 
 
-def _format_untouched(path: Path, uri: str) -> int:
-    """Read the format without writing, since the journal may be a newer pjoint's.
+def untouched_uri(path: Path) -> str:
+    """For a short read that writes nothing to the folder.
 
     Only SQLite may ever open this file. Closing any other handle on it would drop the POSIX locks
     of every connection in this process, and another reader could then delete the write-ahead log.
     """
     # A log may hold a newer header than the file. `immutable` keeps a log from being made.
     how = "ro" if Path(f"{path}-wal").exists() else "ro&immutable=1"
-    with closing(sqlite3.connect(uri + how, uri=True)) as db:
-        return format_of(db)
+    return f"{path.resolve().as_uri()}?mode={how}"
+
+
+def is_up_to_date(db: sqlite3.Connection) -> bool:
+    return format_of(db) == FORMAT and not Triggers(db).alerted_without_event()
 
 
 def _up_to_date(db: sqlite3.Connection) -> sqlite3.Connection:
     """For reading: an earlier or empty journal is left alone, and a temporary copy is completed."""
-    found = format_of(db)
-    if found == FORMAT and not Triggers(db).alerted_without_event():
+    if is_up_to_date(db):
         return db
     with closing(db):
         db.backup(copy := sqlite3.connect("", isolation_level=None))
-    if found:
+    if format_of(copy):
         migrate(copy)
     else:
         copy.executescript(SCHEMA)
     return copy
 
 
-def _require_format(path: Path, found: int) -> None:
+def require_format(path: Path, found: int) -> None:
     if found > FORMAT:
         raise UsageError(
             f"{path} has format {found}, newer than this pjoint's ({FORMAT}); upgrade pjoint"

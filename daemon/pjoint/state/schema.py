@@ -13,6 +13,9 @@ HAS_LOUD_SAMPLES = """instr(pair, '"loud_at_s"')"""
 # index by time, so that the hundreds of triggers around a seed can be counted without decoding any.
 TRAITS = "classification, snr, far_hz, p_astro"
 
+# What the pages filter and search seeds by. It is in their indexes, so no row need be read.
+_LISTED = "stream, world, id, name, classification"
+
 SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE models (pairing TEXT PRIMARY KEY, model BLOB NOT NULL);
@@ -39,6 +42,8 @@ CREATE TABLE triggers (
     outcome TEXT, significant INTEGER NOT NULL DEFAULT 0,
     alert BLOB,  -- the last record published
     classification TEXT, snr REAL, far_hz REAL, p_astro REAL,
+    trigger_time_s REAL, name TEXT,
+    stage TEXT,  -- see values/stages.py; null for a trigger that is no seed
     UNIQUE (id, stream, world)
 );
 CREATE INDEX triggers_by_time ON triggers (stream, world, centre_s, serial, retracted, {TRAITS});
@@ -46,6 +51,10 @@ CREATE INDEX triggers_by_duration ON triggers (stream, duration_s);
 CREATE INDEX triggers_todo ON triggers (todo) WHERE todo IS NOT NULL;
 CREATE INDEX bursts ON triggers (world, centre_s) WHERE significant;
 CREATE INDEX alerts_of_format_1 ON triggers (serial) WHERE {LACKS_EVENT};
+CREATE INDEX seeds_by_time ON triggers (trigger_time_s, serial, stage, {_LISTED})
+    WHERE stage IS NOT NULL;
+CREATE INDEX seeds_by_stage ON triggers (stage, trigger_time_s, serial, {_LISTED})
+    WHERE stage IS NOT NULL;
 
 -- Every distinct report of a trigger, in order of arrival.
 CREATE TABLE reports (
@@ -88,6 +97,12 @@ CREATE TABLE results (
     due INTEGER NOT NULL, record BLOB
 );
 CREATE INDEX results_due ON results (serial) WHERE due;
+
+-- The records that were published before that last one, in the order of their rowids.
+CREATE TABLE earlier_results (
+    serial INTEGER NOT NULL REFERENCES triggers ON DELETE CASCADE, record BLOB NOT NULL
+);
+CREATE INDEX earlier_results_by_seed ON earlier_results (serial);
 
 -- One row a member of each alert that stands. `trigger` is null for an excess in rates.
 CREATE TABLE sightings (

@@ -8,6 +8,7 @@ from msgspec import json
 from pjoint.settings.rules import Stream
 from pjoint.state.schema import LACKS_EVENT, TRAITS
 from pjoint.state.timeline import Timeline, decode_trigger
+from pjoint.values.stages import Look, stage
 from pjoint.values.triggers import (
     Outcome,
     StoredTrigger,
@@ -34,6 +35,12 @@ _UNSCORED = """
     AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.partner_serial = triggers.serial)
     AND NOT EXISTS (SELECT 1 FROM pairs WHERE pairs.serial = triggers.serial
                     AND (status = 'scored' OR tally IS NOT NULL OR stale))
+"""
+# Each partner's status, and whether it is rates. One that has yet to be measured has only a task.
+LOOKS = """
+    SELECT status, partner_serial IS NULL FROM pairs WHERE serial = ?1 AND status IS NOT NULL
+    UNION ALL SELECT 'waiting', 0 FROM tasks WHERE serial = ?1 AND kind = 'on_time' AND partner
+        NOT IN (SELECT partner FROM pairs WHERE serial = ?1 AND status IS NOT NULL)
 """
 
 
@@ -77,11 +84,12 @@ class Triggers(Timeline):
             self.db.execute(f"DELETE FROM forgotten WHERE {_ONE}", key)
             stored = fold(serial, [*earlier, report], stream)
             self._drop_outranked_maps(stored, [*earlier, report])
-            place = stored.centre_s, stored.duration_s
+            body = json.encode(stored.trigger)
+            place = stored.trigger.time_s, stored.centre_s, stored.duration_s
             self.db.execute(
-                f"UPDATE triggers SET (trigger, centre_s, duration_s, updated_s, {TRAITS})"
-                " = (?, ?, ?, ?, ?, ?, ?, ?) WHERE serial = ?",
-                (json.encode(stored.trigger), *place, now_s, *stored.traits, serial),
+                "UPDATE triggers SET (trigger, name, trigger_time_s, centre_s, duration_s,"
+                f" updated_s, {TRAITS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE serial = ?",
+                (body, stored.trigger.name, *place, now_s, *stored.traits, serial),
             )
             moved = bool(earlier) and self._note_superseded(stored, [*earlier, report])
         else:
@@ -118,6 +126,9 @@ class Triggers(Timeline):
     def with_id(self, trigger_id: str) -> list[StoredTrigger]:
         return list(self._select("id = ?", trigger_id))
 
+    def seeds_with_id(self, trigger_id: str) -> list[StoredTrigger]:
+        return list(self._select("id = ? AND +stage IS NOT NULL", trigger_id))
+
     def in_time_order(self) -> Iterator[StoredTrigger]:
         return self._select("1 ORDER BY centre_s, stream, id")
 
@@ -142,6 +153,11 @@ class Triggers(Timeline):
 
     def mark(self, serial: int, todo: Todo | None) -> None:
         self.db.execute("UPDATE triggers SET todo = ? WHERE serial = ?", (todo, serial))
+        if todo:  # so that a seed is listed from its arrival on, even if judging it fails
+            self.db.execute(
+                "UPDATE triggers SET stage = 'waiting' WHERE serial = ? AND stage IS NULL",
+                (serial,),
+            )
 
     def marked(self, todo: Todo, limit: int) -> list[StoredTrigger]:
         """A seed's turn comes when no partner's new data are waiting to be measured for it."""
@@ -161,10 +177,11 @@ class Triggers(Timeline):
 
     def save_verdict(self, serial: int, outcome: Outcome, significant: bool) -> None:
         """Also leaves the seed to be published, if it has or had an alert."""
+        looks = [Look(*row) for row in self.db.execute(LOOKS, (serial,))]
         self.db.execute(
-            "UPDATE triggers SET outcome = ?1, significant = ?2, todo = CASE"
-            " WHEN ?1 = 'alert' OR alert IS NOT NULL THEN 'publish' END WHERE serial = ?3",
-            (outcome, significant, serial),
+            "UPDATE triggers SET outcome = ?1, significant = ?2, stage = ?3, todo = CASE"
+            " WHEN ?1 = 'alert' OR alert IS NOT NULL THEN 'publish' END WHERE serial = ?4",
+            (outcome, significant, stage(outcome, looks), serial),
         )
 
     def alert(self, serial: int) -> Alert | None:

@@ -12,7 +12,9 @@ from msgspec import json
 
 from pjoint.state.migrations.from_1 import SHIFT_2
 from pjoint.state.table import run_script
+from pjoint.state.triggers import LOOKS
 from pjoint.values.shifts import Shifts
+from pjoint.values.stages import Look, stage
 
 _Fields = dict[str, Any]
 
@@ -21,7 +23,12 @@ ALTER TABLE events RENAME TO triggers;
 ALTER TABLE triggers ADD COLUMN snr REAL;
 ALTER TABLE triggers ADD COLUMN far_hz REAL;
 ALTER TABLE triggers ADD COLUMN p_astro REAL;
+ALTER TABLE triggers ADD COLUMN trigger_time_s REAL;
+ALTER TABLE triggers ADD COLUMN name TEXT;
+ALTER TABLE triggers ADD COLUMN stage TEXT;
 UPDATE triggers SET
+    trigger_time_s = json_extract(CAST(trigger AS TEXT), '$.time_s'),
+    name = json_extract(CAST(trigger AS TEXT), '$.name'),
     snr = json_extract(CAST(trigger AS TEXT), '$.snr'),
     far_hz = json_extract(CAST(trigger AS TEXT), '$.far_hz');
 DROP INDEX events_by_time;
@@ -31,6 +38,12 @@ CREATE INDEX triggers_by_time
     ON triggers (stream, world, centre_s, serial, retracted, classification, snr, far_hz, p_astro);
 CREATE INDEX triggers_by_duration ON triggers (stream, duration_s);
 CREATE INDEX triggers_todo ON triggers (todo) WHERE todo IS NOT NULL;
+CREATE INDEX seeds_by_time
+    ON triggers (trigger_time_s, serial, stage, stream, world, id, name, classification)
+    WHERE stage IS NOT NULL;
+CREATE INDEX seeds_by_stage
+    ON triggers (stage, trigger_time_s, serial, stream, world, id, name, classification)
+    WHERE stage IS NOT NULL;
 
 DROP INDEX reports_by_event;
 DROP INDEX superseded_by_event;
@@ -48,7 +61,11 @@ CREATE TABLE results (
     serial INTEGER PRIMARY KEY REFERENCES triggers ON DELETE CASCADE,
     due INTEGER NOT NULL, record BLOB
 );
-CREATE INDEX results_due ON results (serial) WHERE due
+CREATE INDEX results_due ON results (serial) WHERE due;
+CREATE TABLE earlier_results (
+    serial INTEGER NOT NULL REFERENCES triggers ON DELETE CASCADE, record BLOB NOT NULL
+);
+CREATE INDEX earlier_results_by_seed ON earlier_results (serial)
 """
 
 # Format 2 kept a seed waiting for more background by widening its on-time watch to 36 hours. If
@@ -98,6 +115,16 @@ def upgrade(db: Connection) -> None:
     db.create_function("by_statistic", 3, _by_statistic)
     for script in (_TRIGGERS, _TASKS, _TRACKS, _PAIRS):
         run_script(db, script)
+    _add_stages(db)
+
+
+def _add_stages(db: Connection) -> None:
+    seeds = "SELECT serial, outcome FROM triggers WHERE outcome IS NOT NULL OR todo IS NOT NULL"
+    for serial, outcome in db.execute(seeds).fetchall():
+        looks = [Look(*row) for row in db.execute(LOOKS, (serial,))]
+        db.execute(
+            "UPDATE triggers SET stage = ? WHERE serial = ?", (stage(outcome, looks), serial)
+        )
 
 
 def _with_header(stored: bytes) -> bytes:
