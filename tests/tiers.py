@@ -7,6 +7,7 @@ _SLOW_PLACES = (
     *("archive", "demo", "deploy", "install", "kafka", "promises", "service", "support"),
     *("statistics/test_drift.py", "statistics/test_false_alarms.py", "statistics/test_monitor.py"),
     *("models/test_fitting.py", "views/test_report.py", "test_oversized_files.py"),
+    "web/test_browser.py",
 )
 _SLOW_FIXTURES = {"kafka", "data", "more_data", "pjoint"}  # the last starts a process for each call
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.speed import backlog, offline, seeds
+from benchmarks.speed import backlog, offline, pages, seeds
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.gbm_day import gbm_day
 from benchmarks.speed.latency import latency
@@ -38,6 +38,8 @@ CASES = {
     "bat-and-gbm": two_instruments,
     "replay-10x": offline.replay_tenfold,
     "daemon-10x": backlog.tenfold,
+    "pages": pages.ten_years,
+    "pages-readers": pages.readers,
     "help": offline.help_page,
 }
 

@@ -33,7 +33,8 @@ def completing_block(trigger, rates):
     raise AssertionError("the burst gave no alert")
 
 
-def latency(bench):
+def loaded_timer(bench):
+    """A function that loads the topics that it is given, and gives the p50 and p99 of the delay."""
     data = list(stretches(WARM_UP + bench.scaled(SEEDS)))
     last_needed = completing_block(*data[0])
 
@@ -67,6 +68,12 @@ def latency(bench):
         delays_ms = 1000 * (np.array([*received.values()]) - sent)
         assert delays_ms.min() > 0, "an answer did not wait for its block"
         return np.percentile(delays_ms[WARM_UP:], [50, 99])
+
+    return under_load
+
+
+def latency(bench):
+    under_load = loaded_timer(bench)
 
     def by_pjoint():
         with bench.daemon() as daemon:

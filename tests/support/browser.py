@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import contextmanager
 from html import unescape
 from itertools import product
 
@@ -13,7 +14,8 @@ import pytest
 _FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
     "--allow-file-access-from-files",  # for the script below to look into its frames
     *(["--no-sandbox"] if os.geteuid() == 0 else []),  # it will not start as root otherwise
 ]
@@ -27,11 +29,36 @@ _MEASURE = """<script>onload = () => {
 }</script>"""
 
 
+def _program(*names):
+    if not (path := next(filter(None, map(shutil.which, names)), None)):
+        give_up = pytest.fail if os.environ.get("PJOINT_REQUIRE_TOOLS") else pytest.skip
+        give_up(f"{names[0]} is not installed")
+    return path
+
+
+@contextmanager
+def driven(folder):
+    """Selenium's driver of a Chromium that saves its downloads in `folder`."""
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = _program("chromium", "chromium-browser")
+    for flag in (*_FLAGS, f"--user-data-dir={folder / 'profile'}"):
+        options.add_argument(flag)
+    options.add_experimental_option("prefs", {"download.default_directory": str(folder)})
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # Unless it is given a driver, Selenium goes to download one.
+    service = webdriver.ChromeService(_program("chromedriver"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SE_OFFLINE", "true")
+        patch.setenv("no_proxy", "*")
+        with webdriver.Chrome(options=options, service=service) as driver:
+            yield driver
+
+
 def overflow(pages, widths, folder):
     """By how many pixels each (name of a page, width) scrolls sideways, with all its folds open."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        give_up = pytest.fail if os.environ.get("PJOINT_REQUIRE_TOOLS") else pytest.skip
-        give_up("chromium is not installed")
+    chromium = _program("chromium", "chromium-browser")
     for name, html in pages.items():
         (folder / f"{name}.html").write_text(html, "utf-8")
     cases = list(product(pages, widths))

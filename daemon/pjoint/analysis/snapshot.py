@@ -27,6 +27,7 @@ from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.result import Result
 from pjoint_handlers.timescale import clock_s
+from pjoint_models.model import Model
 
 SKIPS_EMPTY_SHIFTS = "skips_empty_shifts"  # a fact of the journal
 
@@ -44,12 +45,12 @@ class ScoredPairs:
 class Snapshot:
     """A snapshot of a state folder or a replay's folder."""
 
-    def __init__(self, folder: Path) -> None:
-        self._journal = Journal.read(folder)
+    def __init__(self, folder: Path, journal: Journal | None = None) -> None:
+        """Give the folder's `journal` if it is open already."""
+        self._journal = journal or Journal.read(folder)
         if (rules := self._journal.fact("rules", Rules)) is None:
             raise UsageError(f"{folder} holds no results yet")
         self.rules: Rules = rules
-        self.models = self._journal.models()
         self.skips_empty_shifts = bool(self._journal.fact(SKIPS_EMPTY_SHIFTS))
         self.store = self._journal.store()
         name_earlier_events(rules, self.store)  # it writes only to an old journal's copy
@@ -60,11 +61,15 @@ class Snapshot:
     def __exit__(self, *_: object) -> None:
         self._journal.close()
 
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        return self._journal.models()
+
     @property
     def is_replay(self) -> bool:
         return bool(self._journal.fact("owner") == "replay")
 
-    @property
+    @cached_property
     def provenance(self) -> RunProvenance:
         """Empty in the folders of earlier releases."""
         return self._journal.fact("provenance", RunProvenance) or RunProvenance()
@@ -87,8 +92,10 @@ class Snapshot:
 
     def results(self) -> Iterator[Result]:
         """The latest record of each seed's result, in time order, be it published yet or not."""
-        now_s = (self.is_replay and self.provenance.time_s) or clock_s()
-        return (latest_record(seed, self.rules, self.store, now_s) for seed in self.seeds())
+        return map(self.result_of, self.seeds())
+
+    def result_of(self, seed: StoredTrigger) -> Result:
+        return latest_record(seed, self.rules, self.store, self._now_s)
 
     def events(self) -> list[JointEvent]:
         """Each event with the alerts that stand on it, in time order."""
@@ -133,6 +140,10 @@ class Snapshot:
         share = float((shift_s == 0).sum() / scored) if scored and column == "search_snr" else 1.0
         seed_snr = np.array(seed_snrs)[index]
         return ScoredPairs(index, seed_snr, partner_snr, shift_s, world != "real", share)
+
+    @cached_property
+    def _now_s(self) -> float:
+        return (self.is_replay and self.provenance.time_s) or clock_s()
 
     @cached_property
     def _monitor(self) -> Monitor:

@@ -17,7 +17,7 @@ from pjoint.values.triggers import StoredTrigger, World
 from pjoint.views import display
 from pjoint.views.report import words
 from pjoint.views.report.panels import Panel, PanelData, Panels, ShiftedScores
-from pjoint_handlers.alert import Alert, Flag
+from pjoint_handlers.alert import Flag
 from pjoint_handlers.timescale import to_iso
 
 NEAR_MISSES = 3
@@ -40,7 +40,7 @@ class Card:
 
 
 class Cards:
-    def __init__(self, snapshot: Snapshot, shifted_p_joint: ShiftedScores) -> None:
+    def __init__(self, snapshot: Snapshot, shifted_p_joint: ShiftedScores | None = None) -> None:
         self._snapshot, self._rules = snapshot, snapshot.rules
         self._triggers = snapshot.store.triggers
         self._panels = Panels(snapshot, shifted_p_joint)
@@ -61,6 +61,12 @@ class Cards:
             in_order = sorted(event.alerts, key=lambda alert: alert is not event.strongest)
             cards.append(self._card([seeds[alert.id] for alert in in_order], event))
         return cards
+
+    def of_seed(self, seed: StoredTrigger) -> Card:
+        """Of any one seed, whatever became of it."""
+        alert = self._triggers.alert(seed.serial)
+        stands = alert is not None and alert.alert_type != "retraction"
+        return self._card([seed], JointEvent(alert.id, (alert,)) if alert and stands else None)
 
     def needing_background(self) -> list[Card]:
         """The loudest first."""
@@ -101,7 +107,7 @@ class Cards:
         facts = [*map(self._trigger, triggers.values())]
         facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
         if located := event and event.located:
-            facts.append(("Position", _position(located)))
+            facts.append(("Position", words.alert_position(located)))
         mapped = event.mapped if event else None
         if event:
             known = display.source_facts(mapped or event.strongest)
@@ -125,6 +131,9 @@ class Cards:
                 text = f"{own} for its best pair{judged}; {whole} for all partners tried"
                 facts.append(("Accidents", text))
             instruments = [member.ref_instrument for a in event.alerts for member in a.members]
+        elif not findings:
+            p_joint, far_hz, is_limit = None, None, None
+            instruments = [self._rules.instrument_of(seeds[0].trigger.stream)]
         else:
             score, pairing = findings[0].score, findings[0].pairing
             p_joint, far_hz, is_limit = score.p_joint, score.far_hz, score.far_is_limit
@@ -159,14 +168,7 @@ class Cards:
 
     def _trigger(self, stored: StoredTrigger) -> tuple[str, str]:
         trigger = stored.trigger
-        parts = [f"trigger {trigger.id}"]
-        if trigger.snr is not None:
-            parts.append(f"SNR {trigger.snr:.1f}")
-        if trigger.duration_s:
-            parts.append(f"{trigger.duration_s:g} s long")
-        if trigger.classification:
-            parts.append(f"class {trigger.classification}")
-        return self._rules.instrument_of(trigger.stream), ", ".join(parts)
+        return self._rules.instrument_of(trigger.stream), words.trigger(trigger)
 
     def _pair(self, finding: PanelData, *, several: bool) -> tuple[str, str]:
         (seed, pairing, pair), score, parts = finding, finding.score, []
@@ -199,9 +201,3 @@ class Cards:
 def _weakness(finding: PanelData) -> tuple[bool, bool, float, float]:
     score, is_hopeful = finding.score, finding.pair.needs_background
     return not score.passes, not is_hopeful, score.far_hz or inf, -(score.p_joint or 0)
-
-
-def _position(alert: Alert) -> str:
-    error = "" if alert.ra_dec_error is None else f", within {alert.ra_dec_error:.3g}°"
-    place = f"RA {alert.ra:.3f}°, Dec {alert.dec:+.3f}°".replace("-", "−")
-    return f"{place}{error}, from {alert.position_from}"

@@ -54,7 +54,7 @@ class Panel(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Panels:
     snapshot: Snapshot
-    shifted_p_joint: ShiftedScores  # sorted
+    shifted_p_joint: ShiftedScores | None  # sorted; without them, a seed's own shifts are drawn
 
     def light_curve(self, finding: PanelData) -> Iterator[Panel]:
         (seed, pairing, pair), rules = finding, self.snapshot.rules
@@ -112,7 +112,7 @@ class Panels:
         title, alerts = "Against the background", self.snapshot.rules.alerts
         by_model = score.p_joint is not None and not (score.turned_down or pair.needs_background)
         caption = ""
-        if score.p_joint is not None and by_model:
+        if score.p_joint is not None and by_model and self.shifted_p_joint is not None:
             key = pairing.name, seed.world, score.model_version
             shifted = self.shifted_p_joint.get(key, np.empty(0))
             caption = _reaching(score.p_joint, shifted, "shifted pairs under its model")

@@ -3,6 +3,8 @@
 from pjoint.settings.rules import Rules
 from pjoint.values.status import Status
 from pjoint.values.triggers import Outcome
+from pjoint_handlers.alert import Alert
+from pjoint_handlers.messages import Trigger
 
 OUTCOMES: dict[Outcome, str] = {
     "alert": "gave an alert",
@@ -37,5 +39,22 @@ def source(name: str, rules: Rules) -> str:
     return f"{instrument} triggers" + f" ({name})" * is_one_of_several
 
 
+def trigger(it: Trigger) -> str:
+    parts = [f"trigger {it.id}"]
+    if it.snr is not None:
+        parts.append(f"SNR {it.snr:.1f}")
+    if it.duration_s:
+        parts.append(f"{it.duration_s:g} s long")
+    if it.classification:
+        parts.append(f"class {it.classification}")
+    return ", ".join(parts)
+
+
 def utc(iso: str, decimals: int = 3) -> str:
     return iso[: 20 + decimals].rstrip(".").replace("T", " ")
+
+
+def alert_position(alert: Alert) -> str:
+    error = "" if alert.ra_dec_error is None else f", within {alert.ra_dec_error:.3g}°"
+    place = f"RA {alert.ra:.3f}°, Dec {alert.dec:+.3f}°".replace("-", "−")
+    return f"{place}{error}, from {alert.position_from}"
