@@ -1,5 +1,6 @@
 """The loudest of a plan's boxcars at each of some times, over both rungs and the detectors."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -9,7 +10,7 @@ import numpy as np
 from pjoint.settings.rules import RateSource
 from pjoint.statistics.boxcar.artefacts import Cleaned
 from pjoint.statistics.boxcar.lattice import Lattice, Shape, sampled_reach_s
-from pjoint.statistics.kernel import Sweeper
+from pjoint.statistics.kernel import Loudest, Sweeper, Swept
 from pjoint.statistics.plan import Boxcars
 from pjoint.values.arrays import Floats, Indices, Mask
 
@@ -27,6 +28,12 @@ class Peaks:
     by_detector: Floats  # their own SNRs there
     covered: Floats  # the share of all boxcars and of the instrument's detectors that was live
     step: Mask  # a step would have been louder
+
+    @classmethod
+    def of(cls, best: Loudest, boxcars: Boxcars, source: RateSource) -> "Peaks":
+        snr = np.where(np.isfinite(best.snr), best.snr, np.nan).round(3)
+        covered = best.live / _tried(boxcars, source)
+        return cls(snr, best.first, best.bins, best.by_detector, covered, best.vetoed > snr)
 
     def row(self, row: int) -> "Peaks":
         """That of one time alone."""
@@ -78,31 +85,40 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
     return found
 
 
-def _search(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
+def sweeps(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Iterator[Swept]:
+    """The boxcars of each length around these times, as the kernel takes them."""
     window, source, width_s = curve.window, curve.source, boxcars.width_s
-    search = Sweeper(curve.counts, window.native, curve.spectra, source.level_scale, len(times_s))
     centres, dense = window.bin_at(times_s), _is_dense(boxcars, source)
-    tried = sum(len(moves) for _, moves in boxcars.moves) * (len(source.detectors) or 1)
+    for bins, moves in boxcars.moves:
+        # Of the boxcar whose middle is nearest to each time.
+        firsts = np.ceil(centres - (bins + 1) / 2).astype(np.intp)
+        ends = firsts.min() + moves[0], firsts.max() + moves[-1]
+        under = Lattice.under(window, ends, bins, width_s, dense=dense)
+        yield Swept(firsts, moves, Shape.of(bins, width_s, source.baseline_s), under)
+
+
+def _search(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
+    source = curve.source
+    sweeper = Sweeper(curve.counts, curve.window.native, curve.spectra, source.level_scale)
+    loudest = Loudest.of_none(len(times_s), curve.counts.shape[1])
 
     def sweep(first_row: int, stop_row: int) -> None:
-        for bins, moves in boxcars.moves:
-            # Of the boxcar whose middle is nearest to each time.
-            firsts = np.ceil(centres[first_row:stop_row] - (bins + 1) / 2).astype(np.intp)
-            ends = firsts.min() + moves[0], firsts.max() + moves[-1]
-            under = Lattice.under(window, ends, bins, width_s, dense=dense)
-            shape = Shape.of(bins, width_s, source.baseline_s)
-            search.sweep(first_row, firsts, moves, shape, under)
+        for swept in sweeps(curve, times_s[first_row:stop_row], boxcars):
+            sweeper.sweep(swept, loudest, first_row)
 
-    if (half := len(times_s) // 2) * tried < _WORTH_A_THREAD:
+    if (half := len(times_s) // 2) * _tried(boxcars, source) < _WORTH_A_THREAD:
         sweep(0, len(times_s))
     else:
         with ThreadPoolExecutor(1) as helper:
             other_half = helper.submit(sweep, half, len(times_s))
             sweep(0, half)
             other_half.result()
-    best = search.loudest
-    snr = np.where(np.isfinite(best.snr), best.snr, np.nan).round(3)
-    return Peaks(snr, best.first, best.bins, best.by_detector, best.live / tried, best.vetoed > snr)
+    return Peaks.of(loudest, boxcars, source)
+
+
+def _tried(boxcars: Boxcars, source: RateSource) -> int:
+    """How many boxcars one time has, in all of the instrument's detectors together."""
+    return sum(len(moves) for _, moves in boxcars.moves) * (len(source.detectors) or 1)
 
 
 def _is_dense(boxcars: Boxcars, source: RateSource) -> bool:

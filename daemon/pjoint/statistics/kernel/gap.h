@@ -19,9 +19,13 @@ static inline double as_trusted(Sums sums, Shape shape, int64_t first, Noise noi
     return live_in(sums, wider) < wider.stop - wider.start ? 0 : excess;
 }
 
+typedef struct {
+    double snr, sigma;
+} Measured;
+
 /* The boxcar's SNR with one stretch as its baseline, by the formulas of `excess` and `pulses`.
  * NaN if nothing of the stretch is live. */
-static inline double snr_over(Sums sums, Shape shape, int64_t first, Noise noise, Stretch base) {
+static inline Measured snr_over(Sums sums, Shape shape, int64_t first, Noise noise, Stretch base) {
     Stretch boxcar = {first, first + shape.bins};
     double a_bin = 1 / live_in(sums, boxcar), leverage = 1 / live_in(sums, base);
     double as_samples = a_bin + MEDIAN_VARIANCE / shape.quarter;
@@ -42,35 +46,39 @@ static inline double snr_over(Sums sums, Shape shape, int64_t first, Noise noise
     }
     /* The noise was measured against the median of four quarters. One stretch is less sure. */
     double variance = variance_of(noise, poisson) * (a_bin + leverage) / as_samples;
-    return signal / sqrt(variance + pow(shape.drift * usual, 2));
+    double sigma = sqrt(variance + pow(shape.drift * usual, 2));
+    return (Measured){signal / sigma, sigma};
 }
 
 /* The SNR over the side before (0) or after (1). The lower of its live quarters serves, since the
  * other may hold a burst. If both are dead, whatever is live there serves, the flank included. */
-static inline double snr_over_side(Sums sums, Shape shape, int64_t first, Noise noise, int side) {
-    double snr = NAN;
+static inline Measured snr_over_side(Sums sums, Shape shape, int64_t first, Noise noise, int side) {
+    Measured best = {NAN, NAN};
     for (int q = 2 * side; q < 2 * side + 2; q++) {
         Stretch quarter = quarter_of(shape, first, q);
-        if (live_in(sums, quarter) >= MIN_LIVE_QUARTER * shape.quarter)
-            snr = fmax(snr, snr_over(sums, shape, first, noise, quarter));
+        if (live_in(sums, quarter) < MIN_LIVE_QUARTER * shape.quarter) continue;
+        Measured over = snr_over(sums, shape, first, noise, quarter);
+        if (isnan(best.snr) || over.snr > best.snr) best = over;
     }
-    if (!isnan(snr)) return snr;
+    if (!isnan(best.snr)) return best;
     Stretch before = {quarter_of(shape, first, 0).start, first};
     Stretch after = {first + shape.bins, quarter_of(shape, first, 3).stop};
     return snr_over(sums, shape, first, noise, side ? after : before);
 }
 
-/* Both are NaN if too little of the boxcar is live, or nothing on one side. */
+/* All are NaN if too little of the boxcar is live, or nothing on one side. */
 typedef struct {
     double snr;
+    double sigma;    /* the larger of both sides' */
     double unvetoed; /* the mean of both sides' SNRs: what a step would show without the gap */
 } Sided;
 
 static inline Sided beside_gap(Sums sums, Shape shape, int64_t first, Noise noise) {
-    if (sum(sums, BINS, first, first + shape.bins) < MIN_LIVE_BOXCAR * shape.bins)
-        return (Sided){NAN, NAN};
-    double before = snr_over_side(sums, shape, first, noise, 0);
-    double after = snr_over_side(sums, shape, first, noise, 1);
-    if (isnan(before + after)) return (Sided){NAN, NAN};
-    return (Sided){smaller(before, after), (before + after) / 2};
+    const Sided none = {NAN, NAN, NAN};
+    if (sum(sums, BINS, first, first + shape.bins) < MIN_LIVE_BOXCAR * shape.bins) return none;
+    Measured before = snr_over_side(sums, shape, first, noise, 0);
+    Measured after = snr_over_side(sums, shape, first, noise, 1);
+    if (isnan(before.snr + after.snr)) return none;
+    return (Sided){smaller(before.snr, after.snr), larger(before.sigma, after.sigma),
+                   (before.snr + after.snr) / 2};
 }

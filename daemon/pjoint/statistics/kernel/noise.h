@@ -8,7 +8,17 @@
 typedef struct {
     const double *shares; /* [spectrum, channel] */
     int64_t count;
+    int64_t apart; /* whether each has a filter of its own, or one filter serves for all */
 } Spectra;
+
+#define MOST_FILTERS 4
+
+static inline int64_t filters_of(Spectra spectra) { return spectra.apart ? spectra.count : 1; }
+
+/* Those that one filter is for. */
+static inline Spectra spectra_of(Spectra spectra, int64_t filter, int64_t channels) {
+    return spectra.apart ? (Spectra){spectra.shares + filter * channels, 1, false} : spectra;
+}
 
 typedef struct {
     double *weights; /* of the channels and the witness */
@@ -16,7 +26,7 @@ typedef struct {
     double beyond;   /* and from all else */
 } Noise;
 
-/* From samples of the excess, in units of Poisson's error. `per_sigma` converts counts to those.
+/* The covariance is in units of Poisson's error. `per_sigma` converts counts to those.
  *
  * In noise of covariance C, the weights with the highest SNR for a spectrum s are those of the
  * matched filter, C⁻¹s. A burst's spectrum is not known, so the filters of all spectra are added,
@@ -25,13 +35,9 @@ typedef struct {
  *     w = Σ C⁻¹s / √(sᵀC⁻¹s).
  *
  * The weighted sum then has the variance wᵀCw, of which wᵀw is from counting. */
-static inline void weigh(Samples samples, const double *per_sigma, int64_t channels,
-                         Spectra spectra, Noise *noise) {
-    int64_t size = samples.size;
-    double covariance[size][size], inverse[size][size], shape[size], best[size];
-    covariance_of(samples, covariance, inverse);
-
-    double *weights = noise->weights, whole = 0;
+static inline void weigh(int64_t size, double covariance[size][size], double inverse[size][size],
+                         const double *per_sigma, int64_t channels, Spectra spectra, Noise *noise) {
+    double shape[size], best[size], *weights = noise->weights, whole = 0;
     for (int64_t c = 0; c < size; c++) weights[c] = 0;
     for (int64_t k = 0; k < spectra.count; k++) {
         for (int64_t c = 0; c < size; c++)

@@ -6,43 +6,45 @@
 #include "noise.h"
 #include "step.h"
 
-/* Gives each boxcar's SNR, and raises `vetoed` to what a step would have had.
+/* What `excess` gives for a batch, with its baseline. All of a detector's filters share it. */
+typedef struct {
+    const Baseline *baseline;
+    Lanes *counts, *variances; /* of each channel and the witness */
+} Excess;
+
+/* Gives each boxcar's SNR and the σ that it is in, and raises `vetoed` to what a step would have
+ * had. With the weights w, and each channel's excess e and baseline b:
  *
- * With the weights w, and each channel's excess e and baseline b:
- *
- *     SNR = w·e / √(variance of w·e + (drift w·b)²).
+ *     SNR = w·e / σ,    σ² = variance of w·e + (drift w·b)².
  *
  * By the second rung's SNR and ceiling, a step is told from the onset of a burst. */
-static inline void pulses(Sums sums, Shape shape, const Batch *batch, Noise noise,
+static inline void pulses(Sums sums, Shape shape, const Batch *batch, Excess found, Noise noise,
                           const double *level_snr, Level level, double *restrict snr,
-                          double *restrict vetoed) {
-    int64_t size = sums.channels + shape.witness;
-    Baseline baseline;
-    Lanes counts[size], variances[size], signal, poisson, drift;
-    choose_baseline(sums, shape, batch, level, &baseline);
-    excess(sums, shape, batch, &baseline, counts, variances);
-    if (shape.witness) EACH(i, batch) {
-        double *witness = &counts[sums.channels][i];
-        *witness = as_trusted(sums, shape, batch->firsts[i], noise, *witness);
-    }
+                          double *restrict sigma, double *restrict vetoed) {
+    Lanes witness, signal, poisson, drift;
+    if (shape.witness) EACH(i, batch)
+        witness[i] = as_trusted(sums, shape, batch->firsts[i], noise, found.counts[sums.channels][i]);
     EACH(i, batch) signal[i] = poisson[i] = drift[i] = 0;
-    for (int64_t c = 0; c < size; c++) {
-        double weight = noise.weights[c];
+    for (int64_t c = 0; c < sums.channels + shape.witness; c++) {
+        const double weight = noise.weights[c], *counts = c < sums.channels ? found.counts[c] : witness;
         EACH(i, batch) {
-            signal[i] += weight * counts[c][i];
-            poisson[i] += weight * weight * variances[c][i];
+            signal[i] += weight * counts[i];
+            poisson[i] += weight * weight * found.variances[c][i];
         }
     }
     if (shape.drift) EACH(i, batch) {
         Stretch boxcar = {batch->firsts[i], batch->firsts[i] + shape.bins};
         drift[i] = shape.drift * (weighted_mean(sums, boxcar, noise.weights) - signal[i]);
     }
-    EACH(i, batch) snr[i] = signal[i] / sqrt(variance_of(noise, poisson[i]) + drift[i] * drift[i]);
+    EACH(i, batch) {
+        sigma[i] = sqrt(variance_of(noise, poisson[i]) + drift[i] * drift[i]);
+        snr[i] = signal[i] / sigma[i];
+    }
 
     EACH(i, batch) {
-        if (has_dead_quarter(shape, &baseline, i)) {
+        if (has_dead_quarter(shape, found.baseline, i)) {
             Sided sided = beside_gap(sums, shape, batch->firsts[i], noise);
-            snr[i] = sided.snr;
+            snr[i] = sided.snr, sigma[i] = sided.sigma;
             if (may_be_step(sided.unvetoed, level_snr[i]) && snr[i] < STEP_SHARE * sided.unvetoed)
                 vetoed[i] = larger(sided.unvetoed, vetoed[i]);
         } else if (may_be_step(snr[i], level_snr[i])) {

@@ -17,25 +17,27 @@ typedef struct {
 } Lattice;
 
 typedef struct {
-    Noise noise; /* its weights are NULL until the tile is surveyed */
+    bool is_surveyed;
+    Noise noise[MOST_FILTERS];
     Level level;
 } Tile;
 
 typedef struct {
     Sums sums;
     Tile *tiles;
-    double *weights;          /* [tile, size] */
+    double *weights;          /* [tile, filter, size] */
     double *counts, *poisson; /* [size, step]: what `excess` gives, or 0 where it is not live */
     double *live, *means;     /* [step] */
 } Detector;
 
 /* Takes its samples. False if memory ran out; it is to be closed either way. */
-static inline bool open_detector(Detector *detector, Sums sums, Shape shape, Lattice lattice) {
+static inline bool open_detector(Detector *detector, Sums sums, Shape shape, Lattice lattice,
+                                 int64_t filters) {
     int64_t size = sums.channels + shape.witness, steps = lattice.steps;
     Detector d = *detector = (Detector){
         .sums = sums,
         .tiles = calloc(lattice.tiles, sizeof(Tile)),
-        .weights = calloc(lattice.tiles * size, sizeof(double)),
+        .weights = calloc(lattice.tiles * filters * size, sizeof(double)),
         .counts = malloc(sizeof(double[size][steps])),
         .poisson = malloc(sizeof(double[size][steps])),
         .live = malloc(sizeof(double[steps])),
@@ -84,7 +86,11 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
     int64_t count = 2 * (lattice.near - lattice.clear + 1);
     Tile *tile = &detector->tiles[number];
 
-    tile->noise = (Noise){.weights = detector->weights + size * number, .poisson = NAN};
+    int64_t channels = detector->sums.channels, filters = filters_of(spectra);
+    for (int64_t f = 0; f < filters; f++) {
+        double *weights = detector->weights + size * (number * filters + f);
+        tile->noise[f] = (Noise){.weights = weights, .poisson = NAN};
+    }
     double live[count], scaled[size][count], per_sigma[size];
     near_steps(detector->live + middle, lattice, 1, live);
     double usable = dot(live, live, count);
@@ -94,8 +100,11 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
             per_sigma[c] = sqrt(usable / dot(scaled[c], live, count));
             near_steps(detector->counts + at, lattice, per_sigma[c], scaled[c]);
         }
-        Samples samples = {scaled[0], live, size, count, lattice.overlap};
-        weigh(samples, per_sigma, detector->sums.channels, spectra, &tile->noise);
+        double covariance[size][size], inverse[size][size];
+        covariance_of((Samples){scaled[0], live, size, count, lattice.overlap}, covariance, inverse);
+        for (int64_t f = 0; f < filters; f++)
+            weigh(size, covariance, inverse, per_sigma, channels, spectra_of(spectra, f, channels),
+                  &tile->noise[f]);
     }
 
     /* The level takes every second step, out to twice as far. */
@@ -107,6 +116,13 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
     const double *sides[] = {before, after};
     int64_t in_tile = lattice.half_tile / 2;
     tile->level = shape.level ? level_of(sides, lattice.near, in_tile, shape.bins) : NO_LEVEL;
+    tile->is_surveyed = true;
+}
+
+static inline const Tile *surveyed(Detector *detector, Shape shape, Lattice lattice,
+                                   Spectra spectra, int64_t number) {
+    if (!detector->tiles[number].is_surveyed) survey(detector, shape, lattice, spectra, number);
+    return &detector->tiles[number];
 }
 
 /* The tile of a boxcar, looked for from another. */
