@@ -10,6 +10,7 @@ from pjoint_handlers.messages import Tense
 AlertType = Literal["initial", "update", "retraction"]
 # Only alerts of earlier releases have "shifted_background".
 FarMethod = Literal["model", "sampled_rates", "shifted_background", "stated_rates"]
+Spectrum = Literal["soft", "normal", "hard"]
 Flag = Literal[
     "partial_window",
     "extrapolated_score",
@@ -22,6 +23,8 @@ Flag = Literal[
     "plateau",
     "one_detector",
     "soft_spectrum",
+    "solar_flare",
+    "particles",
 ]
 
 Time = Annotated[str, Meta(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$")]
@@ -81,6 +84,14 @@ class Member(_Ranked, frozen=True, kw_only=True):
     search_offset_s: float | None = None
     search_duration_s: Positive | None = None
     detectors: list[Name] | None = None
+    visible_share: Probability | None = None
+    coherent_snr: float | None = None
+    coherent_offset_s: float | None = None
+    coherent_duration_s: Positive | None = None
+    area_deg2: Positive | None = None
+    peak_photon_flux: float | None = None
+    energy_flux: float | None = None
+    spectrum: Spectrum | None = None
 
 
 class Reference(_Part, frozen=True, kw_only=True):

@@ -6,9 +6,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from pjoint_handlers.alert import FarMethod, Flag, Name, NonNegative, Positive, Probability, Time
+from pjoint_handlers.alert import Spectrum as Spectrum
 from pjoint_handlers.messages import Tense
 
-Spectrum = Literal["soft", "normal", "hard"]
 Ra = Annotated[float, Meta(ge=0, le=360)]
 Dec = Annotated[float, Meta(ge=-90, le=90)]
 
@@ -19,6 +19,7 @@ class Limit(Struct, frozen=True, kw_only=True, omit_defaults=True):
     duration_s: Positive
     spectrum: Spectrum
     energy_flux: Positive  # erg/cm²/s in 10–1000 keV
+    median_energy_flux: Positive | None = None  # which holds for half of the position
     luminosity: Positive | None = None  # erg/s in that band, at the seed's distance
 
 

@@ -26,7 +26,8 @@ class Shortfall(NamedTuple):
         others = f"is louder than all {count.compared:,} other times"
         if count.compared < 2:
             others = f"has {counted(count.compared, 'other time')} to be compared with"
-        return f"search SNR {self.pair.peak.snr:.1f} in {self.partner} {others}"
+        statistic = "coherent" if self.pair.ranked_by == self.pair.scan.coherent else "search"
+        return f"{statistic} SNR {self.pair.peak.snr:.1f} in {self.partner} {others}"
 
     @property
     def remedy(self) -> str:

@@ -1,15 +1,17 @@
 """An alert's life: which record, if any, follows the one that subscribers last heard."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from msgspec import structs
 
 from pjoint.engine.composition import Composer
 from pjoint.engine.grouping import Group
-from pjoint.engine.joint_map import map_fields
+from pjoint.engine.joint_map import circle_of, map_fields
 from pjoint.engine.news import with_rank_of
 from pjoint.engine.seed_result import SeedResult
 from pjoint.state.triggers import Triggers
+from pjoint.values.members import location_fields
 from pjoint.values.triggers import Outcome, StoredTrigger
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.timescale import to_iso
@@ -20,6 +22,9 @@ _WHY_RETRACTED: dict[Outcome, str] = {
     "below_threshold": "The revised score is below the threshold.",
     "needs_background": "The revised score is below the threshold.",
 }
+_NOWHERE: dict[str, Any] = dict.fromkeys(
+    ("ra", "dec", "ra_dec_error", "containment_probability", "systematic_included", "position_from")
+)
 _STAMPS = ("id", "record_number", "alert_type", "alert_tense", "alert_datetime")
 _NO_NEWS = (*_STAMPS, "monitor", "event_far", "seed_weight")  # the last two only explain `far`
 
@@ -57,12 +62,17 @@ class Alerts:
         return _update(self._mapped(alert, result, group), last, now_s)
 
     def _mapped(self, alert: Alert, result: SeedResult, group: Group) -> Alert:
-        fields = map_fields(result, group.sharpest(result.seed), group.rules, self.triggers)
+        circle = circle_of(alert, group.sharpest(result.seed), group.rules)
+        fields = map_fields(result, circle, group.rules, self.triggers)
         return structs.replace(alert, **fields)
 
 
 def _placed(alert: Alert, seed: StoredTrigger, group: Group) -> Alert:
-    return structs.replace(alert, **group.names(seed), **group.position(seed))
+    """With its event's names, and the best position known."""
+    place = _NOWHERE
+    if circle := circle_of(alert, group.sharpest(seed), group.rules):
+        place = place | location_fields(circle.position) | {"position_from": circle.instrument}
+    return structs.replace(alert, **group.names(seed), **place)
 
 
 def _update(alert: Alert, last: Alert, now_s: float) -> Alert:

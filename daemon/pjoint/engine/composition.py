@@ -13,7 +13,7 @@ from pjoint.engine.seed_result import SeedResult, shows_burst, time_offset_s
 from pjoint.settings.rules import Rules
 from pjoint.significance.trials import event_far_hz
 from pjoint.state.store import Store
-from pjoint.values.members import trigger_member
+from pjoint.values.members import location_fields, trigger_member
 from pjoint.values.pairs import Evidence, Pair, Score
 from pjoint.values.rounding import up
 from pjoint.values.triggers import StoredTrigger
@@ -114,7 +114,10 @@ class Composer:
             bin_width_s=pair.excerpt.bin_width_s,
             light_curve=pair.excerpt.light_curve,
             detectors=list(pair.peak.detectors) if pair.peak and pair.peak.detectors else None,
+            visible_share=pair.view.visible_share if pair.view else None,
             **search_fields(seed, pair),
+            **source_fields(pair),
+            **location_fields(pair.source.position if pair.source else None),
         )
 
     def _repeats(self, seed: StoredTrigger) -> list[Reference]:
@@ -147,13 +150,21 @@ def tense_of(seed: StoredTrigger, rules: Rules, now_s: float) -> Tense:
 
 
 def search_fields(seed: StoredTrigger, pair: Pair) -> dict[str, Any]:
-    if (peak := pair.peak) is None:
+    """The loudest boxcar of each statistic, in the scan by which the pair is ranked."""
+    fields: dict[str, Any] = {}
+    for stem, name in pair.scan._asdict().items():
+        if peak := pair.findings.get(name):
+            fields[f"{stem}_snr"], fields[f"{stem}_duration_s"] = peak.snr, peak.duration_s
+            fields[f"{stem}_offset_s"] = peak.offset_s(seed.trigger.time_s)
+    return fields
+
+
+def source_fields(pair: Pair) -> dict[str, Any]:
+    """How bright its excess is, and how large its map."""
+    if (source := pair.source) is None:
         return {}
-    return {
-        "search_snr": peak.snr,
-        "search_offset_s": peak.offset_s(seed.trigger.time_s),
-        "search_duration_s": peak.duration_s,
-    }
+    names = "spectrum", "energy_flux", "peak_photon_flux", "area_deg2"
+    return {name: getattr(source, name) for name in names}
 
 
 def ranking_fields(score: Score) -> dict[str, Any]:

@@ -15,15 +15,10 @@ from pjoint.partners.matching import comparable_positions
 from pjoint.settings.rules import Rules
 from pjoint.sky import positions
 from pjoint.state.store import Store
-from pjoint.values.members import location_fields
 from pjoint.values.triggers import StoredTrigger
 
 SAME_EVENT_S = 30.0  # two instruments have triggered 21 s apart on one burst
 MOST_ALIASES = 10  # besides an alert's own, or each burst of a storm would update all the others
-
-_NOWHERE: dict[str, Any] = dict.fromkeys(
-    ("ra", "dec", "ra_dec_error", "containment_probability", "systematic_included", "position_from")
-)
 
 
 def alert_id(seed: StoredTrigger, rules: Rules) -> str:
@@ -61,13 +56,6 @@ class Group:
         """The trigger with the sharpest position that does not contradict this alert's own."""
         own = self.alerts[seed.serial].located
         return next((each for each in self.located if _all_agree([each], own, self.rules)), None)
-
-    def position(self, seed: StoredTrigger) -> dict[str, Any]:
-        """An alert's fields for that position."""
-        if (best := self.sharpest(seed)) is None:
-            return _NOWHERE
-        source = {"position_from": self.rules.streams[best.trigger.stream].instrument}
-        return _NOWHERE | location_fields(best.trigger.position) | source
 
     @cached_property
     def _id(self) -> str:

@@ -6,11 +6,14 @@ from typing import Any
 
 from pjoint.engine.seed_result import SeedResult
 from pjoint.settings.rules import Rules
-from pjoint.sky.areas import SKY_DEG2, circle_area_deg2, map_area_deg2
+from pjoint.sky.areas import CREDIBLE, SKY_DEG2, circle_area_deg2, map_area_deg2
+from pjoint.sky.positions import sharpness
 from pjoint.sky.product import Factor, product
 from pjoint.state.triggers import Triggers
 from pjoint.values.rounding import up
 from pjoint.values.triggers import StoredTrigger
+from pjoint_handlers.alert import Alert
+from pjoint_handlers.messages import Position
 from pjoint_handlers.sky_maps import to_base64, unpack
 
 # A map is sent if its 90% area is at most this share of the circle's. It is a choice: a radius that
@@ -26,12 +29,24 @@ _LEAST_OVERLAP = 0.01
 _NO_MAP: dict[str, Any] = dict.fromkeys(("healpix_file", "area_deg2", "map_from"))
 
 
+def circle_of(alert: Alert, sharpest: StoredTrigger | None, rules: Rules) -> Factor | None:
+    """The position that an alert carries: its event's `sharpest` trigger's, or its rates' own."""
+    offered = [
+        Factor(each.ref_instrument, Position(each.ra, each.dec, each.ra_dec_error, CREDIBLE, True))
+        for each in alert.members
+        if each.light_curve and each.far and each.ra is not None and each.dec is not None
+    ]
+    if sharpest and (position := sharpest.trigger.position):
+        stream = rules.streams[sharpest.trigger.stream]
+        offered.insert(0, Factor(stream.instrument, position, stream.systematic_deg))
+    return max(offered, key=lambda f: sharpness(f.position, f.systematic), default=None)
+
+
 def map_fields(
-    result: SeedResult, circle_from: StoredTrigger | None, rules: Rules, triggers: Triggers
+    result: SeedResult, circle: Factor | None, rules: Rules, triggers: Triggers
 ) -> dict[str, Any]:
-    """An alert's fields for its map. `circle_from` is the trigger whose circle it carries."""
+    """An alert's fields for its map. `circle` is the position that it carries beside that."""
     offered = tuple(_offered(result, rules, triggers))
-    circle = next(_factor_of(circle_from, rules), None) if circle_from else None
     return _fields(offered, circle, max(rules.alerts.min_sky_overlap, _LEAST_OVERLAP))
 
 
@@ -42,9 +57,11 @@ def _offered(result: SeedResult, rules: Rules, triggers: Triggers) -> Iterator[F
     then count twice.
     """
     yield from _factor_of(result.seed, rules)
-    for _, pair, score in result.confirming:
+    for partner, pair, score in result.confirming:
         if score.passes and pair.coincidence:
             yield from _factor_of(triggers.get(pair.coincidence.serial), rules)
+        elif score.passes and pair.source and pair.source.position:
+            yield Factor(rules.instrument_of(partner), pair.source.position)
 
 
 def _factor_of(stored: StoredTrigger, rules: Rules) -> Iterator[Factor]:

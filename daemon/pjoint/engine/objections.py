@@ -1,7 +1,7 @@
-"""An instrument's rates confirm nothing that its own triggers speak against.
+"""Rates confirm nothing that is known to be something else than the seed's counterpart.
 
-An excess in rates has neither a class nor a position. If the instrument also triggered on it, the
-trigger has both: it may be a solar flare, or a burst in another part of the sky than the seed.
+The seed may have been behind the Earth. The excess may lie in another part of the sky, by the
+rates' own map or by the instrument's own trigger on it. And that trigger may call it no burst.
 """
 
 from msgspec import structs
@@ -11,13 +11,14 @@ from pjoint.engine.repeats import streams_beside
 from pjoint.partners.matching import comparable_positions
 from pjoint.settings.rules import Rules
 from pjoint.sky import positions
+from pjoint.sky.spread import with_error
 from pjoint.state.triggers import Triggers
-from pjoint.values.findings import PAPER, SEARCH, WIDE, Finding
+from pjoint.values.findings import PAPER, SEARCH, Finding
 from pjoint.values.pairs import Pair
 from pjoint.values.status import Status
 from pjoint.values.triggers import StoredTrigger
 
-_OPEN_TO_OBJECTION: tuple[Status, ...] = ("scored", "disowned", "sky_mismatch")
+_OPEN_TO_OBJECTION: tuple[Status, ...] = ("scored", "disowned", "sky_mismatch", "hidden")
 
 
 def may_object(stored: StoredTrigger, rules: Rules) -> bool:
@@ -31,14 +32,17 @@ def after_objections(
 
     Each scan is taken by itself, so that a flare in the wide one costs the narrow one nothing.
     """
+    if pair.view and pair.view.is_hidden and pair.status != "follow_up":
+        return structs.replace(pair, status="hidden", barred_scans=(), score=None)
+    if pair.status == "hidden" and not pair.findings:  # a revision has moved it into view
+        return structs.replace(pair, status="waiting" if pair.lack == "no_rates" else "no_coverage")
     if not (pair.excerpts and pair.status in _OPEN_TO_OBJECTION):
         return pair
-    narrow, wide = pair.findings.get(SEARCH) or pair.findings.get(PAPER), pair.findings.get(WIDE)
-    excesses = {SEARCH: narrow} if narrow else {}
-    if wide and not (narrow and narrow.snr >= wide.snr):  # or it only shows the same again
-        excesses[WIDE] = wide
+    excesses = {name: pair.findings[name] for name in pair.contenders}
+    if SEARCH not in pair.findings and PAPER in pair.findings:
+        excesses = {SEARCH: pair.findings[PAPER]} | excesses
     statuses = {
-        name: _status_of(seed, _triggers_on(excess, seed, partner, rules, triggers), rules)
+        name: _status_of(excess, seed, _triggers_on(excess, seed, partner, rules, triggers), rules)
         for name, excess in excesses.items()
     }
     barred = tuple(name for name, status in statuses.items() if status != "scored")
@@ -48,13 +52,19 @@ def after_objections(
     return structs.replace(pair, status=status, barred_scans=barred, score=None)
 
 
-def _status_of(seed: StoredTrigger, own: list[StoredTrigger], rules: Rules) -> Status:
+def _status_of(
+    excess: Finding, seed: StoredTrigger, own: list[StoredTrigger], rules: Rules
+) -> Status:
     """Of an excess on which its instrument has these triggers."""
     if any(rules.alerts.excludes(each.trigger.classification) for each in own):
         return "disowned"
     # To lose a counterpart is the worse error, so one position that agrees is enough.
     compared = filter(None, (comparable_positions(seed, each, rules) for each in own))
     overlaps = [positions.overlap(*both) for both in compared]
+    stream = rules.streams.get(seed.trigger.stream)
+    if stream and seed.trigger.position and excess.source and excess.source.position:
+        own_position = with_error(seed.trigger.position), stream.systematic_deg
+        overlaps.append(positions.overlap(*own_position, excess.source.position, ()))
     return "sky_mismatch" if overlaps and max(overlaps) < rules.alerts.min_sky_overlap else "scored"
 
 

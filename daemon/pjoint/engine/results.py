@@ -4,12 +4,13 @@ from msgspec import structs
 
 from pjoint.engine.composition import ranking_fields, search_fields, tense_of
 from pjoint.engine.grouping import alert_id
-from pjoint.engine.news import with_rank_of
+from pjoint.engine.news import with_prediction_of, with_rank_of
 from pjoint.engine.seed_result import SeedResult, time_offset_s
+from pjoint.engine.seen import excess_fields, limit_fields, view_fields
 from pjoint.settings.rules import Rules
 from pjoint.significance.census import Census
 from pjoint.state.store import Store
-from pjoint.values.pairs import Evidence
+from pjoint.values.pairs import Evidence, Pair
 from pjoint.values.triggers import StoredTrigger
 from pjoint_handlers.result import PartnerResult, Result
 from pjoint_handlers.timescale import to_iso
@@ -17,7 +18,7 @@ from pjoint_handlers.timescale import to_iso
 
 def latest_record(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> Result:
     """The last record that was published, if that still holds, or else the one to follow it."""
-    record, last = _composed(seed, rules, store, now_s), store.results.last(seed.serial)
+    record, last = composed(seed, rules, store, now_s), store.results.last(seed.serial)
     if last is None:
         return record
     record = structs.replace(record, id=last.id, alert_tense=last.alert_tense)
@@ -26,16 +27,16 @@ def latest_record(seed: StoredTrigger, rules: Rules, store: Store, now_s: float)
     return structs.replace(record, record_number=last.record_number + 1)
 
 
-def _composed(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> Result:
+def composed(seed: StoredTrigger, rules: Rules, store: Store, now_s: float) -> Result:
     result, trigger = SeedResult.of(seed, rules, store), seed.trigger
     # A partner without a pair has yet to be measured, unless it was paired after this seed came.
     pending = store.tasks.partners_pending(seed.serial)
     partners = {
-        pairing.partner: PartnerResult(partner=pairing.partner, status="waiting")
+        pairing.partner: _waiting(pairing.partner, None, rules)
         for pairing in rules.pairings_of(trigger.stream)
         if pairing.partner in pending or any(e.partner == pairing.partner for e in result.evidence)
     }
-    partners |= {each.partner: _partner(seed, each, store) for each in result.evidence}
+    partners |= {each.partner: _partner(seed, each, rules, store) for each in result.evidence}
     alert = store.triggers.alert(seed.serial)
     return Result(
         id=alert.id if alert else alert_id(seed, rules),
@@ -65,10 +66,15 @@ def _seed_weight(result: SeedResult, rules: Rules, store: Store) -> float | None
     return round(Census(rules, store.triggers).around(result.seed).weight, 4)
 
 
-def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerResult:
+def _waiting(partner: str, pair: Pair | None, rules: Rules) -> PartnerResult:
+    view = view_fields(pair, rules.rates.get(partner))
+    return PartnerResult(partner=partner, status="waiting", **view)
+
+
+def _partner(seed: StoredTrigger, evidence: Evidence, rules: Rules, store: Store) -> PartnerResult:
     partner, pair, score = evidence
     if pair.status == "waiting" or (pair.status == "scored" and not pair.score):
-        return PartnerResult(partner=partner, status="waiting")  # an SNR without its rank misleads
+        return _waiting(partner, pair, rules)  # an SNR without its rank misleads
     met = pair.coincidence
     return PartnerResult(
         partner=partner,
@@ -85,6 +91,9 @@ def _partner(seed: StoredTrigger, evidence: Evidence, store: Store) -> PartnerRe
         quality_flags=pair.flags or None,
         **search_fields(seed, pair),
         **ranking_fields(score),
+        **view_fields(pair, rules.rates.get(partner)),
+        **excess_fields(pair),
+        **limit_fields(seed, pair),
     )
 
 
@@ -103,4 +112,4 @@ def _says_the_same(new: Result, last: Result) -> bool:
 def _with_rank_of(new: PartnerResult, last: PartnerResult) -> PartnerResult:
     if new.rates_needed_h and last.rates_needed_h:  # an estimate, which moves with the weight
         new = structs.replace(new, rates_needed_h=last.rates_needed_h)
-    return with_rank_of(new, last)
+    return with_rank_of(with_prediction_of(new, last), last)

@@ -11,7 +11,7 @@ from pjoint.significance import scores
 from pjoint.significance.census import Census
 from pjoint.significance.registry import Rankers
 from pjoint.statistics.registry import column_of
-from pjoint.values.findings import SEARCH
+from pjoint.values.findings import NARROW_SCAN
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.triggers import StoredTrigger
 from pjoint_models.model import Model
@@ -46,7 +46,7 @@ class Scorer:
         """None without a model, or without the two SNRs that it reads."""
         if (model := self.models.get(pairing.name)) is None or seed.trigger.snr is None:
             return None
-        if SEARCH in pair.barred_scans:
+        if any(name in NARROW_SCAN for name in pair.barred_scans):
             return None
         if isnan(snr := pair.snr(column_of(model.statistic))):
             # An earlier model may have scored it by a statistic that this one does not read.

@@ -9,7 +9,7 @@ from math import inf
 from pjoint.settings.rules import Rules
 from pjoint.state.store import Store
 from pjoint.state.triggers import Triggers
-from pjoint.statistics.boxcar.doubts import CLEAR_SNR
+from pjoint.values.findings import CLEAR_SNR
 from pjoint.values.pairs import Evidence, Pair, Score
 from pjoint.values.triggers import Outcome, StoredTrigger
 

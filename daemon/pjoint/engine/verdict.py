@@ -34,7 +34,7 @@ class Verdicts:
         pending = self.store.tasks.partners_pending(seed.serial)
         pairs = {
             partner: self._renewed(seed, partner, pair, is_pending=partner in pending)
-            for partner, pair in self.store.pairs.of(seed.serial).items()
+            for partner, pair in self._with_views(seed, pending).items()
         }
         for partner, pair in pairs.items():
             self.store.pairs.save(seed.serial, partner, pair)
@@ -53,6 +53,23 @@ class Verdicts:
             self.veto_again(seed)
         self.store.triggers.save_verdict(seed.serial, outcome, significant)
         self.store.results.mark_due(seed.serial)
+
+    def _with_views(self, seed: StoredTrigger, pending: set[str]) -> dict[str, Pair]:
+        """Its pairs, with what each spacecraft could see. That is known long before the rates are.
+
+        A view outlives the track that it came from, and no prediction replaces a measured one.
+        """
+        pairs = self.store.pairs.of(seed.serial)
+        unmeasured = Pair(
+            status="waiting", lack="no_rates", measured_for=(seed.centre_s, seed.duration_s)
+        )
+        for pairing in self.rules.pairings_of(seed.trigger.stream):
+            pair = pairs.get(pairing.partner, unmeasured if pairing.partner in pending else None)
+            if not (pair and (view := self.partners[pairing].view(seed))):
+                continue
+            if not (view.is_predicted and pair.view and not pair.view.is_predicted):
+                pairs[pairing.partner] = structs.replace(pair, view=view)
+        return pairs
 
     def _renewed(self, seed: StoredTrigger, partner: str, pair: Pair, *, is_pending: bool) -> Pair:
         """The pair with the status and score that hold now. It has no score if it awaits work."""
@@ -126,4 +143,5 @@ def _outcome(pairs: Collection[Pair], *, is_whole: bool) -> Outcome:
         return "below_threshold"
     if "waiting" in statuses or not is_whole:
         return "waiting"
-    return "no_coverage" if statuses - {"no_partner"} == {"no_coverage"} else "no_partner"
+    looked_at = statuses - {"no_partner"}
+    return "no_coverage" if looked_at and looked_at <= {"no_coverage", "hidden"} else "no_partner"

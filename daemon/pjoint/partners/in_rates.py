@@ -7,22 +7,25 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
 from pjoint.partners import lookup
 from pjoint.partners.choice import Choice
-from pjoint.partners.excerpts import excerpt, shown_statistic
+from pjoint.partners.geometry import Geometry
 from pjoint.partners.interface import Measurement
 from pjoint.partners.lookup import Lookup
+from pjoint.partners.on_time import OnTime
 from pjoint.rates.rings import Rates
 from pjoint.settings.rules import Pairing, Rules
+from pjoint.statistics.coherent import limits
 from pjoint.statistics.interface import Statistic
 from pjoint.statistics.plan import Plan
 from pjoint.statistics.registry import STATISTICS
 from pjoint.values.arrays import Floats, Mask
-from pjoint.values.findings import PAPER, SEARCH, WIDE, Excerpt, Finding
+from pjoint.values.findings import PAPER, Visibility
 from pjoint.values.pairs import Pair
 from pjoint.values.shifts import Shifts, place_columns, shift_times_s
-from pjoint.values.status import CODE, Lack, Status
+from pjoint.values.status import CODE
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger, World
 
@@ -56,7 +59,8 @@ class RatesPartner:
 
     def is_outdated(self, was: StoredTrigger, seed: StoredTrigger) -> bool:
         def searched(each: StoredTrigger) -> object:
-            return each.centre_s, each.duration_s, self._plan(each), self._set_off(each)
+            plan = self._geometry(each).plan()
+            return each.centre_s, each.duration_s, plan, self._set_off(each)
 
         return searched(was) != searched(seed)
 
@@ -64,36 +68,21 @@ class RatesPartner:
         return any(self._bins_near(seed.world, self._plan(seed), np.array([seed.centre_s])))
 
     def on_time(self, seed: StoredTrigger, *, settled: bool) -> Steps[Measurement[Pair] | None]:
-        choice, plan = Choice(self.rates.source, rows=1), self._plan(seed)
-        findings: dict[str, Finding] = {}
-        excerpts: dict[str, Excerpt] = {}
-
-        def describe(looked_up: Lookup) -> None:
-            for name, readings in choice.offer(looked_up).items():
-                findings[name] = readings.finding(plan.duration_s)
-                excerpts[name] = excerpt(looked_up, name, findings[name], seed.centre_s)
-
-        times_s = np.array([seed.centre_s])
-        final = yield from self._try_widths(seed.world, plan, times_s, choice, describe, settled)
+        geometry = self._geometry(seed)
+        plan, times_s = geometry.plan(), np.array([seed.centre_s])
+        found = OnTime(geometry, plan)
+        final = yield from self._try_widths(
+            seed.world, plan, times_s, found.choice, found.offer, settled
+        )
         if final is None:
             return None
-        measured_for = seed.centre_s, seed.duration_s
-        standing = {
-            name: findings[name]
-            for name, chosen in choice.chosen.items()
-            if not np.isnan(chosen.snr[0])
-        }
-        if not standing:
-            return Measurement(_without_findings(choice, measured_for), final)
-        peak = standing.get(SEARCH)
-        is_scanned = bool(peak and len(plan.boxcars(peak.bin_width_s).moves) > 1)
-        shown = shown_statistic(standing, is_scanned=is_scanned)
-        kept = {SEARCH: excerpts[shown]}
-        if WIDE in standing:
-            kept[WIDE] = excerpts[WIDE]
-        status: Status = "follow_up" if self._set_off(seed) else "scored"
-        pair = Pair(status=status, measured_for=measured_for, findings=standing, excerpts=kept)
+        pair = found.pair()
+        if pair.findings and self._set_off(seed):
+            pair = structs.replace(pair, status="follow_up")
         return Measurement(pair, final)
+
+    def view(self, seed: StoredTrigger) -> Visibility | None:
+        return self._geometry(seed).view()
 
     def shifted(
         self, seed: StoredTrigger, count: int, *, settled: bool
@@ -169,17 +158,24 @@ class RatesPartner:
             if self.rates.has_bins(world, width_s, *lookup.span_s(statistics, width_s, times_s)):
                 yield _Bins(world, width_s, statistics, is_first_choice=rank == 0)
 
+    def _geometry(self, seed: StoredTrigger) -> Geometry:
+        return Geometry(seed, self.pairing, self.rules, self.rates)
+
     def _plan(self, seed: StoredTrigger) -> Plan:
+        """Without an aim. The shifts have none either: no model or monitor reads `coherent_snr`."""
         return Plan.of(seed, self.pairing)
 
     def _reach_s(self, plan: Plan, shifts: int = 0) -> float:
         if shifts:
             furthest_s = float(abs(self._shift_times_s(plan, shifts)[-1]))
             return max(self._reach_s(plan), furthest_s + self._reach_s(_for_shifts(plan)))
-        ends_s = (
-            lookup.reach_s(lookup.statistics_for(plan, self.rates.source, width_s), width_s)
-            for width_s in self.rates.widths_s
-        )
+        source, widths_s = self.rates.source, self.rates.widths_s
+        ends_s = [lookup.reach_s(lookup.statistics_for(plan, source, w), w) for w in widths_s]
+        if source.responses:  # an attitude may come, and then the limits are worked out too
+            spans_s = [each.centres_s for each in (plan, plan.wide) if each]
+            ends_s += [
+                limits.reach_s(each_s, source, w) for each_s, w in product(spans_s, widths_s)
+            ]
         return max(max(-before_s, after_s) for before_s, after_s in ends_s)
 
     def _set_off(self, seed: StoredTrigger) -> bool:
@@ -194,13 +190,6 @@ class RatesPartner:
 def _for_shifts(plan: Plan) -> Plan:
     """Shifts lie too close together for a wide scan, which has its own count in any case."""
     return replace(plan, wide=None)
-
-
-def _without_findings(choice: Choice, measured_for: tuple[float, float]) -> Pair:
-    if not choice.arrived[0]:
-        return Pair(status="waiting", lack="no_rates", measured_for=measured_for)
-    lack: Lack = "dead_time" if choice.dead[0] else "too_few_rates"
-    return Pair(status="no_coverage", lack=lack, measured_for=measured_for)
 
 
 def _fill(shifts: Shifts, rows: Mask, choice: Choice, seed_time_s: float, by_s: Floats) -> None:

@@ -64,6 +64,9 @@ class TriggerPartner:
                 shifts.put(PAPER, row, pair.partner_snr)
         return Measurement(shifts, final=True)
 
+    def view(self, seed: StoredTrigger) -> None:
+        return None
+
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         """From its first trigger to its last."""
         first_s, last_s = self.triggers.span_s(self.pairing.partner, world) or (0.0, 0.0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from pjoint.values.findings import Visibility
 from pjoint.values.pairs import Pair
 from pjoint.values.shifts import Shifts
 from pjoint.values.steps import Steps
@@ -45,6 +46,9 @@ class Partner(Protocol):
         self, seed: StoredTrigger, count: int, *, settled: bool
     ) -> Steps[Measurement[Shifts] | None]:
         """As `on_time`, at each shift."""
+
+    def view(self, seed: StoredTrigger) -> Visibility | None:
+        """What its spacecraft could see of the seed, if its orbit is known."""
 
     def live_s(self, world: World, start_s: float, stop_s: float) -> float:
         """For how much of a span it was observing."""

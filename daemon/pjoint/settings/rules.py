@@ -87,6 +87,8 @@ class RateSource(Section, frozen=True, kw_only=True):
     baseline_s: Annotated[float, Meta(gt=0, le=30)] = 1.0  # the least, on each side of a boxcar
     level_scale: Annotated[float, Meta(ge=1, le=100)] = 3.5  # divides the search's second rung
     plateaus: Plateaus | Literal[False] = False
+    responses: Literal["gbm", ""] = ""  # a table in instruments/tables/, if it has one
+    usual_background_hz: tuple[Positive, ...] = ()  # in each channel of one detector
 
     @property
     def cells_a_bin(self) -> int:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from msgspec import structs
 
+from pjoint.partners.geometry import Geometry
 from pjoint.partners.interface import TriggerHistory
 from pjoint.rates.rings import SAMPLING_REACH_S, Rates
 from pjoint.settings.rules import Pairing, Rules
 from pjoint.significance.interface import Chance
 from pjoint.significance.sampling import Sampler
-from pjoint.statistics.plan import Plan
 from pjoint.values.counts import UNCOUNTABLE, Count
-from pjoint.values.findings import SEARCH, WIDE
+from pjoint.values.findings import NARROW_SCAN, WIDE_SCAN
 from pjoint.values.pairs import Pair
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger
@@ -25,12 +25,14 @@ class RatesRanker:
     rates: Rates
 
     def count(self, seed: StoredTrigger, pair: Pair) -> Steps[dict[str, Count]]:
-        plan, counts = Plan.of(seed, self.pairing), {SEARCH: UNCOUNTABLE}
-        for name in self._scans_to_count(pair):
+        plan, counts = Geometry(seed, self.pairing, self.rules, self.rates).plan(), {}
+        for name in pair.contenders:
+            if name in WIDE_SCAN and not self.pairing.wide_scan_s:  # the settings have changed
+                continue
             world, width_s = pair.excerpts[name].world, pair.findings[name].bin_width_s
             sampler = Sampler.around(self.rates, world, plan, name, seed.centre_s, width_s)
             counts[name] = yield from sampler.count(seed.centre_s, in_full=not self._sees_bursts)
-        return counts
+        return {NARROW_SCAN.ranking(pair.findings): UNCOUNTABLE} | counts
 
     def chances(self, seed: StoredTrigger, pair: Pair) -> list[Chance]:
         """One for each scan, divided by that scan's share of the false alarms.
@@ -42,7 +44,7 @@ class RatesRanker:
         wide_share = self.pairing.wide_scan_share if self.pairing.wide_scan_s else 0.0
         chances = []
         for name, count in counts.items():
-            share = wide_share if name == WIDE else 1 - wide_share
+            share = wide_share if name in WIDE_SCAN else 1 - wide_share
             if share and name not in pair.barred_scans:
                 ranked = structs.replace(pair, counts=counts, ranked_by=name)
                 chance = min(1.0, count.chance / share)
@@ -57,14 +59,6 @@ class RatesRanker:
         to land on an unrelated one. Bursts then stay in its background, and count in full.
         """
         return self.rules.streams[self.pairing.seed].gamma_rays
-
-    def _scans_to_count(self, pair: Pair) -> list[str]:
-        """The wide scan has more trials and less share, so it can only win by being louder."""
-        narrow, wide = pair.findings.get(SEARCH), pair.findings.get(WIDE)
-        scans = [SEARCH] if narrow else []
-        if wide and self.pairing.wide_scan_s and not (narrow and narrow.snr >= wide.snr):
-            scans.append(WIDE)
-        return scans
 
     def _without_bursts(self, seed: StoredTrigger, count: Count) -> Count:
         """Bursts that have alerted as significant are known to be no noise."""

@@ -13,7 +13,7 @@ from msgspec import structs
 from pjoint.settings.rules import Alerting
 from pjoint.significance.census import AmongSeeds
 from pjoint.significance.interface import Chance
-from pjoint.statistics.boxcar.doubts import CLEAR_SNR
+from pjoint.values.findings import CLEAR_SNR
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import published_p_joint, up
 from pjoint_models.contents import YEAR_S
@@ -27,6 +27,8 @@ SIGNIFICANT_CHANCE = 0.001
 # Gaussian noise is louder than this 1 time in 100, and real noise is never quieter. So a fainter
 # excess cannot pass by its chance, and a pair that has a model is spared the count.
 LEAST_SNR_TO_COUNT = 2.326
+
+_SELDOM_A_BURST = frozenset(("soft_spectrum", "solar_flare", "particles"))
 
 
 def by_chance(chance: Chance, seed: AmongSeeds, alerts: Alerting) -> Score:
@@ -115,8 +117,8 @@ def is_doubtful(pair: Pair) -> bool:
     """Whether it may alert, but never as `significant`.
 
     The paper's statistic has no vetoes, so it can be high on an artefact that the search has left
-    out. And an excess as soft as a solar flare's is real, but seldom a burst.
+    out. And an excess that looks like a solar flare or like particles is real, but seldom a burst.
     """
     if (peak := pair.peak) is None:
         return False
-    return (peak.vetoed and peak.snr < CLEAR_SNR) or "soft_spectrum" in peak.flags
+    return (peak.vetoed and peak.snr < CLEAR_SNR) or not _SELDOM_A_BURST.isdisjoint(peak.flags)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pjoint.settings.rules import Pairing
+from pjoint.statistics.coherent.aim import Aim
 from pjoint.values.triggers import StoredTrigger
 
 SHORTEST_S = 0.064  # shorter boxcars hold too few counts, and light takes 46 ms to cross an orbit
@@ -27,6 +28,7 @@ class Plan:
     sweeps: tuple[Sweep, ...]
     duration_s: float  # for which the seed's event is taken to last
     wide: "Plan | None" = None  # the pairing's wide scan
+    aim: Aim | None = None  # where the seed lies for the detectors, if the attitude is known
 
     @staticmethod
     def of(seed: StoredTrigger, pairing: Pairing) -> "Plan":
@@ -64,8 +66,15 @@ class Plan:
         last_s = max(sweep.latest_s + sweep.duration_s / 2 for sweep in self.sweeps)
         return round(last_s - first_s, 9)
 
+    @property
+    def centres_s(self) -> tuple[float, float]:
+        """The first and the last offset at which a burst is looked for: in its scan or its seed."""
+        ends_s = [end_s for sweep in self.sweeps for end_s in (sweep.earliest_s, sweep.latest_s)]
+        half_s = self.duration_s / 2
+        return min(-half_s, *ends_s), max(half_s, *ends_s)
+
     def boxcars(self, width_s: float) -> "Boxcars":
-        return _boxcars(self, width_s)
+        return _boxcars(self.sweeps, width_s)
 
 
 def _scan(
@@ -98,10 +107,10 @@ class Boxcars:
 
 
 @lru_cache(maxsize=256)
-def _boxcars(plan: Plan, width_s: float) -> Boxcars:
+def _boxcars(sweeps: tuple[Sweep, ...], width_s: float) -> Boxcars:
     slack = max(1, round(SHORTEST_S / width_s))  # for the travel time of light, and for rounding
     moves: dict[int, set[int]] = {}
-    for duration_s, earliest_s, latest_s in plan.sweeps:
+    for duration_s, earliest_s, latest_s in sweeps:
         bins = max(1, round(max(duration_s, SHORTEST_S) / width_s))
         stride = max(1, bins // _STEPS_A_BOXCAR)
         first, last = round(earliest_s / width_s) - slack, round(latest_s / width_s) + slack

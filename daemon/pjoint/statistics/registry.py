@@ -1,6 +1,7 @@
 """The statistics that are measured for every pair in rates."""
 
 from pjoint.statistics.boxcar.statistic import BoxcarSearch, WideSearch
+from pjoint.statistics.coherent.statistic import CoherentSearch, WideCoherentSearch
 from pjoint.statistics.interface import Statistic
 from pjoint.statistics.paper import PaperStatistic
 from pjoint.values.shifts import place_columns
@@ -10,6 +11,8 @@ STATISTICS: list[type[Statistic]] = [
     PaperStatistic,
     BoxcarSearch,
     WideSearch,
+    CoherentSearch,
+    WideCoherentSearch,
 ]
 
 

@@ -6,7 +6,20 @@ from typing import NamedTuple
 from msgspec import Struct, structs
 
 from pjoint.values.counts import Count
-from pjoint.values.findings import PAPER, SEARCH, Coincidence, Excerpt, Finding
+from pjoint.values.findings import (
+    CLEAR_SNR,
+    NARROW_SCAN,
+    PAPER,
+    SEARCH,
+    WIDE_SCAN,
+    Coincidence,
+    Emission,
+    Excerpt,
+    Finding,
+    Limits,
+    Scan,
+    Visibility,
+)
 from pjoint.values.status import Lack, Status
 from pjoint.values.triggers import Traits
 from pjoint_handlers.alert import FarMethod, Flag
@@ -44,10 +57,12 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
     measured_for: tuple[float, float]  # the seed's centre and duration at the time
     lack: Lack | None = None
     findings: dict[str, Finding] = {}  # by statistic
-    excerpts: dict[str, Excerpt] = {}  # in rates: for each statistic that can rank the pair
+    excerpts: dict[str, Excerpt] = {}  # in rates: for the statistic that ranks each scan
+    limits: Limits | None = None
     coincidence: Coincidence | None = None  # in a stream of triggers
 
     # What was made of that:
+    view: Visibility | None = None
     counts: dict[str, Count] = {}  # by statistic
     barred_scans: tuple[str, ...] = ()  # whose excess is known to be something else
     ranked_by: str = SEARCH
@@ -58,6 +73,29 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def peak(self) -> Finding | None:
         """The finding by which a pair in rates is ranked."""
         return self.findings.get(self.ranked_by)
+
+    @property
+    def scan(self) -> Scan:
+        """The one by which it is ranked."""
+        return WIDE_SCAN if self.ranked_by in WIDE_SCAN else NARROW_SCAN
+
+    @property
+    def contenders(self) -> list[str]:
+        """The statistics by which it may be ranked, one for each scan that has a finding.
+
+        The wide scan has more trials and less share, so it can only win by being louder.
+        """
+        names = NARROW_SCAN.ranking(self.findings), WIDE_SCAN.ranking(self.findings)
+        narrow, wide = map(self.findings.get, names)
+        is_louder = bool(wide and not (narrow and narrow.snr >= wide.snr))
+        return [name for name, contends in zip(names, (narrow, is_louder), strict=True) if contends]
+
+    @property
+    def source(self) -> Emission | None:
+        """Of its excess, if that is no mere noise: any peak has a best direction and a flux."""
+        peak, passes = self.peak, bool(self.score and self.score.passes)
+        is_excess = peak and self.status != "hidden" and (passes or peak.snr >= CLEAR_SNR)
+        return peak.source if peak and is_excess else None
 
     @property
     def excerpt(self) -> Excerpt | None:
@@ -73,7 +111,8 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def search_snr(self) -> float | None:
-        return self.peak.snr if self.peak else None
+        found = self.findings.get(self.scan.search)
+        return found.snr if found else None
 
     def snr(self, statistic: str) -> float:
         """The value that counts as evidence: NaN unless the pair is scored and has one."""
@@ -104,6 +143,7 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
             moved_s = abs(new.measured_for[0] - self.measured_for[0])
             if moved_s <= self.excerpt.boxcar_s / 2:
                 return structs.replace(self, measured_for=new.measured_for)
+        new = structs.replace(new, view=self.view)
         judged = "counts", "barred_scans", "ranked_by", "score", "scored_for"
         as_judged = structs.replace(new, **{name: getattr(self, name) for name in judged})
         return self if as_judged == self else new

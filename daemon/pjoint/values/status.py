@@ -12,6 +12,7 @@ Status = Literal[
     "follow_up",  # one overlaps, but it was set off by another alert
     "vetoed",  # a shift that landed on a confident burst
     "disowned",  # the instrument's own trigger on this excess is of a class that may not alert
+    "hidden",  # the seed's position was behind the Earth
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 CODE = {status: code for code, status in enumerate(STATUSES)}

@@ -1,6 +1,6 @@
 """Alerts and summaries as a person would want to read them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from pjoint.engine.background import Background, RunningEstimate
 from pjoint.terminal import counted, printable
@@ -8,6 +8,7 @@ from pjoint.values.rounding import down, probability_text, up
 from pjoint.values.triggers import Outcome, World
 from pjoint_handlers.alert import Alert, FarMethod, Flag, LightCurve, Member
 from pjoint_handlers.messages import Tense
+from pjoint_handlers.result import PartnerResult
 from pjoint_models.contents import YEAR_S
 
 FAR_METHODS: dict[FarMethod, str] = {
@@ -28,6 +29,8 @@ _FLAGS: dict[Flag, str] = {
     "plateau": "a flat-topped artefact was vetoed there, and may have hidden a burst",
     "one_detector": "of many live detectors, only one saw it",
     "soft_spectrum": "the excess is softer than a gamma-ray burst, as from a solar flare",
+    "solar_flare": "the excess comes from the Sun",
+    "particles": "no direction explains the excess, so it is probably from charged particles",
 }
 _LABELS = {"injection": "SIMULATED ", "test": "TEST ", "archival": "archival "}
 _BARS = "▁▂▃▄▅▆▇█"
@@ -82,6 +85,8 @@ def alert(alert: Alert) -> str:
         lines.append(f"  {member.ref_instrument:<10} {evidence(member)}")
         if searched := member_search(member):
             lines.append(f"  {'':<10} {searched}")
+        if member.coherent_snr is not None:
+            lines += [f"  {'':<10} {line}" for line in (coherent(member), *excess(member))]
         if member.light_curve:
             lines.append(f"  {'':<10} {sparkline(member.light_curve)}")
     lines += [f"  repeats    {other.stream} {other.ref_ID}" for other in alert.repeats or ()]
@@ -177,6 +182,24 @@ def member_search(member: Member) -> str | None:
         return None
     place = member.search_offset_s or 0, member.search_duration_s or 0
     return search(member.search_snr, *place, member.detectors or ())
+
+
+def coherent(partner: PartnerResult | Member) -> str:
+    """For one that has that statistic."""
+    boxcar = f"in {partner.coherent_duration_s:g} s, {partner.coherent_offset_s:+.3f} s"
+    return f"coherent SNR {partner.coherent_snr:.1f} {boxcar} from the seed's time"
+
+
+def excess(partner: PartnerResult | Member) -> Iterator[str]:
+    """A line each for its position and its brightness, as far as they are known."""
+    if partner.area_deg2:
+        place = f"RA {partner.ra:.1f}, Dec {partner.dec:+.1f}"
+        yield f"the rates put it at {place}, with 90% in {figure(partner.area_deg2, 3, up)} deg²"
+    if partner.energy_flux is not None:
+        parts = [f"{partner.energy_flux:.2g} erg/cm²/s for a {partner.spectrum} spectrum"]
+        if partner.peak_photon_flux is not None:
+            parts.append(f"a peak of {partner.peak_photon_flux:.3g} ph/cm²/s in 1.024 s")
+        yield f"{', and '.join(parts)} (10–1000 keV)"
 
 
 def flag(name: Flag) -> str:

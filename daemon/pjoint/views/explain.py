@@ -10,6 +10,7 @@ from msgspec import structs
 from pjoint.analysis.coverage import Coverage
 from pjoint.analysis.shortfalls import shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
+from pjoint.engine.results import composed
 from pjoint.engine.seed_result import time_offset_s
 from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Alerting, Pairing
@@ -21,8 +22,9 @@ from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import probability_text
 from pjoint.values.status import STATUSES, Status
 from pjoint.values.triggers import Outcome, StoredTrigger
-from pjoint.views import display
+from pjoint.views import display, seen
 from pjoint.views.finding import find
+from pjoint_handlers.result import PartnerResult
 from pjoint_handlers.timescale import to_iso
 from pjoint_models.contents import YEAR_S
 
@@ -43,6 +45,7 @@ _UNSCORED: dict[Status, str] = {
     "no_partner": "no trigger at this time was received",
     "sky_mismatch": "the positions disagree",
     "disowned": "the instrument's own trigger on this excess is of a class that may not alert",
+    "hidden": "the seed was behind the Earth",
     "follow_up": "a follow-up of another alert, so no independent evidence",
 }
 
@@ -72,6 +75,8 @@ def _account(snapshot: Snapshot, stored: StoredTrigger) -> Iterator[str]:
     else:
         yield "Its stream holds no seeds: it can only confirm one."
     pairs = store.pairs.of(stored.serial)
+    shown = composed(stored, snapshot.rules, store, 0.0).partners if pairings else []
+    records = {each.partner: each for each in shown}
     for pairing in pairings:
         pair = pairs.get(pairing.partner)
         found = (
@@ -79,9 +84,8 @@ def _account(snapshot: Snapshot, stored: StoredTrigger) -> Iterator[str]:
         )
         yield printable(f"  {pairing.partner}: {found}")
         if pair:
-            yield from (
-                f"    {printable(line)}" for line in _details(snapshot, stored, pairing, pair)
-            )
+            details = _details(snapshot, stored, pairing, pair, records[pairing.partner])
+            yield from (f"    {printable(line)}" for line in details)
     for seed in store.triggers.paired_with(stored.serial):
         yield printable(f"  It coincides with {seed.trigger.stream} trigger {seed.trigger.id}.")
     if alert := store.triggers.alert(stored.serial):
@@ -114,7 +118,7 @@ def _finding(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pa
         parts.append(f"{met.separation_deg:.3g}° away, sky overlap {met.sky_overlap:.3g}")
     why_not = _UNSCORED.get(pair.status)
     if pair.status == "sky_mismatch" and pair.excerpts:
-        why_not = "the instrument's own trigger puts this excess elsewhere in the sky"
+        why_not = "the instrument puts this excess elsewhere in the sky"
     if pair.status == "no_coverage" and pairing.partner in snapshot.rules.rates:
         coverage = Coverage(snapshot)
         cause = coverage.cause(seed, pairing.partner, pair)
@@ -123,15 +127,23 @@ def _finding(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pa
 
 
 def _details(
-    snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair
+    snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pair, record: PartnerResult
 ) -> Iterator[str]:
-    if peak := pair.peak:
+    if looking := seen.looking(record, has_position=bool(seed.trigger.position)):
+        yield looking
+    if peak := pair.findings.get(pair.scan.search):
         offset_s = peak.offset_s(seed.trigger.time_s)
         yield display.search(peak.snr, offset_s, peak.duration_s, peak.detectors)
+    if record.coherent_snr is not None:
+        yield display.coherent(record)
+        yield from display.excess(record)
+    elif peak and "attitude" in (record.missing or ()):
+        yield "without its attitude there is no position, flux or limit"
     if pair.score:
         yield from _against_thresholds(snapshot.rules.alerts, pair.score, pair.count)
         yield _shifts(snapshot, seed, pairing, pair)
     yield from (f"flag {display.flag(flag)}" for flag in pair.flags)
+    yield from seen.limits(record)
 
 
 def _against_thresholds(alerts: Alerting, score: Score, count: Count | None) -> Iterator[str]:
@@ -165,7 +177,7 @@ def _shifts(snapshot: Snapshot, seed: StoredTrigger, pairing: Pairing, pair: Pai
     shifts = vetoed_shifts(snapshot.store, seed, pairing.partner)
     counts = Counter(STATUSES[code] for code in shifts["status"])
     text = "shifts: " + (", ".join(f"{n} {status}" for status, n in counts.items()) or "none yet")
-    names = {PAPER: "the paper's SNR", pair.ranked_by: "a search SNR"}
+    names = {PAPER: "the paper's SNR", pair.scan.search: "a search SNR"}
     for column, name in names.items() if pair.excerpt else ():
         own, others = pair.snr(column), shifts.snrs(column)
         if not isnan(own) and (measured := np.count_nonzero(~np.isnan(others))):

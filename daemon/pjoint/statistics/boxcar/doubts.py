@@ -12,9 +12,8 @@ from pjoint.statistics.boxcar.lattice import Shape, sampled_reach_s
 from pjoint.statistics.boxcar.peaks import Peaks
 from pjoint.statistics.boxcar.spectrum import is_too_soft
 from pjoint.values.arrays import Floats, channel_sum
+from pjoint.values.findings import CLEAR_SNR
 from pjoint_handlers.alert import Flag
-
-CLEAR_SNR = 5.0  # below this a peak has no shape to speak of
 
 _FEWEST_AROUND = 8  # bins on each side of a boxcar, from which its usual counts come
 

@@ -72,10 +72,7 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
     found = _search(curve, times_s, boxcars)
     if curve.summed is None:
         return found
-    lacks_channels = np.isnan(curve.counts[:, :, 0]) & ~np.isnan(curve.summed.counts[:, :, 0])
-    spans = curve.window.first_bin_from(np.add.outer(boxcars.span_s, times_s))
-    before_start, before_stop = np.flatnonzero(lacks_channels.any(axis=1)).searchsorted(spans)
-    rows = np.flatnonzero((before_stop > before_start) | np.isnan(found.snr))
+    rows = np.flatnonzero(lack_channels(curve, times_s, boxcars) | np.isnan(found.snr))
     if rows.size:
         in_sums = _search(curve.summed, times_s[rows], boxcars)
         louder = np.isnan(found.snr[rows]) | (in_sums.snr > found.snr[rows])
@@ -83,6 +80,16 @@ def find(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Peaks:
             getattr(found, field.name)[rows[louder]] = getattr(in_sums, field.name)[louder]
         found.covered[rows] = np.maximum(found.covered[rows], in_sums.covered)
     return found
+
+
+def lack_channels(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Mask:
+    """Which times have a bin that came as a sum among their own boxcars."""
+    if curve.summed is None:
+        return np.zeros(len(times_s), bool)
+    is_summed = np.isnan(curve.counts[:, :, 0]) & ~np.isnan(curve.summed.counts[:, :, 0])
+    spans = curve.window.first_bin_from(np.add.outer(boxcars.span_s, times_s))
+    before_start, before_stop = np.flatnonzero(is_summed.any(axis=1)).searchsorted(spans)
+    return np.asarray(before_stop > before_start)
 
 
 def sweeps(curve: Cleaned, times_s: Floats, boxcars: Boxcars) -> Iterator[Swept]:

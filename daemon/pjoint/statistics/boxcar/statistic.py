@@ -43,12 +43,9 @@ class BoxcarSearch(Statistic):
         return self.boxcars.step_s
 
     def measure(self, window: Window, times_s: Floats) -> Readings:
-        width_s = self.boxcars.width_s
-        # For a long seed the paper's statistic asks for hours, whose channels are dear to gather.
-        needed, margin = self.bins_needed(window, times_s), round(_MARGIN_S / width_s)
-        window = window.cut(needed.start - margin, needed.stop + margin)
-        curve = Cleaned.of(window, self.source, width_s)
-        found = peaks.find(curve, times_s, self.boxcars)
+        curve, width_s = self.cleaned(window, times_s), self.boxcars.width_s
+        window = curve.window
+        found = self.find(curve, times_s)
         return SearchReadings(
             snr=found.snr,
             times_s=window.time_at(found.first + found.bins / 2),
@@ -61,6 +58,16 @@ class BoxcarSearch(Statistic):
             curve=curve,
             found=found,
         )
+
+    def cleaned(self, window: Window, times_s: Floats) -> Cleaned:
+        # For a long seed the paper's statistic asks for hours, whose channels are dear to gather.
+        width_s = self.boxcars.width_s
+        needed, margin = self.bins_needed(window, times_s), round(_MARGIN_S / width_s)
+        part = window.cut(needed.start - margin, needed.stop + margin)
+        return Cleaned.of(part, self.source, width_s)
+
+    def find(self, curve: Cleaned, times_s: Floats) -> peaks.Peaks:
+        return peaks.find(curve, times_s, self.boxcars)
 
     def _detectors_searched(self, window: Window, times_s: Floats) -> Indices:
         """All of the window's, or none if some boxcars lie in bins shared out from coarser ones.

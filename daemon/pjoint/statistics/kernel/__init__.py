@@ -144,9 +144,10 @@ class Sweeper:
         snrs, gains = np.empty((2, self._filters + 1, boxcars, self._detectors), np.float32)
         bounds, vetoed = np.zeros((2, boxcars), np.float32)
         found = Filtered(snrs, gains, bounds, vetoed, np.empty(boxcars, np.int64))
-        addresses = _Filtered(*map(_address, found))
-        if not vetoes_steps:
-            addresses.vetoed = None
+        at_vetoed = _address(vetoed) if vetoes_steps else None
+        addresses = _Filtered(
+            *map(_address, (snrs, gains, bounds)), at_vetoed, _address(found.live)
+        )
         self._call(_library.pjoint_filter, swept, addresses)
         return found
 
@@ -158,7 +159,9 @@ class Sweeper:
         spacing = under.near, under.half_tile, under.clear, under.overlap
         lattice = at_starts, at_points, len(under.starts), len(under.points), *spacing
         sizes = len(swept.firsts), len(swept.moves)
-        if not entry(self._curve, _Sweep(at_firsts, at_moves, *sizes, swept.shape, lattice), output):
+        if not entry(
+            self._curve, _Sweep(at_firsts, at_moves, *sizes, swept.shape, lattice), output
+        ):
             raise MemoryError("the search has no room for its samples")
 
 

@@ -25,6 +25,7 @@ STATUSES: dict[Status, str] = {
     "follow_up": "set off by another alert",
     "disowned": "on something that is no burst",
     "vetoed": "on a known burst",
+    "hidden": "behind the Earth",
 }
 
 
