@@ -46,28 +46,33 @@ class Census:
         return max(self._stated_hz(stream), self._counted(stream, around).rate_hz)
 
     def around(self, seed: StoredTrigger) -> AmongSeeds:
-        """The mean promise is taken over the same triggers as the rate.
+        """How many seeds its stream has in a year, and what this one weighs among them.
 
-        So a storm of unpromising triggers lowers the one as much as it raises the other, and costs
-        a promising seed little. Once that mean is counted, the seed is in it, and so weights
-        cannot average more than 1.
+        The mean promise is taken over the same triggers as the rate. So a storm of unpromising
+        triggers lowers the one as much as it raises the other, and costs a promising seed little.
+        The seed is itself in that mean, or a rare and promising one would never raise it, and the
+        weights would average more than 1.
         """
         stream = self.rules.streams[seed.trigger.stream]
         counted = self._counted(seed.trigger.stream, seed)
-        _, *traits = zip((seed.centre_s, *seed.traits), *counted.neighbours, strict=True)
-        promises = weights.promises(stream, *traits)
+        seed_and_neighbours = [(seed.centre_s, *seed.traits), *counted.neighbours]
+        _, classes, snrs, fars_hz, p_astros = zip(*seed_and_neighbours, strict=True)
+        promises = weights.promises(stream, classes, snrs, fars_hz, p_astros)
+        own = float(promises[0])
         mean = float(promises.mean()) if counted.neighbours else weights.stated_mean_promise(stream)
         per_year = max(stream.rate_per_year, counted.rate_hz * YEAR_S)
-        return AmongSeeds(per_year, weights.weight(float(promises[0]), mean) if mean else 1.0)
+        # If none has any promise, all are alike.
+        return AmongSeeds(per_year, weights.weight(own, mean) if mean else 1.0)
 
     def _stated_hz(self, stream: str) -> float:
         return self.rules.streams[stream].rate_per_year / YEAR_S
 
     def _counted(self, stream: str, around: StoredTrigger) -> _Counted:
-        """Over the long run, or over a shorter span if the stream is clearly busier there.
+        """The rate over the long run, or over a shorter span if the stream is clearly busier there.
 
         Each span includes the seed's time, so a storm counts in full only while it lasts.
         """
+        # Some more than are wanted, since those of the seed's own event will be cut out.
         near = self.triggers.around(stream, around, _NEIGHBOURS + FEWEST_NEIGHBOURS)
         if len(near) < FEWEST_NEIGHBOURS:
             return _Counted(0.0, [])
@@ -77,15 +82,18 @@ class Census:
         for span_s in _SPANS_S:
             within = np.abs(apart_s) <= span_s
             if (count := int(within.sum())) >= FEWEST_NEIGHBOURS:
-                local_hz = (count - 1) / _live_s(apart_s[within])
-                if local_hz * (1 - _STORM_SIGMA / count**0.5) > rate_hz:
+                local_hz = (count - 1) / _live_s(apart_s[within])  # n triggers have n − 1 gaps
+                error_hz = local_hz / count**0.5
+                if local_hz - _STORM_SIGMA * error_hz > rate_hz:
                     rate_hz, counted = local_hz, rows[within]
         return _Counted(rate_hz, [near[row] for row in counted.tolist()])
 
     def _unrelated(self, near: list[Neighbour], time_s: float) -> tuple[Indices, Floats]:
         """Which of these may alert and are not of the seed's event, and how far from it they lie.
 
-        The seed's own stretch is cut out of the time axis, unless it holds a storm in itself.
+        The seed's own stretch is cut out of the time axis, and the two sides are closed up, so that
+        it counts neither as triggers nor as time. But one event does not set off dozens of
+        triggers: a stretch with so many holds a storm, and stays.
         """
         times_s, classes, *_ = zip(*near, strict=True)
         apart_s = np.array(times_s) - time_s
@@ -100,7 +108,7 @@ class Census:
 
 
 def _live_s(apart_s: Floats) -> float:
-    """For how long a stream was observing, between the first and last of these times.
+    """For how long a stream was observing, over triggers at these distances from a seed.
 
     Long silences are taken for outages, but not one beside the seed: that is how a storm ends.
     Bursts come in clusters too, so no more than half of the span is ever taken away.

@@ -36,7 +36,7 @@ from pjoint.values.pairs import Pair
 from pjoint.values.steps import Steps
 from pjoint.values.triggers import StoredTrigger
 
-_PEERS = 63  # each costs a footprint; with the partner itself, they know any kind that is 1 in 64
+_PEERS = 63  # each costs a footprint, and so many show any kind of trigger that is not rare
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +51,9 @@ class TriggerRanker:
         return {}
 
     def chances(self, seed: StoredTrigger, pair: Pair) -> list[Chance]:
-        """W and c differ from one partner to the next, so E is averaged over the stream's mix.
+        """The one chance, 1 − exp(−R E).
 
+        W and c differ from one partner to the next, so E is averaged over the stream's mix.
         The pair's own partner is among those, as one like any other. That keeps the chance true
         for a kind of trigger that the stream has never sent before.
         """
@@ -63,7 +64,7 @@ class TriggerRanker:
         return [Chance(-expm1(-rate_hz * mean_s), "stated_rates", pair)]
 
     def _exposure_s(self, seed: StoredTrigger, other: StoredTrigger, agreement_s: float) -> float:
-        """Of a partner with this one's intervals and kind of position, at any time and place."""
+        """E, were every partner like `other` in its intervals and its position's error."""
         if either_follows(seed, other):
             return 0.0  # it could never confirm the seed
         matcher = Matcher(CoincidenceWindow.of(self.pairing), self.rules, self.triggers)

@@ -18,13 +18,16 @@ def event_far_hz(
     """`far_hz` times the number of ways, since each gives false alerts as good at that rate.
 
     Every partner is a way, even one that happened not to be observing. That errs high, but needs
-    no guess at who was. A model is one more, if it ever claims so low a rate.
+    no guess at who was. Rates with a model are two ways, since a pair passes by its chance or by
+    its p_joint. The second counts only if the model ever claims so low a rate.
     """
     pairings = rules.pairings_of(stream)
+    # The evidence may hold a partner whose pairing has since been removed.
     ways = len({pairing.partner for pairing in pairings} | {each.partner for each in evidence})
     for pairing in pairings:
         model = models.get(pairing.name)
         if model and pairing.partner in rules.rates and not rules.alerts.model_only:
             lowest_hz, _ = model.far(HIGHEST_P_JOINT) or (0.0, False)
-            ways += far_hz >= lowest_hz
+            if far_hz >= lowest_hz:
+                ways += 1
     return far_hz if ways == 1 else up(ways * far_hz, 4)
