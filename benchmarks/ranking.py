@@ -5,6 +5,9 @@
 RATES is a folder of BAT's real rates. Simulated seeds come at random times, and are paired with
 those rates and with two unrelated streams of simulated triggers. They come far more often than real
 ones, so a threshold is given as the share of seeds that it should let through.
+
+Every pair has a `far`, so pairs are counted whatever their chance. Alerts are counted apart, since
+the ceiling on the chance keeps some of those pairs from alerting.
 """
 
 import click
@@ -20,7 +23,7 @@ from pjoint.state.store import Store
 from pjoint_handlers.messages import Trigger
 from pjoint_models.contents import YEAR_S
 
-SHARES = (0.0005, 0.002)  # the ceiling on the chance binds from a weight of 20, and of 5
+SHARES = (0.002, 0.01)  # the ceiling on the chance binds from a weight of 5, and of 1
 SEEDS = "made-up"
 PARTNERS_HZ = {"svom-grm": 1 / 200, "gecam": 1 / 500}
 
@@ -68,18 +71,22 @@ def false_alerts(rng, blocks, population, count):
     engine.finish()
 
     alerts = engine.publish(trials.NOW_S)
-    members = [member for alert in alerts for member in alert.members[1:]]
-    members = [member for member in members if member.chance <= 0.01]  # others only support it
-    seeds = engine.store.triggers.of_stream(SEEDS, "real")
-    covered = sum(bool(engine.store.pairs.of(seed.serial)[trials.PARTNER].score) for seed in seeds)
+    in_rates, of_triggers = [], []
+    for seed in engine.store.triggers.of_stream(SEEDS, "real"):
+        for partner, pair in engine.store.pairs.of(seed.serial).items():
+            if pair.score:
+                (in_rates if partner == trials.PARTNER else of_triggers).append(pair.score)
+    covered, tried = len(in_rates), len(PARTNERS_HZ) * count
+    passing = [score for score in in_rates + of_triggers if score.passes]
     claims = {
-        "far, in rates": ([m.far for m in members if m.stream == trials.PARTNER], covered),
-        "far, of triggers": ([m.far for m in members if m.stream in PARTNERS_HZ], 2 * count),
+        "far, in rates": ([score.far_hz for score in in_rates], covered),
+        "far, of triggers": ([score.far_hz for score in of_triggers], tried),
+        "far, of pairs that alert": ([score.far_hz for score in passing], covered + tried),
         "event_far": ([alert.event_far for alert in alerts], count),
     }
     return {
-        (field, share): Count(sum(far <= share * seeds_hz for far in fars_hz), share * tried)
-        for field, (fars_hz, tried) in claims.items()
+        (field, share): Count(sum(far <= share * seeds_hz for far in fars_hz), share * trials_made)
+        for field, (fars_hz, trials_made) in claims.items()
         for share in SHARES
     }
 
@@ -87,7 +94,7 @@ def false_alerts(rng, blocks, population, count):
 @click.command(help=__doc__)
 @trials.rates_argument
 @click.option("--seeds", default=5000, show_default=True, help="In each run.")
-@click.option("--runs", default=8, show_default=True)
+@click.option("--runs", default=2, show_default=True)
 @trials.seed_option
 def main(folder, seeds, runs, random_seed):
     rng, blocks = np.random.default_rng(random_seed), trials.Rates.read(folder).blocks
@@ -96,7 +103,7 @@ def main(folder, seeds, runs, random_seed):
         counts = pooled([false_alerts(rng, blocks, population, seeds) for _ in range(runs)])
         for (field, share), (counted, claimed) in counts.items():
             ratio = f"{counted / claimed:.2f} ± {counted**0.5 / claimed:.2f}"
-            print(f"    {field}, {share:.2%}: {counted} / {claimed:.0f} = {ratio}", flush=True)
+            print(f"    {field}, {share:.1%}: {counted} / {claimed:.0f} = {ratio}", flush=True)
 
 
 if __name__ == "__main__":

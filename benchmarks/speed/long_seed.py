@@ -32,8 +32,12 @@ def _hold_three_days(state):
         journal.commit()
 
 
-def _is_at_work(daemon, before_s):
-    return cpu_s(daemon.process.pid) - before_s > APART_S / 2
+def _is_done(daemon):
+    """Whether the long seed has its verdict, and no work on it is left, shifts included."""
+    query = """SELECT count(*) FROM triggers WHERE id = 'long' AND outcome = 'below_threshold'
+        AND serial NOT IN (SELECT serial FROM tasks WHERE due OR settle_at_s IS NOT NULL)"""
+    with closing(Journal.read(daemon.state)) as journal:
+        return bool(journal.db.execute(query).fetchone()[0])
 
 
 def long_seed(bench):
@@ -41,20 +45,18 @@ def long_seed(bench):
     _hold_three_days(daemon.state)
     with daemon:
         seed = trigger("long", DAYS_S / 2, stream="svom-eclairs", rate_duration=2400)
-        started_s, idle, sent_s = cpu_s(daemon.process.pid), 0, {}
+        started_s, sent_s = cpu_s(daemon.process.pid), {}
         out.produce(daemon.topics["triggers"], seed)
-        while idle < 50:  # until well past its settling time
-            before_s, name = cpu_s(daemon.process.pid), str(len(sent_s))
+        while not _is_done(daemon):
+            name = str(len(sent_s))
             sent_s[name] = clock_s()
             for value in coincidence(name, -1000 * (1 + len(sent_s))):
                 out.produce(daemon.topics["triggers"], value)
             out.flush()
             time.sleep(APART_S)
-            idle = 0 if _is_at_work(daemon, before_s) else idle + 1
             assert daemon.get("/healthz")[0] == 200
         spent_s = cpu_s(daemon.process.pid) - started_s
         alerts, beats = daemon.wait_for(len(sent_s)), daemon.read("heartbeat")
-        assert any(r["outcome"] == "below_threshold" for r in daemon.read("results"))
     waits_s = [
         from_iso(alert["alert_datetime"]) - sent_s[alert["members"][0]["ref_ID"]]
         for alert in alerts

@@ -7,6 +7,8 @@ from benchmarks.populations import POPULATIONS
 from benchmarks.ranking import false_alerts
 from benchmarks.streams import Sky
 
+PAIRS = "far, in rates", "far, of triggers"
+
 
 def disagreements(counts):
     return {key: str(count) for key, count in counts.items() if count.p_value < 0.0027}
@@ -36,9 +38,10 @@ def test_unrelated_streams_alert_as_often_as_claimed(rng):
 
 
 @pytest.mark.parametrize("name", ["loud triggers, unlike the settings", "mergers"])
-def test_weighted_seeds_in_real_rates_alert_no_more_often_than_claimed(rng, rates, name):
-    """Up to 3σ. `benchmarks/ranking.py` has enough seeds to hold the ratio from below too."""
+def test_weighted_seeds_in_real_rates_alert_as_often_as_claimed(rng, rates, name):
+    """Between 0.7 and 1.1 times, give or take 3σ. The ceiling on the chance makes alerts rarer."""
     counts = false_alerts(rng, rates.halves()[0].blocks, POPULATIONS[name], 1500)
-    assert sum(count.counted for count in counts.values()) > 3
     for key, (counted, claimed) in counts.items():
         assert counted < 1.1 * claimed + 3 * claimed**0.5, key
+    counted, claimed = map(sum, zip(*(counts[key, 0.01] for key in PAIRS), strict=True))
+    assert counted > 0.7 * claimed - 3 * (0.7 * claimed) ** 0.5 > 0
