@@ -1,5 +1,6 @@
 """Which of BAT's files `pjoint fetch` takes."""
 
+import csv
 import json
 import shutil
 
@@ -38,7 +39,10 @@ def test_the_authors_catalog_fetched_and_replayed_gives_grb_171106498(
         (catalog := tmp_path / "days.csv").write_text("\n".join([header, *days]))
         assert pjoint("replay", catalog, rates, "--out", folder).returncode == 0
         (alert,) = map(json.loads, (folder / "alerts.jsonl").read_text().splitlines())
-        return alert, (folder / "pairs.csv").read_text()
+        pairs = list(csv.DictReader((folder / "pairs.csv").read_text().splitlines()))
+        for pair in pairs:
+            del pair["far_hz"]  # which is counted in all the rates that there are
+        return alert, pairs
 
     alert, pairs = replayed(out, tmp_path / "fetched")
     assert pairs == replayed(least, tmp_path / "of-least")[1]

@@ -1,4 +1,4 @@
-"""Boxcars of 65 to 262 s, which a pairing's settings may ask for."""
+"""Boxcars of 65 to 262 s, as in the scan of Einstein Probe's seeds."""
 
 import csv
 
@@ -27,9 +27,8 @@ def test_they_find_a_smooth_burst_of_minutes_that_shorter_ones_miss(pjoint, rng,
             counts=counts,
         )
         (tmp_path / f"{detector}.json").write_bytes(wire.encode_rates(block))
-    (seeds := tmp_path / "seeds.csv").write_text(
-        f"id,time,duration_s,stream\n1,{to_iso(T0 + 4000)},2400,ep-wxt\n"
-    )
+    # Like a notice, it has no duration. One that did would have its own interval swept too.
+    (seeds := tmp_path / "seeds.csv").write_text(f"id,time,stream\n1,{to_iso(T0 + 4000)},ep-wxt\n")
 
     def scanned(durations_s):
         (config := tmp_path / "scan.toml").write_text(
