@@ -35,7 +35,7 @@ validators: .venv/.validators
 # The compose stack, which needs Docker and no Python.
 up:
 	cd deploy && docker compose up --build --detach
-	@echo "Grafana is at http://127.0.0.1:3000"
+	@echo "The results are at http://127.0.0.1:8080, and Grafana is at http://127.0.0.1:3000"
 
 down:
 	cd deploy && docker compose down

@@ -28,6 +28,20 @@ services:
     volumes: ["state:/state"]
     stop_grace_period: 30s
 
+  pages:
+    <<: *pjoint
+    command: [serve, --http, "0.0.0.0:8080"]
+    environment:
+      PJOINT_HTTP: 0.0.0.0:8080 # for the image's health check
+      HOME: /tmp
+      TMPDIR: /tmp
+    ports: ["127.0.0.1:8080:8080"]
+    volumes: ["state:/state:ro"]
+    tmpfs: [/tmp]
+    cpu_shares: 100 # against 1,024: a process's own priority counts only within its container
+    mem_limit: 1g
+    depends_on: [pjoint]
+
   simulator:
     <<: *pjoint
     command: [simulate, --bootstrap, "kafka:19092"]

@@ -8,6 +8,7 @@ FOLDER = Path(__file__).with_name("dashboards")
 SOURCE = {"type": "prometheus", "uid": "${source}"}
 YEAR_S = 31_557_600
 LAST = {"reduceOptions": {"calcs": ["lastNotNull"], "fields": "", "values": False}}
+PAGES_URL = "http://127.0.0.1:8080/"  # of `pjoint serve`, as a reader's browser reaches it
 
 
 def panel(kind, title, unit, normal, queries, options, **field):
@@ -106,6 +107,8 @@ def dashboard(name, variables, *rows, job="pjoint", span="1h"):
     source = {"name": "source", "type": "datasource", "query": "prometheus"}
     link = {"type": "dashboards", "tags": ["pjoint"], "title": "", "icon": "", "tooltip": ""}
     link |= {"asDropdown": False, "targetBlank": False, "includeVars": True, "keepTime": True}
+    pages = link | {"type": "link", "tags": [], "title": "Seeds and results", "url": PAGES_URL}
+    pages |= {"icon": "external link", "targetBlank": True, "includeVars": False, "keepTime": False}
     return {
         "uid": f"pjoint-{name}",
         "title": f"pjoint {name}",
@@ -116,7 +119,7 @@ def dashboard(name, variables, *rows, job="pjoint", span="1h"):
         "refresh": "10s",
         "graphTooltip": 1,
         "annotations": {"list": []},
-        "links": [link],
+        "links": [link, pages],
         "templating": {"list": [source, variable("instance", f'up{{job="{job}"}}'), *variables]},
         "panels": panels,
     }

@@ -72,6 +72,9 @@ def shown(tmp_path_factory):
             until(lambda: all(child.cmdline() for child in children), "each child to start")
             commands = {child.cmdline()[4] for child in children}
             metrics = metrics_at(http)
+            url = re.search(r"Pages: (\S+)", text)[1]
+            with build_opener(ProxyHandler({})).open(f"{url}?stage=confirmed", timeout=30) as page:
+                listed = page.read().decode()
         finally:
             demo.kill()
     report = (folder / "shown.html").read_text("utf-8")
@@ -80,6 +83,7 @@ def shown(tmp_path_factory):
         children=children,
         commands=commands,
         metrics=metrics,
+        listed=listed,
         report=report,
         options=options,
     )
@@ -130,6 +134,10 @@ def test_the_report_does_not_scroll_sideways(shown, tmp_path):
     assert not any(overflow({"demo": shown.report}, (390, 1280), tmp_path).values())
 
 
+def test_the_pages_list_its_alerts_as_simulated(shown):
+    assert shown.listed.count(">SIMULATED<") == shown.listed.count('<a class="row') == 50
+
+
 def test_the_science_metrics_have_values_and_no_alarm(shown):
     for name in ("alpha", "contamination_ratio", "far_hertz"):
         assert min(shown.metrics[name]) > 0
@@ -171,7 +179,7 @@ def test_no_child_outlives_a_killed_demo(shown):
         except psutil.NoSuchProcess:
             return True
 
-    assert shown.commands == {"run", "listen"}
+    assert shown.commands == {"run", "serve", "listen"}
     until(lambda: all(map(has_ended, shown.children)), "the children to stop")
 
 

@@ -12,7 +12,7 @@ from pjoint import settings
 from pjoint.errors import UsageError
 from pjoint.kafka.clusters import clusters
 from pjoint_handlers.timescale import from_iso
-from tests.deploy.stack import DEPLOY, ROOT, get, read, running
+from tests.deploy.stack import DEPLOY, ROOT, dashboards, get, read, running
 from tests.support.archive import Archive
 from tests.support.daemon import until
 from tests.support.gbm import DETECTORS, Gbm
@@ -42,7 +42,7 @@ def test_files_meet_the_schema_that_check_jsonschema_ships(run, schema, files):
 def test_ports_are_published_on_loopback_only():
     services = *SERVICES.values(), *OVERLAY.values()
     published = [port for service in services for port in service.get("ports", ())]
-    assert [port.split(":")[0] for port in published] == ["127.0.0.1"] * 5
+    assert [port.split(":")[0] for port in published] == ["127.0.0.1"] * 6
 
 
 def test_the_services_find_each_other_and_their_files():
@@ -59,6 +59,10 @@ def test_the_services_find_each_other_and_their_files():
     assert urlsplit(source["url"]).netloc == address("prometheus")
     (provider,) = read("grafana/provisioning/dashboards/pjoint.yaml")["providers"]
     assert mounts(SERVICES["grafana"])[provider["options"]["path"]] == "./grafana/dashboards"
+    assert mounts(SERVICES["pages"]) == mounts(SERVICES["pjoint"])
+    published = "http://{}:{}/".format(*SERVICES["pages"]["ports"][0].split(":"))
+    for dashboard in dashboards().values():
+        assert published in [link.get("url") for link in dashboard["links"]]
     for service in SERVICES.values():
         for origin in mounts(service).values():
             assert origin in read("compose.yaml")["volumes"] or (DEPLOY / origin).is_dir()
@@ -66,7 +70,7 @@ def test_the_services_find_each_other_and_their_files():
 
 def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
     """Only the addresses differ: every port of the stack moves to a free one on loopback."""
-    ports = dict(zip(("9092", "19092", "19093", "8000"), free_addresses(4), strict=True))
+    ports = dict(zip(("9092", "19092", "19093", "8000", "8080"), free_addresses(5), strict=True))
 
     def local(value):
         return re.sub(r"[\w.]*:(\d{4,5})\b", lambda address: ports[address[1]], str(value))
@@ -89,9 +93,13 @@ def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
         first, *_ = map(json.loads, until(lambda: broker.read("pjoint.alerts"), "an alert"))
         assert get(ports["8000"], "/readyz") == "ok\n"
         assert broker.read("pjoint.rejected") == []
+        with started("pages", **image_env) as pages:
+            until(lambda: get(ports["8080"], "/healthz"), "the pages")
+            result = json.loads(get(ports["8080"], f"/api/results/{first['id']}"))
+    assert (result["alert_tense"], result["alert"]["id"]) == ("injection", first["id"])
     validate_alert(first)
     assert first["alert_tense"] == "injection"
-    assert (daemon.returncode, simulator.returncode) == (0, 0)
+    assert (daemon.returncode, simulator.returncode, pages.returncode) == (0, 0, 0)
 
 
 def test_the_gcn_stacks_follower_publishes_without_gcns_credentials(kafka, tmp_path):

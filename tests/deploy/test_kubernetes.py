@@ -36,15 +36,15 @@ def test_the_manifests_meet_kubernetes_schemas(run, rendered, tmp_path):
 @pytest.mark.parametrize("name", ["base", "fetch"])
 def test_the_pod_meets_the_restricted_security_standard_and_runs_this_version(rendered, name):
     pod = by_kind(rendered[name])["StatefulSet"]["spec"]["template"]["spec"]
-    (container,) = pod["containers"]
-    assert container["image"].endswith(f":{version('pjoint')}")
     assert pod["securityContext"]["runAsNonRoot"]
     assert pod["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
-    assert container["securityContext"] == {
-        "allowPrivilegeEscalation": False,
-        "readOnlyRootFilesystem": True,
-        "capabilities": {"drop": ["ALL"]},
-    }
+    for container in pod["containers"]:
+        assert container["image"].endswith(f":{version('pjoint')}")
+        assert container["securityContext"] == {
+            "allowPrivilegeEscalation": False,
+            "readOnlyRootFilesystem": True,
+            "capabilities": {"drop": ["ALL"]},
+        }
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,9 @@ def test_the_daemon_finds_its_settings_and_secret_where_they_are_mounted(
     assert volumes["settings"]["configMap"]["name"] == config["metadata"]["name"]
     assert volumes["secrets"]["secret"]["secretName"] == secret["metadata"]["name"]
 
-    (container,) = pod["containers"]
+    container, pages = pod["containers"]
+    assert pages["args"] == read("compose.yaml")["services"]["pages"]["command"]
+    assert container["volumeMounts"][0] | {"readOnly": True} in pages["volumeMounts"]
     files = {
         "settings": config["data"],
         "secrets": {key: b64decode(value).decode() for key, value in secret["data"].items()},

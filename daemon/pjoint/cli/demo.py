@@ -22,6 +22,7 @@ def command(report: Path, keep_running: bool, http: str | None) -> None:
     """See the whole service at work on simulated data.
 
     It starts a broker and a daemon of its own, on this machine only, and needs no settings.
+    At a terminal, it then serves the pages of its results until you press Enter.
     """
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)

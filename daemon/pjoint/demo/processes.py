@@ -66,12 +66,26 @@ def service(http: str | None, settle_s: float) -> Iterator[Service]:
 
 
 @contextmanager
-def child(*arguments: str, stderr: IO[bytes] | None = None) -> Iterator[subprocess.Popen[bytes]]:
+def pages(state: Path) -> Iterator[str]:
+    """Gives their URL, on a port of loopback that was free."""
+    state.mkdir(exist_ok=True)
+    with child("serve", f"--state={state}", "--http=:0", stdout=subprocess.PIPE) as server:
+        assert server.stdout
+        if not (said := server.stdout.readline().split()):
+            raise Failure("the pages could not be served")
+        yield said[-1].decode()
+
+
+@contextmanager
+def child(
+    *arguments: str, stdout: int | None = None, stderr: IO[bytes] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
     """A pjoint command that knows none of the user's settings, and does not outlive this one."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "pjoint.cli.child", *arguments],
         env={k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))},
         stdin=subprocess.PIPE,
+        stdout=stdout,
         stderr=stderr,
         start_new_session=True,  # Ctrl-C is for the demo, which then stops its parts in order
     )

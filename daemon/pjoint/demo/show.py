@@ -1,5 +1,7 @@
 """The demo's course: feed a daemon, wait for it, and tell what it found."""
 
+import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import islice
@@ -12,7 +14,7 @@ import click
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.demo import highlights
 from pjoint.demo.live_search import LiveSearch
-from pjoint.demo.processes import TOPICS, Service, child, service
+from pjoint.demo.processes import TOPICS, Service, child, pages, service
 from pjoint.demo.simulated_feed import LIVE_BLOCK_S, Source, live_posts, posts
 from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
@@ -34,7 +36,8 @@ _STALLED_S = 120.0
 def show(report: Path, http: str | None, *, keep_running: bool) -> None:
     page.require_folder(report)
     # Live rates must not count as having stopped between two of their messages.
-    with service(http, settle_s=LIVE_BLOCK_S + 2 if keep_running else 1) as running:
+    settle_s = LIVE_BLOCK_S + 2 if keep_running else 1
+    with service(http, settle_s) as running, pages(running.state) as url:
         simulation = Simulation(RANDOM_SEED, origin_s=int(clock_s()) - len(FRAMES) * FRAME_S)
         live = LiveSearch(simulation.origin_s, GBM_FROM, GBM_BURST)
         sources: list[Source] = [simulation, live]
@@ -44,6 +47,7 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
             "there are Fermi/GBM triggers and Swift/BAT rates; for the live one, a trigger of "
             "SVOM/ECLAIRs and the rates of GBM's twelve detectors."
         )
+        click.echo(f"\nWhile the demo runs, watch the seeds come in at {url}\n")
         sent = publish(posts(sources, FRAMES, FRAME_S, TOPICS), running.broker)
         bursts = {t.id for frame in FRAMES for t, pulse in simulation.events(frame) if pulse}
         seeds = sent[TOPICS.triggers]
@@ -62,7 +66,18 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
         click.echo(f"\nWrote {click.format_filename(report)}, with every event and the figures.")
 
         if keep_running:
-            _go_live(running, sources, http)
+            _go_live(running, sources, http, url)
+        elif _has_a_person():
+            with suppress(KeyboardInterrupt, EOFError):
+                input(f"Each seed has a page at {url} until you press Enter. ")
+
+
+def _has_a_person() -> bool:
+    """A job in the background has a terminal too, and would be stopped for reading it."""
+    try:
+        return sys.stdout.isatty() and os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:  # its input is no terminal
+        return False
 
 
 def _finished(running: Service, seeds: int, messages: int) -> Iterator[int]:
@@ -87,7 +102,7 @@ def _received(running: Service, snapshot: Snapshot) -> list[Alert]:
         )
 
 
-def _go_live(running: Service, sources: Sequence[Source], http: str | None) -> None:
+def _go_live(running: Service, sources: Sequence[Source], http: str | None, url: str) -> None:
     def watched(live: Iterable[Post]) -> Iterator[Post]:
         for post in live:
             running.require_daemon()
@@ -101,7 +116,7 @@ def _go_live(running: Service, sources: Sequence[Source], http: str | None) -> N
             "In real time",
             "Going on until Ctrl-C. An alert comes every minute or two, two to four "
             "minutes after its burst: the follow-up needs that much of the later rates.",
-            f"Metrics: http://{http}/metrics\n" if http else "",
+            f"Pages: {url}\n" + (f"Metrics: http://{http}/metrics\n" if http else ""),
         )
         publish(watched(live_posts(sources, FRAMES.stop, TOPICS)), running.broker)
 

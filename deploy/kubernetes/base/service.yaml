@@ -9,3 +9,6 @@ spec:
     - name: http
       port: 8000
       targetPort: http
+    - name: pages
+      port: 8080
+      targetPort: pages

@@ -55,7 +55,36 @@ spec:
             - {name: state, mountPath: /state}
             - {name: settings, mountPath: /etc/pjoint, readOnly: true}
             - {name: secrets, mountPath: /etc/pjoint-secrets, readOnly: true}
+        # In the daemon's pod, since SQLite's readers share memory with its writer. It has no
+        # readiness probe, which would count against the daemon.
+        - name: pages
+          image: pjoint
+          args: [serve, --http, "0.0.0.0:8080"]
+          env:
+            - {name: HOME, value: /tmp}
+            - {name: TMPDIR, value: /tmp}
+          ports:
+            - name: pages
+              containerPort: 8080
+          livenessProbe:
+            httpGet: {path: /healthz, port: pages}
+            initialDelaySeconds: 60
+            periodSeconds: 30
+            timeoutSeconds: 20
+          resources:
+            requests: {cpu: 25m, memory: 256Mi}
+            limits: {memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - {name: state, mountPath: /state, readOnly: true}
+            - {name: scratch, mountPath: /tmp}
       volumes:
+        - name: scratch
+          emptyDir: {}
         - name: settings
           configMap:
             name: pjoint
