@@ -57,6 +57,7 @@ def _fill(folder, periods):
         copy(
             "triggers",
             id=new_id,
+            search_text="n || '-' || search_text",
             trigger=changed("trigger", id=new_id, time_s=f"trigger_time_s {earlier}"),
             trigger_time_s=f"trigger_time_s {earlier}",
             centre_s=f"centre_s {earlier}",

@@ -105,6 +105,8 @@ def test_stages(outcome, looks, expected):
     [
         ({"q": "QUI"}, ["quiet"]),
         ({"q": "gw 200301"}, ["merger"]),
+        ({"q": "a " * 500, "stream": "icecube"}, ["late"]),
+        ({"q": "\0"}, []),
         ({"q": "sflare"}, ["flare"]),
         ({"q": "pjoint:gbm:loud"}, ["loud"]),
         ({"q": "%"}, [HOSTILE]),
@@ -283,6 +285,7 @@ def test_an_earlier_releases_folder_is_served_untouched_and_after_its_upgrade(tm
     served = listed(client)
     assert {"confirmed", "waiting"} <= {result["stage"] for result in served}
     assert_filters_agree_with_the_list(client)
+    assert ids(client, q="SEED-0") == ["seed-0"]
     assert all(result["id"] in text(client, result["url"]) for result in served)
     assert "an earlier release's" in text(client, "/")
     assert contents() == before

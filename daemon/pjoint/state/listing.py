@@ -1,6 +1,5 @@
 """The seeds as the pages list them: newest first, a page at a time, and from an index alone."""
 
-import re
 from hashlib import sha256
 from math import inf
 from typing import NamedTuple
@@ -8,8 +7,16 @@ from typing import NamedTuple
 from pjoint.state.table import SqlTable
 from pjoint.values.stages import Stage
 from pjoint.values.triggers import World
+from pjoint_handlers.messages import Trigger
 
-_NAMES = "id", "name", "classification", "stream"
+
+def search_text(trigger: Trigger) -> str:
+    """All in which a word is looked for, in one text, since a search reads that of every seed.
+
+    It has no case and no spaces, so that GRB 170817A is found as grb170817a too.
+    """
+    names = trigger.id, trigger.name, trigger.classification, trigger.stream
+    return " ".join("".join(name.split()) for name in names if name).casefold()
 
 
 class Bookmark(NamedTuple):
@@ -41,8 +48,8 @@ class Listing(SqlTable):
                 where.append(f"{column} = ?")
                 arguments.append(value)
         for word in sieve.words:
-            where.append("(" + " OR ".join(f"{name} LIKE ? ESCAPE '!'" for name in _NAMES) + ")")
-            arguments += ["%" + re.sub("[%_!]", r"!\g<0>", word) + "%"] * len(_NAMES)
+            where.append("instr(search_text, ?)")
+            arguments.append(word.casefold())
         # Left to itself, SQLite would sort a whole stream.
         index = "seeds_by_stage" if sieve.stage else "seeds_by_time"
         rows = self.db.execute(

@@ -14,7 +14,7 @@ HAS_LOUD_SAMPLES = """instr(pair, '"loud_at_s"')"""
 TRAITS = "classification, snr, far_hz, p_astro"
 
 # What the pages filter and search seeds by. It is in their indexes, so no row need be read.
-_LISTED = "stream, world, id, name, classification"
+_LISTED = "stream, world, search_text"
 
 SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
@@ -42,7 +42,7 @@ CREATE TABLE triggers (
     outcome TEXT, significant INTEGER NOT NULL DEFAULT 0,
     alert BLOB,  -- the last record published
     classification TEXT, snr REAL, far_hz REAL, p_astro REAL,
-    trigger_time_s REAL, name TEXT,
+    trigger_time_s REAL, search_text TEXT,  -- see listing.py
     stage TEXT,  -- see values/stages.py; null for a trigger that is no seed
     UNIQUE (id, stream, world)
 );

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import json
 
 from pjoint.settings.rules import Stream
+from pjoint.state.listing import search_text
 from pjoint.state.schema import LACKS_EVENT, TRAITS
 from pjoint.state.timeline import Timeline, decode_trigger
 from pjoint.values.stages import Look, stage
@@ -87,9 +88,9 @@ class Triggers(Timeline):
             body = json.encode(stored.trigger)
             place = stored.trigger.time_s, stored.centre_s, stored.duration_s
             self.db.execute(
-                "UPDATE triggers SET (trigger, name, trigger_time_s, centre_s, duration_s,"
+                "UPDATE triggers SET (trigger, search_text, trigger_time_s, centre_s, duration_s,"
                 f" updated_s, {TRAITS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE serial = ?",
-                (body, stored.trigger.name, *place, now_s, *stored.traits, serial),
+                (body, search_text(stored.trigger), *place, now_s, *stored.traits, serial),
             )
             moved = bool(earlier) and self._note_superseded(stored, [*earlier, report])
         else:

@@ -13,7 +13,7 @@ from pjoint.values.triggers import World
 from pjoint_handlers.timescale import from_iso
 
 USUAL_ROWS, MOST_ROWS = 50, 200
-MOST_WORDS, LONGEST_TEXT = 5, 1000
+LONGEST_TEXT = 1000
 
 _NEAR_S = 60.0  # catalogs and missions put one burst's time some seconds apart
 _Choice = TypeVar("_Choice", bound=str)
@@ -41,10 +41,8 @@ def read_search(parameters: Mapping[str, str]) -> ListRequest:
     )
     if span_s := _span_s(text):
         sieve = sieve._replace(span_s=span_s)
-    elif len(words := text.split()) <= MOST_WORDS:
-        sieve = sieve._replace(words=tuple(words))
     else:
-        sieve = sieve._replace(words=(text,))
+        sieve = sieve._replace(words=tuple(text.split()))
     limit = parameters.get("limit") or str(USUAL_ROWS)
     if not (re.fullmatch("[0-9]{1,3}", limit) and 1 <= int(limit) <= MOST_ROWS):
         raise BadSearch(f"limit must be a number from 1 to {MOST_ROWS}")

@@ -10,8 +10,10 @@ import numpy as np
 from isal import isal_zlib
 from msgspec import json
 
+from pjoint.state.listing import search_text
 from pjoint.state.migrations.from_1 import SHIFT_2
 from pjoint.state.table import run_script
+from pjoint.state.timeline import decode_trigger
 from pjoint.state.triggers import LOOKS
 from pjoint.values.shifts import Shifts
 from pjoint.values.stages import Look, stage
@@ -24,11 +26,11 @@ ALTER TABLE triggers ADD COLUMN snr REAL;
 ALTER TABLE triggers ADD COLUMN far_hz REAL;
 ALTER TABLE triggers ADD COLUMN p_astro REAL;
 ALTER TABLE triggers ADD COLUMN trigger_time_s REAL;
-ALTER TABLE triggers ADD COLUMN name TEXT;
+ALTER TABLE triggers ADD COLUMN search_text TEXT;
 ALTER TABLE triggers ADD COLUMN stage TEXT;
 UPDATE triggers SET
     trigger_time_s = json_extract(CAST(trigger AS TEXT), '$.time_s'),
-    name = json_extract(CAST(trigger AS TEXT), '$.name'),
+    search_text = search_text_of(trigger),
     snr = json_extract(CAST(trigger AS TEXT), '$.snr'),
     far_hz = json_extract(CAST(trigger AS TEXT), '$.far_hz');
 DROP INDEX events_by_time;
@@ -39,10 +41,10 @@ CREATE INDEX triggers_by_time
 CREATE INDEX triggers_by_duration ON triggers (stream, duration_s);
 CREATE INDEX triggers_todo ON triggers (todo) WHERE todo IS NOT NULL;
 CREATE INDEX seeds_by_time
-    ON triggers (trigger_time_s, serial, stage, stream, world, id, name, classification)
+    ON triggers (trigger_time_s, serial, stage, stream, world, search_text)
     WHERE stage IS NOT NULL;
 CREATE INDEX seeds_by_stage
-    ON triggers (stage, trigger_time_s, serial, stream, world, id, name, classification)
+    ON triggers (stage, trigger_time_s, serial, stream, world, search_text)
     WHERE stage IS NOT NULL;
 
 DROP INDEX reports_by_event;
@@ -111,6 +113,7 @@ UPDATE pairs SET pair = by_statistic(
 
 
 def upgrade(db: Connection) -> None:
+    db.create_function("search_text_of", 1, _search_text_of)
     db.create_function("with_header", 1, _with_header)
     db.create_function("by_statistic", 3, _by_statistic)
     for script in (_TRIGGERS, _TASKS, _TRACKS, _PAIRS):
@@ -125,6 +128,10 @@ def _add_stages(db: Connection) -> None:
         db.execute(
             "UPDATE triggers SET stage = ? WHERE serial = ?", (stage(outcome, looks), serial)
         )
+
+
+def _search_text_of(stored: bytes | None) -> str | None:
+    return search_text(decode_trigger(stored)) if stored else None
 
 
 def _with_header(stored: bytes) -> bytes:
