@@ -12,10 +12,13 @@ from typing import TextIO
 
 import numpy as np
 
+from pjoint.analysis.snapshot import Snapshot
 from pjoint.analysis.table_scores import assumed_pairing, p_joints
+from pjoint.engine.monitor import in_background
 from pjoint.sky.positions import separation_deg
 from pjoint.statistics.registry import column_of
 from pjoint.values.rounding import probability_text
+from pjoint.values.triggers import World
 from pjoint_handlers.messages import Position
 from pjoint_handlers.tables import columns
 from pjoint_handlers.tables.bursts import Burst
@@ -63,6 +66,15 @@ class Recovery:
     chance_matches: float  # the mean number with the catalog shifted in time
 
 
+@dataclass(frozen=True, slots=True)
+class KnownPair:
+    """Where a known burst lies in the plane of the two SNRs."""
+
+    burst: Burst
+    seed_snr: float
+    partner_snr: float
+
+
 def read_candidates(table: Table, model: Model) -> CandidateList:
     """A table's triggers or events, or the measured seeds of pairs.csv, scored by the model."""
     column = column_of(model.statistic)
@@ -101,6 +113,23 @@ def recover(candidates: Sequence[Candidate], bursts: Sequence[Burst]) -> Recover
 
     chance = [len(matches(shift_s)) for shift_s in CHANCE_SHIFTS_S]
     return Recovery(matches(0.0), sum(chance) / len(chance))
+
+
+def known_pairs(
+    snapshot: Snapshot, name: str, column: str, world: World, bursts: Sequence[Burst]
+) -> list[KnownPair]:
+    """The on-time pairs of that pairing's sample that match a burst, one for each burst."""
+    (seed, partner), model = name.split(":"), snapshot.models.get(name)
+    snrs: dict[Candidate, tuple[float, float]] = {}
+    for stored in snapshot.store.triggers.of_stream(seed, world):
+        trigger, pair = stored.trigger, snapshot.store.pairs.of(stored.serial).get(partner)
+        if pair and trigger.snr is not None and in_background(stored, snapshot.rules):
+            both = trigger.snr, pair.snr(column)
+            if not math.isnan(both[1]):
+                p_joint = float(model.p_joint(*both)) if model else None
+                snrs[Candidate(trigger.id, trigger.time_s, trigger.position, p_joint)] = both
+    matches = recover(list(snrs), bursts).matches
+    return [KnownPair(match.burst, *snrs[match.candidate]) for match in matches]
 
 
 def summary(recovery: Recovery) -> list[str]:

@@ -1,10 +1,12 @@
 """A pairing's figures: which of them its data can fill, and what each shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from pjoint.analysis.crossmatch import KnownPair
 from pjoint.views.report import curves, planes
 from pjoint.views.report.drawing import png_uri
 from pjoint.views.report.subject import Chapter
@@ -16,18 +18,26 @@ FEWEST_BINNED = 100  # on time and within the grid, for one that spreads them ov
 class Picture(NamedTuple):
     title: str
     caption: str
-    uri: str
+    draw: Callable[[Figure], None]
+    height_in: float
+    simulated: bool
+
+    @property
+    def uri(self) -> str:
+        return png_uri(self.draw, self.height_in, simulated=self.simulated)
 
 
-def pictures(chapter: Chapter) -> tuple[list[Picture], list[str]]:
-    """Those that can be drawn, and why each of the others is left out."""
+def pictures(chapter: Chapter, known: Sequence[KnownPair] = ()) -> tuple[list[Picture], list[str]]:
+    """Those that can be drawn, and why each of the others is left out. `known` are marked."""
     drawn, left_out = [], []
 
     def add(
         title: str, caption: str, height_in: float, draw: Callable[..., None], *data: object
     ) -> None:
-        uri = png_uri(lambda figure: draw(figure, *data), height_in, simulated=chapter.simulated)
-        drawn.append(Picture(title, caption, uri))
+        def on(figure: Figure) -> None:
+            draw(figure, *data)
+
+        drawn.append(Picture(title, caption, on, height_in, chapter.simulated))
 
     def has(count: int, fewest: int, what: str, which: str = "") -> bool:
         if count < fewest:
@@ -45,14 +55,14 @@ def pictures(chapter: Chapter) -> tuple[list[Picture], list[str]]:
             "The chance that both saw the same transient, against each one's squared SNR. A pair "
             f"beyond the grid is drawn where it is scored: on the edge.{alone}"
         )
-        add("p_joint map", caption, 4.8, planes.p_joint_map, chapter, model)
+        add("p_joint map", caption, 4.8, planes.p_joint_map, chapter, model, known)
     on_time = int(np.count_nonzero(~sample.shifted)) if sample else 0
     if background and has(on_time, FEWEST_PAIRS, "SNR plane", " with both SNRs"):
         caption = (
             "Every pair of the background. Shifted pairs are accidents, so true counterparts show "
             "as on-time pairs where shifted ones are scarce."
         )
-        add("SNR plane", caption, 4.8, planes.snr_plane, chapter, sample)
+        add("SNR plane", caption, 4.8, planes.snr_plane, chapter, sample, known)
     in_grid = int(np.sum(binned.ontime)) if binned else 0
     if binned and has(in_grid, FEWEST_BINNED, "Histograms", " within the grid"):
         caption = (

@@ -1,12 +1,16 @@
 """Figures in the plane of the seed's and the partner's SNR."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
+from pjoint.analysis.crossmatch import KnownPair
 from pjoint.engine.tally import THRESHOLDS
+from pjoint.terminal import counted
 from pjoint.views.report.drawing import INK, ON_TIME, SHIFTED, plain_log_ticks
 from pjoint.views.report.subject import Chapter
 from pjoint_models import published
@@ -19,12 +23,18 @@ from pjoint_models.sample import Sample
 # reaches 0.9 in the authors' catalog.
 GBM_ALONE_RHO2, BAT_ALONE_RHO2 = published.CLASS_THRESHOLDS_RHO2["GRB5"], 25.0
 
+# The paper marks longer bursts apart: its longest boxcar holds only a part of their counts.
+_LONG_T90_S = 6.573
+_MOST_VECTOR_POINTS = 5000  # more go into a PDF as an image, or it would be slow to open
+
 _P_JOINT = LinearSegmentedColormap.from_list("p_joint", ["#ffffff", "#e6f3ee", "#8fcfba"])
 _LINEAR_SNR = 10  # an axis that goes far beyond this turns logarithmic
 _WIDE_TICKS = (-50, -20, -10, -5, 0, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000, 100_000)
 
 
-def snr_plane(figure: Figure, chapter: Chapter, sample: Sample) -> None:
+def snr_plane(
+    figure: Figure, chapter: Chapter, sample: Sample, known: Sequence[KnownPair] = ()
+) -> None:
     axes = figure.subplots()
     for axis, set_scale, snr in (
         (axes.xaxis, axes.set_xscale, sample.seed_snr),
@@ -36,31 +46,37 @@ def snr_plane(figure: Figure, chapter: Chapter, sample: Sample) -> None:
             axis.set_major_formatter("{x:,g}")
             axis.set_minor_locator(NullLocator())
     _pairs(axes, sample, sample.seed_snr, sample.partner_snr)
+    _known(axes, known, lambda seed_snr, partner_snr: (seed_snr, partner_snr))
     if chapter.is_the_papers:
         _alone(axes, GBM_ALONE_RHO2**0.5, BAT_ALONE_RHO2**0.5)
     axes.set(xlabel=f"{chapter.seed} SNR", ylabel=f"{chapter.partner_axis} SNR")
     _legend(figure)
 
 
-def p_joint_map(figure: Figure, chapter: Chapter, model: Model) -> None:
+def p_joint_map(
+    figure: Figure, chapter: Chapter, model: Model, known: Sequence[KnownPair] = ()
+) -> None:
     axes, grid = figure.subplots(), model.grid
     surface = grid.seed_snr**2, grid.partner_snr**2, grid.values.T
-    mesh = axes.pcolormesh(*surface, cmap=_P_JOINT, vmin=0, vmax=1, shading="gouraud")
+    mesh = axes.pcolormesh(
+        *surface, cmap=_P_JOINT, vmin=0, vmax=1, shading="gouraud", rasterized=True
+    )
     figure.colorbar(mesh, label="p_joint", pad=0.02, aspect=30)
     if levels := [p for p in THRESHOLDS if grid.values.min() < p < grid.values.max()]:
         contours = axes.contour(*surface, levels, colors=INK, linewidths=1, zorder=4)
         axes.clabel(contours, fmt="%g", fontsize=9)
 
-    def clamped(seed_rho2: Floats, partner_rho2: Floats) -> tuple[Floats, Floats]:
+    def on_grid(seed_snr: Floats, partner_snr: Floats) -> tuple[Floats, Floats]:
+        seed_rho2, partner_rho2 = seed_snr.clip(0) ** 2, partner_snr.clip(0) ** 2
         return seed_rho2.clip(*grid.limits.seed_rho2), partner_rho2.clip(*grid.limits.partner_rho2)
 
     if sample := chapter.sample:
-        rho2 = (snr.clip(0) ** 2 for snr in (sample.seed_snr, sample.partner_snr))
-        _pairs(axes, sample, *clamped(*rho2), clip_on=False)
+        _pairs(axes, sample, *on_grid(sample.seed_snr, sample.partner_snr), clip_on=False)
+        _known(axes, known, on_grid)
     elif chapter.histograms:
         _binned_pairs(axes, chapter.histograms)
     elif model.contents.provenance.method == "reconstruction":
-        bursts = clamped(*published.recovered_bursts().T[:2])
+        bursts = on_grid(*np.sqrt(published.recovered_bursts().T[:2]))
         label = f"the paper's {len(bursts[0])} catalog bursts"
         axes.plot(*bursts, "o", ms=4, mew=0.4, mec="w", color=ON_TIME, label=label, clip_on=False)
     if chapter.is_the_papers:
@@ -80,7 +96,7 @@ def histograms(figure: Figure, chapter: Chapter, counts: Histograms) -> None:
         for axes, how, values in zip(row, hows, np.array([raw, smooth]), strict=True):
             shown = np.ma.masked_less(values.T, 0.01)
             edges = counts.seed_edges_rho2, counts.partner_edges_rho2
-            mesh = axes.pcolormesh(*edges, shown, cmap=colours, norm=norm)
+            mesh = axes.pcolormesh(*edges, shown, cmap=colours, norm=norm, rasterized=True)
             axes.set(title=f"{name}, {how}", xscale="log", yscale="log")
             plain_log_ticks(axes.xaxis, (1, 3, 5))
             plain_log_ticks(axes.yaxis, (1, 3))
@@ -111,9 +127,24 @@ def _pairs(axes: Axes, sample: Sample, x: Floats, y: Floats, clip_on: bool = Tru
         count = int(which.sum())
         size = float(np.interp(np.log10(count + 1), [1, 5], [largest, largest / 2.5]))
         label = f"{count:,} {name}"
-        axes.plot(
-            x[which], y[which], "o", ms=size, mew=0, color=colour, label=label, clip_on=clip_on
-        )
+        (points,) = axes.plot(x[which], y[which], "o", ms=size, mew=0, color=colour, label=label)
+        points.set(clip_on=clip_on, rasterized=count > _MOST_VECTOR_POINTS)
+
+
+def _known(
+    axes: Axes,
+    known: Sequence[KnownPair],
+    place: Callable[[Floats, Floats], tuple[Floats, Floats]],
+) -> None:
+    """`place` takes the two SNRs to the axes' coordinates."""
+    short = [pair for pair in known if pair.burst.t90_s <= _LONG_T90_S]
+    long = [pair for pair in known if pair.burst.t90_s > _LONG_T90_S]
+    for pairs, marker, size, sign in (short, "*", 8, "≤"), (long, "^", 5.5, ">"):
+        if pairs:
+            x, y = place(*np.array([(pair.seed_snr, pair.partner_snr) for pair in pairs]).T)
+            label = f"{counted(len(pairs), 'known burst')}, T90 {sign} {_LONG_T90_S:.1f} s"
+            (marks,) = axes.plot(x, y, marker, ms=size, mew=0.6, mec=INK, mfc="w", label=label)
+            marks.set(clip_on=False, zorder=5)
 
 
 def _binned_pairs(axes: Axes, counts: Histograms) -> None:
@@ -139,9 +170,7 @@ def _frame(axes: Axes, chapter: Chapter, limits: Region) -> None:
 
 
 def _legend(figure: Figure) -> None:
-    legend = figure.legend(
-        loc="outside lower center",
-        ncols=1 if len(figure.axes[0].get_legend_handles_labels()[1]) > 2 else 2,
-    )
+    entries = len(figure.axes[0].get_legend_handles_labels()[1])
+    legend = figure.legend(loc="outside lower center", ncols=1 if entries == 3 else 2)
     for line in legend.get_lines():
         line.set_markersize(6)
