@@ -8,7 +8,7 @@ those have all twelve detectors, and through pjoint's table from random visible 
 """
 
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,10 +17,14 @@ import numpy as np
 
 from benchmarks.gbm_peaks import BURSTS, curves
 from pjoint import settings
+from pjoint.analysis.inputs import Inputs
 from pjoint.instruments import responses
 from pjoint.instruments.pointing import Pointing
+from pjoint.rates.rings import Rates
 from pjoint.settings.rules import Pairing
+from pjoint.significance.sampling import Sampler
 from pjoint.sky.spread import ra_dec_deg, spread_of
+from pjoint.state.store import Store
 from pjoint.statistics.boxcar.artefacts import Cleaned
 from pjoint.statistics.boxcar.statistic import BoxcarSearch
 from pjoint.statistics.coherent import limits
@@ -28,6 +32,8 @@ from pjoint.statistics.coherent.aim import STEADY_S, SeedAim
 from pjoint.statistics.coherent.beam import Beam, Filters
 from pjoint.statistics.coherent.statistic import CoherentSearch
 from pjoint.statistics.plan import Plan
+from pjoint.values.findings import COHERENT
+from pjoint.values.steps import in_one_go
 from pjoint_handlers.messages import Position
 from tests.support.official_responses import official_rates, unit_vector
 
@@ -85,11 +91,14 @@ class Noise:
     burst_s: tuple[float, float]
 
     @classmethod
+    def of(cls, burst, folders, product, width_s):
+        curve = dict(curves(burst.files(folders, product)))[width_s]
+        return cls(curve, width_s, tuple(burst.trigger_s + np.array(burst.lasts_s)))
+
+    @classmethod
     def all_of(cls, folders, product, width_s):
-        for burst in BURSTS.values():
-            if product in burst.products:
-                curve = dict(curves(burst.files(folders, product)))[width_s]
-                yield cls(curve, width_s, tuple(burst.trigger_s + np.array(burst.lasts_s)))
+        having = (burst for burst in BURSTS.values() if product in burst.products)
+        return [cls.of(burst, folders, product, width_s) for burst in having]
 
     def times_s(self, step_s, clear_s=_CLEAR_S):
         """Those that are live, and clear of the real burst."""
@@ -173,12 +182,39 @@ def limits_below_truth(noise, sightings, prior, duration_s, random, times_s=None
         yield limits_at(noise, curve, time_s, aim)[key] < flux
 
 
+def chances(folders, burst, product, width_s, seeds, random):
+    """The counted chance of seeds at random quiet times, each with its own direction and prior."""
+    rules = settings.load().rules
+    rates = Rates("gbm-rates", rules.rates["gbm-rates"], 1e6, Store.in_memory().pages)
+    for _, block in Inputs(burst.files(folders, product), rules).blocks():
+        rates.insert(block)
+    plan, filters = (
+        Plan.lasting(1.0, rules.pairing("svom-grm", "gbm-rates")),
+        Filters.of(rates.source),
+    )
+    times_s = Noise.of(burst, folders, product, width_s).times_s(5.0)
+    for sighting, prior in zip(random_sightings(seeds, random), cycle(PRIORS)):
+        aimed = replace(plan, aim=sighting.aim(prior, filters, random))
+        sampler = Sampler(rates, "real", aimed, COHERENT, width_s)
+        yield in_one_go(sampler.count(random.choice(times_s))).chance
+
+
+def _print_chances(folders, random, seeds):
+    levels = 0.01, 0.03, 0.1, 0.3
+    print("| counts |", " | ".join(f"{level:.0%}" for level in levels), "|")
+    for product, width_s in ("ctime", 0.256), ("cspec", 4.096):
+        bursts = [burst for burst in BURSTS.values() if product in burst.products]
+        found = np.array(
+            [*chain(*(chances(folders, b, product, width_s, seeds, random) for b in bursts))]
+        )
+        cells = (f"{(found <= level).sum()} / {level * len(found):g}" for level in levels)
+        print(f"| {product} |", " | ".join(cells), "|", flush=True)
+
+
 def _print_volumes(folders, official, random):
     rules = settings.load().rules
     plain, merger = Pairing(seed="gbm", partner="gbm-rates"), rules.pairing("lvk", "gbm-rates")
-    ctime, cspec = (
-        list(Noise.all_of(folders, *kind)) for kind in (("ctime", 0.256), ("cspec", 4.096))
-    )
+    ctime, cspec = (Noise.all_of(folders, *kind) for kind in (("ctime", 0.256), ("cspec", 4.096)))
     cases = {
         "0.256 s": (ctime, Plan.lasting(0.256, plain), 0.256),
         "1.024 s": (ctime, Plan.lasting(1.024, plain), 1.024),
@@ -193,7 +229,7 @@ def _print_volumes(folders, official, random):
 
 
 def _print_limits(folders, official, random, trials):
-    noise = list(Noise.all_of(folders, "ctime", 0.256))[-1]
+    noise = Noise.all_of(folders, "ctime", 0.256)[-1]
     filters, times_s = Filters.of(noise.curve.source), noise.times_s(1.0, 100)
     for prior in PRIORS:
         each = [
@@ -213,14 +249,16 @@ def _print_limits(folders, official, random, trials):
 
 @click.command()
 @click.argument("folders", nargs=2, type=click.Path(exists=True, path_type=Path))
-@click.option("--only", type=click.Choice(["volumes", "limits"]))
+@click.option("--only", type=click.Choice(["volumes", "chances", "limits"]))
 @click.option("--trials", default=400, help="Bursts for each prior and duration of the limits.")
 def main(folders, only, trials):
     random, official = np.random.default_rng(0), official_sightings(folders[1])
-    if only != "limits":
+    if only in (None, "volumes"):
         _print_volumes(folders, official, random)
-    if only != "volumes":
-        _print_limits(folders, official, random, trials)
+    if only in (None, "chances"):
+        _print_chances(folders, np.random.default_rng(1), trials // 2)
+    if only in (None, "limits"):
+        _print_limits(folders, official, np.random.default_rng(2), trials)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ _REACH_BOXCARS = 2.5  # for a long boxcar
 _CHUNK_S = 2.048
 _SIDE_CHUNKS = 12  # 25 s: longer sides follow the background less closely
 _CLIP_SIGMA = 2.5
-_CLIP_ROUNDS = 10
+_LOWEST_SHARE = 0.4  # as for the search's noise: a burst may fill a whole side
+_FEWEST_TO_FIT = 6  # chunks
+_ROUNDS = 5
 _MAD_TO_SIGMA = 1.4826  # for normal scatter
 
 
@@ -71,16 +73,28 @@ class QuietLine:
 
 
 def _quiet(totals: Floats, may_be: Mask) -> Mask:
-    """Which chunks lie on a parabola, once those above it and their neighbours are left out."""
+    """Which chunks lie on a parabola, once those above it and their neighbours are left out.
+
+    A long burst would pull a fit to all of them up so far that it no longer stood out. So the fit
+    is first drawn down to the lowest of them, and grows from there.
+    """
     may_be = quiet = may_be & ~np.isnan(totals)
+    if _LOWEST_SHARE * may_be.sum() < _FEWEST_TO_FIT:
+        return quiet
     places = np.linspace(-1, 1, len(totals))
-    for _ in range(_CLIP_ROUNDS):
-        if quiet.sum() < _SIDE_CHUNKS:  # too few to fit
+
+    def residuals(fitted: Mask) -> Floats:
+        return totals - np.polyval(np.polyfit(places[fitted], totals[fitted], 2), places)
+
+    for _ in range(_ROUNDS):
+        above = residuals(quiet)
+        quiet = may_be & (above <= np.quantile(above[may_be], _LOWEST_SHARE))
+    for _ in range(_ROUNDS):
+        above = residuals(quiet)
+        scatter = _MAD_TO_SIGMA * np.median(np.abs(above[quiet]))
+        is_loud = above > _CLIP_SIGMA * max(scatter, np.sqrt(totals[quiet].mean()))
+        grown = may_be & (np.convolve(is_loud, np.ones(3), "same") == 0)
+        if grown.sum() < _FEWEST_TO_FIT:
             break
-        fitted = np.polyval(np.polyfit(places[quiet], totals[quiet], 2), places)
-        scatter = _MAD_TO_SIGMA * np.median(np.abs(totals - fitted)[quiet])
-        is_loud = totals - fitted > _CLIP_SIGMA * max(scatter, np.sqrt(totals[quiet].mean()))
-        was, quiet = quiet, may_be & (np.convolve(is_loud, np.ones(3), "same") == 0)
-        if (quiet == was).all():
-            break
+        quiet = grown
     return quiet
