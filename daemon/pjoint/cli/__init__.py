@@ -16,7 +16,7 @@ from pjoint_models.errors import ModelError
 
 # Each is a module here that defines `command`.
 COMMANDS = (
-    *("demo", "run", "check", "feed", "simulate", "listen", "serve", "fetch", "replay"),
+    *("demo", "run", "check", "feed", "simulate", "listen", "serve", "fetch", "search", "replay"),
     *("catalog", "explain", "report", "rescore", "score", "fit", "model", "crossmatch"),
 )
 

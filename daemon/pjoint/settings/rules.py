@@ -149,12 +149,20 @@ def _matches(classification: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(classification.strip().upper(), pattern.upper()) for pattern in patterns)
 
 
+class Searching(Section, frozen=True, kw_only=True):
+    """The blind search of GBM's counts."""
+
+    # Below 4, noise alone would pass so often that its triggers would run together.
+    min_snr: Annotated[float, Meta(ge=4, le=1e6)] = 5.0
+
+
 class Rules(Section, frozen=True, kw_only=True):
     name: Name = "pjoint"
     streams: dict[Name, Stream] = {}
     rates: dict[Name, RateSource] = {}
     pairings: tuple[Pairing, ...] = ()
     alerts: Alerting = Alerting()
+    search: Searching = Searching()
     shifts: Annotated[int, Meta(ge=0, le=1000)] = 100
     ring_h: Annotated[float, Meta(gt=0, le=1000)] = 72.0
     settle_s: Positive = 10.0

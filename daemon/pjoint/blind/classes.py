@@ -1,0 +1,55 @@
+"""What a trigger is taken for, in the words of GBM's own catalog.
+
+Three classes are excluded from alerts by default, so each needs clear evidence. Any lesser doubt
+gives `UNCERT`, which is followed up as a burst is.
+"""
+
+from typing import Literal
+
+from pjoint.instruments.pointing import Pointing
+from pjoint.sky.positions import separation_deg
+from pjoint.sky.spread import ra_dec_deg
+from pjoint.values.findings import Emission, Finding
+from pjoint_handlers.messages import Position
+
+Class = Literal["GRB", "SFLARE", "LOCLPAR", "NOT_GRB", "UNCERT"]
+
+_CLEARLY_BETTER = 9.0  # in χ², or 3σ
+# erg/cm²/s in 10–1000 keV. This is ten times the Crab's, which steady sources seldom exceed.
+_BRIGHTEST_STEADY = 4e-7
+# A soft burst lies within this of the Sun 3 times in 100, and is far rarer than a flare.
+_WELL_LOCATED_DEG = 20.0
+
+
+def is_step(finding: Finding, step_over_pulse: float) -> bool:
+    """Whether a step fits it better than a pulse, and a steady source could be so bright."""
+    flux = finding.source.energy_flux if finding.source else 0.0
+    return step_over_pulse > 0 and flux < _BRIGHTEST_STEADY
+
+
+def class_of(finding: Finding, step_over_pulse: float, pointing: Pointing | None) -> Class:
+    flags, source = set(finding.flags), finding.source
+    position = source.position if source else None
+    is_clear_step = is_step(finding, step_over_pulse - _CLEARLY_BETTER)
+    if is_clear_step and _may_be_on_limb(position, pointing):
+        return "NOT_GRB"
+    if "particles" in flags:
+        return "LOCLPAR"
+    # Too soft for a burst, and not known to come from elsewhere than the Sun.
+    if "soft_spectrum" in flags and ("solar_flare" in flags or position is None):
+        return "SFLARE"
+    if "solar_flare" in flags and source and _is_soft_and_well_located(source):
+        return "SFLARE"
+    return "UNCERT" if flags or not source else "GRB"
+
+
+def _is_soft_and_well_located(source: Emission) -> bool:
+    error_deg = source.position.error_deg if source.position else None
+    return source.spectrum == "soft" and error_deg is not None and error_deg < _WELL_LOCATED_DEG
+
+
+def _may_be_on_limb(position: Position | None, pointing: Pointing | None) -> bool:
+    if not (position and position.error_deg and pointing):
+        return True
+    from_earth_deg = separation_deg(position, Position(*ra_dec_deg(pointing.earth)))
+    return abs(from_earth_deg - pointing.earth_radius_deg) <= position.error_deg
