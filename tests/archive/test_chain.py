@@ -10,12 +10,14 @@ from datetime import date
 
 import pytest
 
+from pjoint_handlers import files
 from pjoint_handlers.timescale import from_iso, to_iso
-from tests.support.archive_follower import KILLED_WHILE_PUBLISHING, Follower
+from tests.support.archive_follower import KILLED_WHILE_PUBLISHING, QUICK, Follower
 from tests.support.daemon import Daemon
 from tests.support.gbm import DETECTORS, Burst, Gbm, spoil
 from tests.support.notices import svom
 from tests.support.schemas import validate_alert
+from tests.support.track import write_poshist
 
 STAMPS = {"alert_datetime", "monitor"}
 
@@ -36,8 +38,9 @@ def daemon(kafka, tmp_path):
 def new_follower(daemon, archive, kafka, tmp_path):
     made = []
 
-    def make(since):
-        made.append(Follower(tmp_path / "follower", kafka, archive, since, topics=daemon.topics))
+    def make(since, **fetching):
+        own = {"topics": daemon.topics, "fetch": QUICK | fetching}
+        made.append(Follower(tmp_path / "follower", kafka, archive, since, **own))
         return made[-1]
 
     yield make
@@ -112,7 +115,7 @@ def content(alert):
 
 def heard(daemon, kafka):
     """The alerts, once the daemon has read all rates and had the time to settle."""
-    sent = len(kafka.read(daemon.topics["rates"]))
+    sent = sum(b'"counts"' in value for value in kafka.read(daemon.topics["rates"]))
     daemon.until(
         lambda: daemon.metric("pjoint_messages_total", stream="gbm-rates") == sent, "rates"
     )
@@ -125,7 +128,7 @@ def heard(daemon, kafka):
 
 
 def test_a_real_burst_alerts_when_its_day_appears(
-    data, archive, daemon, kafka, new_follower, announce, replayed
+    data, archive, daemon, kafka, new_follower, announce, replayed, tmp_path
 ):
     follower = new_follower(date(2019, 5, 24)).start()
     notice = announce("2019-05-25T00:45:47.6", 1.024)
@@ -134,9 +137,54 @@ def test_a_real_burst_alerts_when_its_day_appears(
         archive.add_gbm(path)
         follower.rounds(1)
     follower.until(lambda: follower.events("published"), "the day")
-    assert heard(daemon, kafka) == [replayed(notice)]
+    track = files.read_track(data / "gbm/other/glg_trigdat_all_bn190525032_v01.fit")
+    archive.add_gbm(write_poshist(tmp_path / "glg_poshist_all_190525_v00.fit", track))
+    follower.until(lambda: follower.events("track_published"), "its position history")
+    daemon.until(lambda: daemon.metric("pjoint_track_age_seconds", stream="gbm-rates") > 0)
+    expected, as_first = replayed(notice), {"record_number": 1, "alert_type": "initial"}
+    daemon.until(lambda: content(daemon.wait_for(1)[-1]) | as_first == expected, "replay's alert")
+    assert {alert["id"] for alert in heard(daemon, kafka)} == {expected["id"]}
     assert follower.stop() == 0
     assert all(json.loads(line)["event"] for line in follower.log_text.splitlines())
+
+
+def test_a_seed_alerts_by_its_hours_photons_through_a_kill_and_keeps_that_when_its_day_comes(
+    archive, daemon, kafka, new_follower, announce, tmp_path
+):
+    day, eve, burst_s = date(2024, 3, 1), date(2024, 2, 29), from_iso("2024-03-01T12:30:00")
+    gbm = Gbm(bursts=[Burst(burst_s, 1.0, counts=150)], rate_hz=500)
+
+    def add_day(day, centre_s, reach_s):
+        span_s = centre_s - reach_s, centre_s + reach_s
+        for name in DETECTORS:
+            archive.add_gbm(gbm.daily(tmp_path, "ctime", name, day, span_s=span_s))
+
+    def rates_result():
+        partners = daemon.read("results")[-1]["partners"]
+        return next(each for each in partners if each["partner"] == "gbm-rates")
+
+    add_day(eve, burst_s - 250 * 1.14**40, 400)  # 13 hours before, at one of the count's probes
+    follower = new_follower(eve, photons=True).start()
+    announce(to_iso(burst_s), 1.0)
+    follower.until(lambda: follower.metric("pjoint_fetch_waiting_seeds"), "the seed")
+    follower.kill()
+
+    for name in DETECTORS:
+        archive.add_gbm(gbm.hourly(tmp_path, name, day, 12, span_s=(burst_s - 250, burst_s + 250)))
+    follower.start(KILLED_WHILE_PUBLISHING, ready=False)
+    assert follower.process.wait(120) == -signal.SIGKILL
+    follower.start()
+    assert follower.metric("pjoint_fetch_photon_files_total") == 12
+    first = daemon.until(lambda: (found := rates_result()).get("confirms") and found, "its rank")
+    assert first["far_method"] == "sampled_rates"
+
+    add_day(day, burst_s, 1200)
+    follower.until(lambda: follower.events("published")[1:], "the day")
+    daemon.until(lambda: rates_result().get("chance", 1) < first["chance"] / 2, "a finer rank")
+    alerts = heard(daemon, kafka)
+    assert [alert["alert_type"] for alert in alerts] == ["initial", *["update"] * len(alerts[1:])]
+    assert "partial_window" not in alerts[-1]["quality_flags"]
+    assert rates_result()["search_snr"] == first["search_snr"]
 
 
 def test_a_burst_in_rows_of_bad_quality_alerts_when_its_day_is_reprocessed(
@@ -145,13 +193,13 @@ def test_a_burst_in_rows_of_bad_quality_alerts_when_its_day_is_reprocessed(
     day, burst_s = date(2024, 3, 1), from_iso("2024-03-01T12:00:00")
     gbm, span_s = Gbm(bursts=[Burst(burst_s, 1.0, counts=200)]), (burst_s - 1200, burst_s + 1200)
 
-    def files(version):
+    def written(version):
         return [
             gbm.daily(tmp_path, "ctime", d, day, version=version, span_s=span_s) for d in DETECTORS
         ]
 
     notice = announce(to_iso(burst_s), 1.0)
-    for path in files(0):
+    for path in written(0):
         spoil(path, burst_s - 60, burst_s + 60)
         archive.add_gbm(path)
     follower = new_follower(day).start()
@@ -159,7 +207,7 @@ def test_a_burst_in_rows_of_bad_quality_alerts_when_its_day_is_reprocessed(
     daemon.until(lambda: "dead" in pjoint(*explain).stdout, "a verdict on the dead time")
     assert daemon.read() == []
 
-    for path in files(1):
+    for path in written(1):
         archive.add_gbm(path)
     follower.until(lambda: len(follower.events("published")) == 2, "the second version")
     assert heard(daemon, kafka) == [replayed(notice)]

@@ -1,88 +1,27 @@
 """What a follower publishes, round by round, on Apache Kafka."""
 
 import json
-import uuid
+import shutil
 from collections import Counter
-from datetime import date, timedelta
-from math import isnan
+from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from structlog.testing import capture_logs
 
-from pjoint import settings
-from pjoint.archive.client import Archive
 from pjoint.errors import Failure, UsageError
-from pjoint.kafka.clusters import clusters
-from pjoint.rates.sources import conformed
 from pjoint.service import follower as service
-from pjoint.service.follower_status import FollowerStatus
+from pjoint.service import follower_publisher
 from pjoint_handlers import files, wire
 from pjoint_handlers.timescale import from_iso
-from tests.support.gbm import Gbm, spoil
-
-DAY, DETECTORS = date(2024, 2, 28), ("n0", "n1", "n2")
-DEAD = -1
-
-
-def bins_of(blocks):
-    return [
-        (
-            block.detector,
-            round(block.start_s + at * block.bin_width_s, 2),
-            DEAD if isnan(counts) else round(float(counts)),
-        )
-        for block in blocks
-        for at, counts in enumerate(block.counts)
-    ]
-
-
-def bins_in(*paths):
-    rules = settings.load()
-    return sorted(bins_of(conformed(b, rules) for path in paths for b in files.read_rates(path)))
-
-
-class Rig:
-    """A follower of three detectors, in this process."""
-
-    def __init__(self, archive, kafka, folder):
-        self.archive, self.kafka, self.folder = archive, kafka, folder
-        self.topic = f"{uuid.uuid4().hex[:8]}.rates"
-        folder.mkdir()
-
-    def start(self, since=DAY, retention_days=30, **fetching):
-        fetching = {"back_off_s": 0.01, "attempts": 2, **fetching}
-        chosen = settings.load(
-            fetch=fetching, topics={"rates": self.topic}, retention_days=retention_days
-        )
-        self.status, to = FollowerStatus(DETECTORS, 60), clusters(chosen, self.kafka.bootstrap, {})
-        client = Archive(self.archive.url, chosen.fetch, self.status)
-        self.follower = service.Follower(
-            chosen, DETECTORS, client, to.input, self.folder, since, self.status
-        )
-        self.look = self.follower.look
-        return self
-
-    def add(self, days=0, detectors=DETECTORS, version=0, seconds=(0, 20), **sky):
-        day = DAY + timedelta(days)
-        span_s = tuple(from_iso(day.isoformat()) + at_s for at_s in seconds)
-        gbm, folder = Gbm(seed=version, drift=0, **sky), self.archive.day(day)
-        return [
-            gbm.daily(folder, "ctime", d, day, version=version, span_s=span_s) for d in detectors
-        ]
-
-    def sent(self):
-        return sorted(bins_of(map(wire.decode_rates, self.kafka.read(self.topic))))
-
-    def metric(self, name, **labels):
-        return self.status.registry.get_sample_value(f"pjoint_fetch_{name}", labels)
-
-    def cached(self):
-        return sorted(path.name for path in self.folder.rglob("glg_*"))
+from tests.promises import stored
+from tests.support.archive_rig import DAY, DEAD, DETECTORS, FollowerRig, bins_in, bins_of
+from tests.support.gbm import spoil
 
 
 @pytest.fixture
 def rig(archive, kafka, tmp_path):
-    return Rig(archive, kafka, tmp_path / "follower")
+    return FollowerRig(archive, kafka, tmp_path / "follower")
 
 
 def test_each_day_is_published_once_however_long_it_was_away(rig, archive):
@@ -175,7 +114,7 @@ def test_days_that_overlap_give_each_bin_once(rig):
 
 
 def test_a_day_that_was_interrupted_is_finished_before_its_next_version(rig, archive, monkeypatch):
-    def publish_one(posts, to, publish=service.publish):
+    def publish_one(posts, to, publish=follower_publisher.publish):
         if publish(list(posts)[:1], to):
             raise Failure("the broker went away")
         return Counter()
@@ -183,7 +122,7 @@ def test_a_day_that_was_interrupted_is_finished_before_its_next_version(rig, arc
     first = bins_in(*rig.add())
     rig.add(1, detectors=["n0"])
     with monkeypatch.context() as patch:
-        patch.setattr(service, "publish", publish_one)
+        patch.setattr(follower_publisher, "publish", publish_one)
         assert rig.start(gather_s=0).look() == {"broker": "the broker went away"}
     assert len(archive.downloads()) == 3
     rig.add(version=1)
@@ -252,6 +191,57 @@ def test_a_folder_of_a_future_day_gives_no_day_up(rig, archive, monkeypatch, day
     assert rig.metric("files_total", outcome="missed") == 0
     paths = rig.add()
     assert (rig.look(), rig.sent()) == ({}, bins_in(*paths))
+
+
+@pytest.mark.parametrize("track_is_first", [True, False])
+def test_a_track_is_published_once_before_or_after_its_counts(rig, track_is_first):
+    for add in (rig.add_track, rig.add) if track_is_first else (rig.add, rig.add_track):
+        assert rig.start().look() == {}
+        add()
+        assert rig.look() == {}
+        assert rig.metric("messages_total") > 0
+    assert rig.start().look() == {}
+    assert rig.sent_track() == [(0, second) for second in range(21)]
+    assert len(rig.sent()) == pytest.approx(3 * 20 / 0.256, abs=6)
+
+
+def test_each_version_of_a_track_is_published_once(rig):
+    for version in 0, 1:
+        rig.add_track(version=version)
+        assert rig.start().look() == rig.look() == {}
+        assert (rig.metric("tracks_total"), rig.metric("files_total", outcome="published")) == (
+            1,
+            0,
+        )
+    assert rig.sent_track() == [(version, second) for version in (0, 1) for second in range(21)]
+
+
+def test_a_track_that_fails_or_is_damaged_holds_no_counts_up(rig, archive):
+    paths, track = rig.add(), rig.add_track()
+    archive.fail(500, "poshist", times=2, method="GET")
+    assert ("HTTP 500" in rig.start().look()["archive"], rig.sent()) == (True, bins_in(*paths))
+    track.write_bytes(track.read_bytes()[:-3000])
+    assert (rig.look(), rig.sent_track()) == ({}, [])
+    rig.add_track()
+    assert (rig.look(), len(rig.sent_track())) == ({}, 21)
+
+
+def test_the_folder_of_a_release_gets_only_the_track_that_it_lacks(archive, kafka, tmp_path):
+    stored.unpack(Path(stored.__file__).with_name("releases") / "223e472", tmp_path / "kept")
+    rig = FollowerRig(archive, kafka, tmp_path / "follower")
+    shutil.copytree(tmp_path / "kept/follower", rig.folder, dirs_exist_ok=True)
+    rig.add(), rig.add_track()
+    assert rig.start(since=None).look() == rig.start(since=None).look() == {}
+    assert (rig.sent(), len(rig.sent_track())) == ([], 21)
+
+
+def test_a_record_of_a_later_format_is_refused(rig):
+    rig.start().look()
+    path = rig.folder / ".published.json"
+    assert json.loads(path.read_text())["format"] == 2
+    path.write_text('{"format": 3}')
+    with pytest.raises(UsageError, match="needs a later pjoint"):
+        rig.start()
 
 
 def test_a_damaged_record_is_refused_with_the_remedy(rig):

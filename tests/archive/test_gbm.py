@@ -7,6 +7,7 @@ import pytest
 
 from pjoint_handlers.timescale import from_iso
 from tests.support.gbm import Gbm
+from tests.support.track import track_blocks, write_poshist
 
 DAY, NOON = date(2024, 3, 1), "2024-03-01T12:00:00"
 
@@ -73,6 +74,22 @@ def test_photons_are_fetched_on_request_for_the_hours_of_the_window(archive, add
     assert len(held()) == 1
     fetch_for(NOON, "--tte")
     assert sorted(held())[1:] == [f"glg_tte_n0_240301_{hour}z_v00.fit.gz" for hour in (11, 12)]
+
+
+def test_the_position_history_is_taken_for_the_days_of_the_windows(archive, fetch, fetch_for, held):
+    def add_track(days, version=0):
+        day = DAY + timedelta(days)
+        path = archive.day(day) / f"glg_poshist_all_{day:%y%m%d}_v{version:02}.fit"
+        noon_s = from_iso(f"{day}T12:00:00")
+        return write_poshist(path, track_blocks(noon_s, noon_s + 5)).name
+
+    before, after, done = add_track(-1), add_track(1), fetch_for(NOON)
+    assert (done.status, held(), done.out.count("has no position history")) == (0, {}, 1)
+    for version in 0, 1:
+        own = add_track(0, version)
+        assert (fetch_for(NOON).status, list(held())) == (0, [own])
+    fetch("--from", DAY - timedelta(1), "--to", DAY + timedelta(1), "--rates", "gbm-rates")
+    assert sorted(held()) == [before, own, after]
 
 
 def test_a_name_in_a_listing_cannot_lead_out_of_the_folder(archive, add, fetch_for, held, tmp_path):

@@ -10,16 +10,16 @@ KILLED_WHILE_PUBLISHING = (
     """
 import os, signal, sys
 from pjoint import cli
-from pjoint.service import follower
+from pjoint.service import follower_publisher as publisher
 
-def publish(posts, to, publish=follower.publish):
+def publish(posts, to, publish=publisher.publish):
     posts = list(posts)
     delivered = publish(posts[: len(posts) // 4], to)
     if posts:
         os.kill(os.getpid(), signal.SIGKILL)
     return delivered
 
-follower.publish = publish
+publisher.publish = publish
 sys.exit(cli.main())
 """,
 )

@@ -4,11 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from pjoint.archive.client import Archive, RemoteFile
-from pjoint.archive.download import Downloads, Unreadable
+from pjoint.archive.download import Content, Downloads, Unreadable
 from pjoint.archive.gbm import DailyFile
 from pjoint.errors import Failure
 from pjoint.settings import Settings
-from pjoint_handlers.messages import RateBlock
 
 _FILES = ".cache"
 
@@ -27,23 +26,23 @@ class Cache:
         self._downloads = Downloads(archive, settings, self._files)
         self._limit_bytes, self._on_unreadable = 1e6 * settings.fetch.cache_mb, on_unreadable
         self._unreadable: set[RemoteFile] = set()  # not fetched again until they change
-        self._rates: dict[str, list[RateBlock]] = {}  # of the files read since the last `fill`
+        self._contents: dict[str, Content] = {}  # of the files read since the last `fill`
 
     def holds(self, file: DailyFile) -> bool:
         return (self._files / file.name).exists()
 
-    def read(self, file: DailyFile) -> list[RateBlock]:
-        if file.name not in self._rates:
-            self._rates[file.name] = self._downloads.read(self._files / file.name)
-        return self._rates[file.name]
+    def read(self, file: DailyFile) -> Content:
+        if file.name not in self._contents:
+            self._contents[file.name] = self._downloads.read(self._files / file.name)
+        return self._contents[file.name]
 
     def delete(self, file: DailyFile) -> None:
-        self._rates.pop(file.name, None)
+        self._contents.pop(file.name, None)
         (self._files / file.name).unlink()
 
     def fill(self, files: Sequence[DailyFile]) -> list[Failure]:
         """Download those that it lacks. Others make room; these may exceed the limit."""
-        self._rates.clear()
+        self._contents.clear()
         failures, remotes = list[Failure](), list[RemoteFile]()
         lacking = [file for file in files if not self.holds(file)]
         for _, found in self._archive.each(lambda file: file.remote(self._archive), lacking):
@@ -72,8 +71,8 @@ class Cache:
                 path.unlink()
 
     def _download(self, remote: RemoteFile) -> None:
-        if blocks := self._downloads.download(remote, self._files / remote.name):
-            self._rates[remote.name] = blocks
+        if content := self._downloads.download(remote, self._files / remote.name):
+            self._contents[remote.name] = content
 
     def _paths(self) -> list[Path]:
         return list(self._files.rglob("glg_*"))

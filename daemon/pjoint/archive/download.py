@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from pjoint.archive.client import Archive, RemoteFile, Unavailable
+from pjoint.archive.gbm import TRACK_PREFIX
 from pjoint.archive.part import claimed
 from pjoint.errors import Failure
 from pjoint.rates.sources import conformed
@@ -16,7 +17,7 @@ from pjoint.settings.rules import Rules
 from pjoint_handlers import files
 from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import fits, source
-from pjoint_handlers.messages import RateBlock
+from pjoint_handlers.messages import RateBlock, TrackBlock
 from pjoint_models import atomic
 
 _PARTS = ".parts"  # `replay` and `feed` pass over a hidden folder
@@ -25,6 +26,11 @@ _CHUNK_BYTES = 1 << 18
 
 class Unreadable(Failure):
     """The archive's own copy is damaged, or still being written."""
+
+
+class Content(NamedTuple):
+    rates: list[RateBlock]
+    track: list[TrackBlock]
 
 
 class Downloads:
@@ -41,7 +47,7 @@ class Downloads:
         except FileNotFoundError:
             return file.size_bytes
 
-    def download(self, file: RemoteFile, to: Path) -> list[RateBlock] | None:
+    def download(self, file: RemoteFile, to: Path) -> Content | None:
         """Resumes what an earlier attempt or process left.
 
         Gives the file's content, or None if another process has fetched it meanwhile.
@@ -56,22 +62,24 @@ class Downloads:
                     if other != part:
                         other.unlink(missing_ok=True)
                 self._complete(file, sink)
-                blocks = self._checked(file, part)
+                content = self._checked(file, part)
                 to.parent.mkdir(parents=True, exist_ok=True)
                 part.rename(to)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(to)) from None
         atomic.sync_folder(to.parent)
-        return blocks
+        return content
 
     def tidy(self) -> None:
         """Remove the folder of parts, if it is empty."""
         with suppress(OSError):
             self._parts.rmdir()
 
-    def read(self, path: Path) -> list[RateBlock]:
-        def job() -> list[RateBlock]:
-            return [conformed(block, self._rules) for block in files.read_rates(path)]
+    def read(self, path: Path) -> Content:
+        def job() -> Content:
+            if path.name.startswith(TRACK_PREFIX):
+                return Content([], files.read_track(path))
+            return Content([conformed(block, self._rules) for block in files.read_rates(path)], [])
 
         return self._reader.submit(job).result()
 
@@ -80,7 +88,7 @@ class Downloads:
         content = sha256(f"{file.size_bytes} {file.validator}".encode()).hexdigest()[:12]
         return self._parts / f"{file.name}.{content}.part"
 
-    def _checked(self, file: RemoteFile, part: Path) -> list[RateBlock]:
+    def _checked(self, file: RemoteFile, part: Path) -> Content:
         """It is read in full, since one damaged file would stop a replay of thousands."""
         try:
             if source.first_bytes(part, len(fits.MAGIC)) != fits.MAGIC:

@@ -1,4 +1,4 @@
-"""Fermi/GBM's continuous rates: a folder for each day, with each detector's files in versions."""
+"""Fermi/GBM's continuous data: a folder for each day, with each of its files in versions."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
 from itertools import chain
+from typing import Literal
 
 from pjoint.archive.client import Archive, RemoteFile
 from pjoint.archive.search import Found, Search
@@ -16,11 +17,17 @@ from pjoint_handlers.timescale import from_iso, to_iso
 INSTRUMENT = "Fermi-GBM"
 ROOT = "/FTP/fermi/data/gbm/daily"
 
+Kind = Literal["ctime", "tte", "poshist"]  # a day's counts, an hour's photons, a day's track
+
+TRACK_PREFIX = "glg_poshist_"
+
+_ALL = "all"  # stands for the detector in a position history's name
 _FIRST_TTE = date(2012, 11, 26)
 
 # Only such names are ever used, so none from a listing can lead out of its folder.
 _NAME = (
-    r"(?P<product>glg_(?:ctime|tte)_(?P<detector>[nb][0-9ab])_\d{6}(?:_(?P<hour>[01]\d|2[0-3])z)?)"
+    r"(?P<product>glg_(?:ctime|tte|poshist)_(?P<detector>[nb][0-9ab]|all)_\d{6}"
+    r"(?:_(?P<hour>[01]\d|2[0-3])z)?)"
     r"_v(?P<version>\d{2,3})\.(?:pha|fit)(?:\.gz)?"
 )
 
@@ -32,20 +39,27 @@ class DailyFile:
     product: str  # what its versions share
     version: int
     detector: str
-    hour: int | None  # of TTE; CTIME has the whole day
+    hour: int | None  # of TTE; the others have the whole day
 
     @classmethod
     def named(cls, name: str, day: date) -> "DailyFile | None":
         if not (match := re.fullmatch(_NAME, name, re.ASCII)):
             return None
         hour = int(match["hour"]) if match["hour"] else None
-        if "_tte_" in name and hour is None:
+        if hour is not None and match["detector"] == _ALL:
             return None
-        return cls(day, name, match["product"], int(match["version"]), match["detector"], hour)
+        file = cls(day, name, match["product"], int(match["version"]), match["detector"], hour)
+        return file if name.startswith(f"glg_{file.kind}_") else None
+
+    @property
+    def kind(self) -> Kind:
+        if self.detector == _ALL:
+            return "poshist"
+        return "ctime" if self.hour is None else "tte"
 
     @property
     def span(self) -> Span:
-        return day_span(self.day) if self.hour is None else _hour_span(self.day, self.hour)
+        return day_span(self.day) if self.hour is None else hour_span(self.day, self.hour)
 
     def remote(self, archive: Archive) -> RemoteFile:
         path = f"{_folder(self.day)}/{self.name}"
@@ -80,11 +94,11 @@ def days_between(archive: Archive, since: date, until: date) -> list[date]:
 def listed(archive: Archive, day: date, detectors: Collection[str]) -> list[DailyFile]:
     """The newest version of each of a day's files."""
     files = (DailyFile.named(match[0], day) for match in archive.listing(_folder(day), _NAME))
-    return _newest(file for file in files if file and file.detector in detectors)
+    return _newest(file for file in files if file and file.detector in (*detectors, _ALL))
 
 
 def find(search: Search) -> None:
-    """CTIME for all that is needed and, if asked for, TTE for the windows."""
+    """CTIME for all that is needed. For the windows, the position history and perhaps TTE."""
     days = {
         day_of(start_s) + timedelta(days=n)
         for start_s, stop_s in search.reaches
@@ -127,10 +141,16 @@ def _offer(search: Search, day: date) -> _DayOffer:
 
 
 def _wanted(search: Search, day: date, files: list[DailyFile]) -> list[DailyFile]:
-    counts = [file for file in files if file.hour is None]
+    counts = [file for file in files if file.kind == "ctime"]
+    track = [file for file in files if file.kind == "poshist" and _has_windows(search, day)]
     served = {file.detector for file in counts} if search.tte == "for_lack_of_ctime" else set()
     hours = _tte_hours(search, day)
-    return counts + [file for file in files if file.hour in hours and file.detector not in served]
+    photons = [file for file in files if file.hour in hours and file.detector not in served]
+    return counts + track + photons
+
+
+def _has_windows(search: Search, day: date) -> bool:
+    return search.windows.overlaps(*day_span(day))
 
 
 def _say_what_is_lacking(search: Search, offer: _DayOffer) -> None:
@@ -139,10 +159,12 @@ def _say_what_is_lacking(search: Search, offer: _DayOffer) -> None:
 
     def remark(product: str, present: set[str]) -> None:
         if lacking := [detector for detector in search.detectors if detector not in present]:
-            whose = f" of {', '.join(lacking)}" if present else ""
+            whose = f" of {', '.join(lacking)}" if len(lacking) < len(search.detectors) else ""
             search.remarks.append(f"{offer.day} has no {product}{whose}")
 
     remark("CTIME", detectors(None))
+    if _has_windows(search, offer.day) and _ALL not in detectors(None):
+        search.remarks.append(f"{offer.day} has no position history")
     empty_hours = []
     for hour in _tte_hours(search, offer.day):
         if search.tte == "for_lack_of_ctime":
@@ -160,14 +182,14 @@ def _tte_hours(search: Search, day: date) -> list[int]:
     """Those of a day's hours whose photons may be wanted."""
     if search.tte == "never":
         return []
-    return [hour for hour in range(24) if search.windows.overlaps(*_hour_span(day, hour))]
+    return [hour for hour in range(24) if search.windows.overlaps(*hour_span(day, hour))]
 
 
 def day_span(day: date) -> Span:
     return from_iso(day.isoformat()), from_iso((day + timedelta(days=1)).isoformat())
 
 
-def _hour_span(day: date, hour: int) -> Span:
+def hour_span(day: date, hour: int) -> Span:
     start_s = from_iso(day.isoformat()) + 3600 * hour
     return start_s, start_s + 3600
 

@@ -1,6 +1,6 @@
 """Sets of times, as spans of GPS seconds."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -29,6 +29,15 @@ class Spans:
     def overlaps(self, start_s: float, stop_s: float) -> bool:
         at = bisect_left(self._stops_s, start_s)
         return at < len(self._starts_s) and self._starts_s[at] <= stop_s
+
+    def overlapping(self, start_s: float, stop_s: float) -> tuple[Span, ...]:
+        """Those of its spans, each whole, that reach into this one."""
+        near = slice(bisect_right(self._stops_s, start_s), bisect_left(self._starts_s, stop_s))
+        return tuple(zip(self._starts_s[near], self._stops_s[near], strict=True))
+
+    def covers(self, start_s: float, stop_s: float) -> bool:
+        at = bisect_left(self._stops_s, stop_s)
+        return at < len(self._starts_s) and self._starts_s[at] <= start_s
 
     def holds(self, times_s: Floats) -> Mask:
         """Which of these times lie in the set. A span holds its start, and not its stop."""

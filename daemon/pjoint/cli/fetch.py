@@ -67,7 +67,7 @@ _FOR_FOLLOWING = {"since", "bootstrap", "http"}
     "--tte", is_flag=True, help="Also GBM's photons, for the triggers' hours or the days."
 )
 @click.option("--dry-run", is_flag=True, help="Only say how much there is to download.")
-@click.option("--follow", is_flag=True, help="Keep publishing GBM's new days to the rates topic.")
+@click.option("--follow", is_flag=True, help="Keep publishing GBM's new files to the rates topic.")
 @click.option(
     "--since",
     type=_DAY,
@@ -204,5 +204,5 @@ def _follow(
     logs.configure()
     chosen = settings.load(config)
     without_gcn = structs.replace(chosen, gcn=settings.Cluster())  # it needs no such credentials
-    to, folder = clusters(without_gcn, bootstrap).input, out or Path("pjoint-follow")
-    follower.run(chosen, rates, archive, to, folder, since.date() if since else None, http)
+    kafka, folder = clusters(without_gcn, bootstrap), out or Path("pjoint-follow")
+    follower.run(chosen, rates, archive, kafka, folder, since.date() if since else None, http)

@@ -14,10 +14,11 @@ from prometheus_client import (
 
 from pjoint.archive.client import Watcher
 from pjoint.archive.download import Unreadable
-from pjoint.archive.gbm import DailyFile
-from pjoint.archive.published import Published
+from pjoint.archive.published import Published, PublishedFile
+from pjoint.kafka.complaints import gist
 from pjoint.logs import log
 from pjoint.service.health import Health
+from pjoint_handlers.timescale import to_iso
 
 _OUTCOMES = ("published", "reprocessed", "unreadable", "missed")
 _LONGEST_WAIT_S = 840.0  # longer than any back-off, and than a producer tries to deliver
@@ -47,10 +48,15 @@ class FollowerStatus(Watcher):
         self._files = counter("files", "A detector's days, by what became of them.", "outcome")
         for outcome in _OUTCOMES:
             self._files.labels(outcome)
-        self._messages = counter("messages", "Rates messages delivered.")
+        self._messages = counter("messages", "Messages delivered to the rates topic.")
         self._rounds = counter("rounds", "Looks at the archive, with all that they led to.")
-        self._downloaded = counter("downloaded_bytes", "Received of rate files.")
+        self._downloaded = counter("downloaded_bytes", "Received of all files.")
         self._retries = counter("retries", "Requests that failed, and were made again.")
+        self._tracks = counter("tracks", "Position histories published, each version counted.")
+        self._photon_files = counter("photon_files", "A detector's hours published from.")
+        self._seeds = gauge("waiting_seeds", "Those whose photons are wanted.")
+        self._blind = gauge("results_fault", "1 while it cannot read who waits for photons.")
+        self._results_problem = ""
 
     def received(self, size_bytes: int) -> None:
         self.health.tick()
@@ -69,20 +75,41 @@ class FollowerStatus(Watcher):
         self._files.labels("missed").inc(len(detectors))
         log.warning("missed", day=str(day), detectors=detectors)
 
-    def delivered(self, files: Sequence[DailyFile], published: Published, messages: int) -> None:
+    def seeds_read(self, waiting: int, problem: str | None) -> None:
+        """A problem is logged once. It leaves the follower ready, since days still go out."""
+        self._seeds.set(waiting)
+        self._blind.set(bool(problem))
+        if problem and gist(problem) != self._results_problem:
+            log.warning("results_not_read", problem=problem, action="new seeds get no photons")
+        self._results_problem = gist(problem or "")
+
+    def delivered(
+        self, entries: Sequence[PublishedFile], published: Published, messages: int
+    ) -> None:
+        """Of one batch, whose files are all of one kind."""
         self._messages.inc(messages)
-        for file in files:
-            versions = [f.version for f in published.of_day(file.day) if f.product == file.product]
-            self._files.labels(
-                "published" if file.version == min(versions) else "reprocessed"
-            ).inc()
-        log.info("published", files=[file.name for file in files], messages=messages)
+        files = [entry.file for entry in entries]
+        names = [file.name for file in files]
+        if files[0].kind == "poshist":
+            self._tracks.inc(len(files))
+            log.info("track_published", files=names, messages=messages)
+        elif files[0].kind == "tte":
+            self._photon_files.inc(len(files))
+            stretches = [list(map(to_iso, span)) for span in entries[0].stretches or ()]
+            log.info("photons_published", files=names, stretches=stretches, messages=messages)
+        else:
+            for file in files:
+                versions = (f for f in published.of_day(file.day) if f.product == file.product)
+                is_first = all(file.version <= other.version for other in versions)
+                self._files.labels("published" if is_first else "reprocessed").inc()
+            log.info("published", files=names, messages=messages)
 
     def report(self, problems: Mapping[str, str], published: Published, cache_bytes: int) -> None:
         """At the end of a round."""
         self.health.report(problems)
         self._cache.set(cache_bytes)
-        last = max((entry.file.day for entry in published.entries), default=None)
+        days = (entry.file.day for entry in published.entries if entry.file.kind == "ctime")
+        last = max(days, default=None)
         if last:
             lacking = published.lacking_until(last, self._detectors)
             self._awaited.set(sum(map(len, lacking.values())))

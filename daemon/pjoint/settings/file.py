@@ -43,6 +43,7 @@ class Fetching(Section, frozen=True, kw_only=True):
     poll_s: Annotated[float, Meta(ge=0.1, le=86400)] = 900.0
     gather_s: Annotated[float, Meta(ge=0, le=1e6)] = 3600.0
     cache_mb: Annotated[float, Meta(ge=0, le=1e9)] = 500.0
+    photons: bool = False
 
 
 class Settings(Rules, frozen=True, kw_only=True):
