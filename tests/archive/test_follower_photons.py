@@ -35,7 +35,9 @@ def record(time_s, status="waiting", id="1", **fields):
 
 
 def wanted(*records):
-    seeds = WaitingSeeds(settings.load().rules, "gbm-rates")
+    """With the rig's one detector, since how far a follow-up reads depends on their number."""
+    rules = settings.load(rates={"gbm-rates": {"detectors": list(DETECTORS[:1])}}).rules
+    seeds = WaitingSeeds(rules, "gbm-rates")
     for value in records:
         seeds.note(decode_result(value))
     return list(seeds.stretches(lambda day: day >= DAY))
