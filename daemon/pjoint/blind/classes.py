@@ -15,32 +15,39 @@ from pjoint_handlers.messages import Position
 Class = Literal["GRB", "SFLARE", "LOCLPAR", "NOT_GRB", "UNCERT"]
 
 _CLEARLY_BETTER = 9.0  # in χ², or 3σ
-# erg/cm²/s in 10–1000 keV. This is ten times the Crab's, which steady sources seldom exceed.
-_BRIGHTEST_STEADY = 4e-7
+# The Galaxy's X-ray binaries and the Crab are always there. They are soft, and seldom brighter than
+# ten times the Crab. Their steps and pulses take seconds, and show best in long boxcars.
+_BRIGHTEST_STEADY = 4e-7  # erg/cm²/s in 10–1000 keV
+_SHORTEST_STEADY_S = 2.0
 # A soft burst lies within this of the Sun 3 times in 100, and is far rarer than a flare.
 _WELL_LOCATED_DEG = 20.0
+# A spike that was vetoed casts doubt only on a boxcar that what is left of it could fill.
+_MOST_BINS_OF_A_SPIKE = 8
 
 
-def is_step(finding: Finding, step_over_pulse: float) -> bool:
-    """Whether a step fits it better than a pulse, and a steady source could be so bright."""
-    flux = finding.source.energy_flux if finding.source else 0.0
-    return step_over_pulse > 0 and flux < _BRIGHTEST_STEADY
+def may_be_steady(finding: Finding) -> bool:
+    """Whether a source that is always there could have made it, by setting or by pulsing."""
+    if not (source := finding.source) or finding.duration_s < _SHORTEST_STEADY_S:
+        return False
+    return source.spectrum == "soft" and source.energy_flux < _BRIGHTEST_STEADY
 
 
 def class_of(finding: Finding, step_over_pulse: float, pointing: Pointing | None) -> Class:
+    """`step_over_pulse` is that of steps.py, or 0 unless it `may_be_steady`."""
     flags, source = set(finding.flags), finding.source
     position = source.position if source else None
-    is_clear_step = is_step(finding, step_over_pulse - _CLEARLY_BETTER)
-    if is_clear_step and _may_be_on_limb(position, pointing):
-        return "NOT_GRB"
     if "particles" in flags:
         return "LOCLPAR"
+    if step_over_pulse > _CLEARLY_BETTER and _may_be_on_limb(position, pointing):
+        return "NOT_GRB"
     # Too soft for a burst, and not known to come from elsewhere than the Sun.
     if "soft_spectrum" in flags and ("solar_flare" in flags or position is None):
         return "SFLARE"
     if "solar_flare" in flags and source and _is_soft_and_well_located(source):
         return "SFLARE"
-    return "UNCERT" if flags or not source else "GRB"
+    if round(finding.duration_s / finding.bin_width_s) > _MOST_BINS_OF_A_SPIKE:
+        flags.discard("spike")
+    return "UNCERT" if flags or not source or may_be_steady(finding) else "GRB"
 
 
 def _is_soft_and_well_located(source: Emission) -> bool:

@@ -40,7 +40,7 @@ class BlindSearch:
         tense: Tense | None = None,
     ) -> None:
         if first and last and first > last:
-            raise UsageError(f"--from {first} is after --to {last}")
+            raise UsageError(f"the first day, {first}, is after the last, {last}")
         if not (RATES in rules.rates and (filters := Filters.of(rules.rates[RATES]))):
             raise UsageError(
                 f"the search needs GBM's responses, and so the default channels of `{RATES}`"

@@ -61,6 +61,8 @@ class Hour:
 
 def search_hour(hour: Hour, source: RateSource, filters: Filters, min_snr: float) -> Searched:
     """Simulated counts are searched apart from real ones."""
+    if not hour.blocks:
+        return Searched()
     store = Store.in_memory()
     with closing(store.triggers.db):
         rates = Rates(source.instrument, source, _ROOM_S, store.pages)

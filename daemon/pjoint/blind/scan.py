@@ -21,6 +21,22 @@ from pjoint.values.triggers import World
 
 _ROUNDING = 0.001  # of an SNR, which may carry it over the threshold
 
+# Shorter boxcars are far more numerous, and hold so few counts that their noise has a longer tail
+# than a Gaussian's. With one threshold for all, they would give nearly all triggers in TTE. This
+# rise is the roundest with which simulated noise passes about as often at each length.
+_PLAIN_FROM_S = 0.256
+_RISE_A_HALVING = 0.3
+
+
+def thresholds(min_snr: float, durations_s: Floats) -> Floats:
+    """The SNR that boxcars of these lengths need.
+
+    >>> thresholds(5.0, np.array([0.016, 0.128, 0.256, 8.192])).tolist()
+    [6.2, 5.3, 5.0, 5.0]
+    """
+    halvings = np.log2(_PLAIN_FROM_S / durations_s.clip(1e-6, _PLAIN_FROM_S))
+    return np.asarray(min_snr + _RISE_A_HALVING * halvings)
+
 
 @dataclass(frozen=True, eq=False)
 class SkyAim:
@@ -77,8 +93,9 @@ def scan(
         if not (lookup := look_up(aim.rates, aim.world, width_s, rows_s, [search])):
             continue
         if isinstance(readings := choice.offer(lookup).get(COHERENT), SearchReadings):
-            stands = (readings.snr == choice.chosen[COHERENT].snr) & (readings.snr >= min_snr)
-            loud.update(_loud(readings, np.flatnonzero(stands)))
+            is_loud = readings.snr >= thresholds(min_snr, readings.durations_s)
+            stands = readings.snr == choice.chosen[COHERENT].snr
+            loud.update(_loud(readings, np.flatnonzero(stands & is_loud)))
         if choice.is_made:
             break
     chosen = choice.chosen.get(COHERENT)

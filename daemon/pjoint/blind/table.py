@@ -29,6 +29,7 @@ class SearchTotals:
     classes: Counter[str] = field(default_factory=Counter)
     live_s: float = 0.0
     with_attitude_s: float = 0.0
+    days_kept: int = 0  # from a search that was stopped
 
     def add(self, searched: Searched) -> None:
         self.classes.update(trigger.classification for trigger in searched.triggers)
@@ -38,7 +39,8 @@ class SearchTotals:
     def __str__(self) -> str:
         each = ", ".join(f"{count:,} {name}" for name, count in self.classes.most_common())
         found = f"{counted(self.classes.total(), 'trigger')} in {_hours(self.live_s)} of counts"
-        return f"{found}: {each}" if each else found
+        kept = f" (resumed after {counted(self.days_kept, 'day')})" if self.days_kept else ""
+        return f"{found}{kept}: {each}" if each else found + kept
 
     def warnings(self) -> list[str]:
         if not self.live_s:
@@ -59,7 +61,8 @@ def write_table(search: BlindSearch, out: Path) -> SearchTotals:
         raise UsageError(f"{out}: the table is CSV, so end its name in .csv")
     if not out.parent.is_dir():
         raise UsageError(f"{out}: there is no folder {out.parent}")
-    days, totals = KeptDays(search, out.with_name(f".{out.name}.days")), SearchTotals()
+    days = KeptDays(search, out.with_name(f".{out.name}.days"))
+    totals = SearchTotals(days_kept=len(search.days) - len(days.to_do))
     days.complete()
     writer = csv.DictWriter(text := io.StringIO(), COLUMNS, lineterminator="\n")
     writer.writeheader()

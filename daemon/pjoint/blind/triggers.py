@@ -56,9 +56,11 @@ def trigger_of(transient: Transient, aim: SkyAim, tense: Tense) -> BlindTrigger:
     searched_s = start_s - PEAK_S, stop_s + PEAK_S
     finding = described(finding, readings.curve, searched_s, aim.filters.responses, pointing)
 
-    weights = _weights(finding, loudest, readings.curve, aim)
-    as_step = step_over_pulse(readings.curve, weights, loudest.time_s, loudest.bin_width_s)
-    if classes.is_step(finding, as_step):
+    as_step = 0.0
+    if classes.may_be_steady(finding):
+        weights = _weights(loudest, readings.curve, aim)
+        as_step = step_over_pulse(readings.curve, weights, loudest.time_s, loudest.bin_width_s)
+    if as_step > 0:
         finding = structs.replace(finding, flags=tuple(sorted({*finding.flags, "step"})))
     return BlindTrigger(
         finding=finding,
@@ -79,8 +81,7 @@ def _measured_alone(boxcar: LoudBoxcar, aim: SkyAim) -> SearchReadings:
     return readings
 
 
-def _weights(finding: Finding, boxcar: LoudBoxcar, curve: Cleaned, aim: SkyAim) -> Floats:
-    """[detector, channel]: each detector by its own SNR, and each channel by the best spectrum."""
+def _weights(boxcar: LoudBoxcar, curve: Cleaned, aim: SkyAim) -> Floats:
+    """[detector, channel]: each detector by its own SNR, and each channel as for a soft source."""
     snrs = [max(boxcar.by_detector.get(name, 0), 0) for name in curve.window.detectors]
-    spectrum = SPECTRA.index(finding.source.spectrum if finding.source else "normal")
-    return np.outer(snrs, aim.filters.weights[spectrum])
+    return np.outer(snrs, aim.filters.weights[SPECTRA.index("soft")])
