@@ -1,16 +1,17 @@
 """Joint alerts for gamma-ray bursts too faint for any one instrument.
 
 `replay` runs files or tables through the engine, `read_results` opens a folder of results, and
-`follow_up` looks at one time. Each is imported when it is first used.
+`follow_up` looks at one time. `search` finds triggers in GBM's counts. Each is imported when it
+is first used.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["FollowUp", "Results", "follow_up", "read_results", "replay"]
+__all__ = ["FollowUp", "Results", "follow_up", "read_results", "replay", "search"]
 
 if TYPE_CHECKING:
-    from pjoint.api import FollowUp, Results, follow_up, read_results, replay
+    from pjoint.api import FollowUp, Results, follow_up, read_results, replay, search
 else:
 
     def __getattr__(name):
