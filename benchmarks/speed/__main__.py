@@ -18,7 +18,7 @@ from benchmarks.speed import backlog, offline, pages, seeds
 from benchmarks.speed.bench import Bench
 from benchmarks.speed.gbm_day import gbm_day
 from benchmarks.speed.latency import latency
-from benchmarks.speed.long_seed import long_seed
+from benchmarks.speed.long_seed import long_seed, long_seed_steps
 from benchmarks.speed.two_instruments import two_instruments
 from benchmarks.speed.whole_search import whole_search
 
@@ -27,6 +27,7 @@ CASES = {
     "drain-alone": backlog.drain_alone,
     "latency": latency,
     "long-seed": long_seed,
+    "long-seed-steps": long_seed_steps,
     "replay": offline.replay,
     "whole-search": whole_search,
     "gbm-day": gbm_day,

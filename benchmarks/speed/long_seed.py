@@ -8,14 +8,17 @@ import numpy as np
 from benchmarks.speed.bench import cpu_s
 from benchmarks.speed.stream import GBM_COUNTS
 from pjoint import settings
+from pjoint.engine.core import Engine
 from pjoint.partners.registry import open_rates
 from pjoint.state.journal import Journal
+from pjoint_handlers import wire
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.timescale import clock_s, from_iso
 from tests.support.sky import START_S, coincidence, trigger
 
 DAYS_S, WIDTH_S = 3 * 86400, 0.256
 APART_S = 0.3  # between the unrelated alerts
+SEED = trigger("long", DAYS_S / 2, stream="svom-eclairs", rate_duration=2400)
 
 
 def _hold_three_days(state):
@@ -44,9 +47,8 @@ def long_seed(bench):
     daemon, out = bench.daemon(heartbeat_s=1), bench.producer()
     _hold_three_days(daemon.state)
     with daemon:
-        seed = trigger("long", DAYS_S / 2, stream="svom-eclairs", rate_duration=2400)
         started_s, sent_s = cpu_s(daemon.process.pid), {}
-        out.produce(daemon.topics["triggers"], seed)
+        out.produce(daemon.topics["triggers"], SEED)
         while not _is_done(daemon):
             name = str(len(sent_s))
             sent_s[name] = clock_s()
@@ -67,3 +69,15 @@ def long_seed(bench):
         f"{spent_s:.1f} s of CPU, {len(waits_s)} unrelated alerts included; those were made within "
         f"{max(waits_s):.2f} s; heartbeats of 1 s came at most {gaps_s.max():.2f} s apart"
     )
+
+
+def long_seed_steps(bench):
+    """The engine alone, in CPU time, which other work on the machine does not distort."""
+    _hold_three_days(state := bench.scratch())
+    with closing(Journal.open(state)) as journal:
+        engine = Engine(settings.load().rules, {}, journal.store(), timer=time.process_time)
+        engine.add(wire.decode_trigger(SEED), clock_s())
+        ends_s = [time.process_time()]
+        ends_s += (time.process_time() for _ in engine.settling())
+    steps_s = np.diff(ends_s)
+    return f"{steps_s.sum():.1f} s of CPU in {len(steps_s)} steps of at most {steps_s.max():.2f} s"
