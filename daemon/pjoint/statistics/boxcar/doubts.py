@@ -8,7 +8,7 @@ GBM's files of bn131229277.
 import numpy as np
 
 from pjoint.statistics.boxcar.artefacts import Cleaned
-from pjoint.statistics.boxcar.lattice import Shape, sampled_reach_s
+from pjoint.statistics.boxcar.lattice import Shape, is_long, sampled_reach_s
 from pjoint.statistics.boxcar.peaks import Peaks
 from pjoint.statistics.boxcar.spectrum import is_too_soft
 from pjoint.values.arrays import Floats, channel_sum
@@ -61,6 +61,8 @@ def doubts(curve: Cleaned, peak: Peaks, width_s: float, seed_bins: float) -> set
 
     is_ramp = any(_is_ramp(chunks(each_s), each_s, excess) for each_s in (_CHUNK_S, reach_s / 3))
     is_clear = bool(peak.snr[0] >= CLEAR_SNR)
+    # A peak of minutes is itself such a rise and fall: no light curve tells it from particles.
+    is_ramp |= is_clear and is_long(bins, width_s)
     is_long_seed = seed_bins >= _SHORTEST_SEED_BINS
     shape = Shape.of(bins, width_s, curve.source.baseline_s)
     found: dict[Flag, bool] = {
