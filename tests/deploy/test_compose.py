@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
@@ -11,7 +12,8 @@ import pytest
 from pjoint import settings
 from pjoint.errors import UsageError
 from pjoint.kafka.clusters import clusters
-from pjoint_handlers.timescale import from_iso
+from pjoint.state.journal import RUNNING_AT, Journal
+from pjoint_handlers.timescale import clock_s, from_iso
 from tests.deploy.stack import DEPLOY, ROOT, dashboards, get, read, running
 from tests.support.archive import Archive
 from tests.support.daemon import until
@@ -97,6 +99,8 @@ def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
             until(lambda: get(ports["8080"], "/healthz"), "the pages")
             result = json.loads(get(ports["8080"], f"/api/results/{first['id']}"))
     assert (result["alert_tense"], result["alert"]["id"]) == ("injection", first["id"])
+    with closing(Journal.read(tmp_path / "state")) as journal:  # by which the pages know it to run
+        assert 0 <= clock_s() - journal.fact(RUNNING_AT) < 300
     validate_alert(first)
     assert first["alert_tense"] == "injection"
     assert (daemon.returncode, simulator.returncode, pages.returncode) == (0, 0, 0)

@@ -29,7 +29,7 @@ def serve(folder: Path, address: str, on_start: Callable[[str], None]) -> None:
     except OSError as error:
         raise Failure(f"cannot serve on {address}: {error.strerror}") from error
     os.nice(NICENESS)  # before there are threads, since on Linux each has its own
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # requests take turns by design
+    logging.getLogger("waitress").setLevel(logging.ERROR)  # it warns of each request that waits
     server = waitress.create_server(
         site.app,
         sockets=[listener],
