@@ -90,11 +90,15 @@ def command(
     """Fit a p_joint model to on-time and shifted pairs.
 
     Give PAIRS (pairs.csv files), or --ontime and --shifted, or --state. Then put the model to use
-    with `pjoint model promote`.
+    with `pjoint model promote`, or `pjoint rescore`.
+
+    The grid and the α region default to the paper's. For the triggers of `pjoint search`, they
+    are chosen to suit the sample.
     """
     from importlib.metadata import version
 
     from pjoint.analysis import samples
+    from pjoint.blind.triggers import STREAM
     from pjoint.statistics.boxcar.statistic import BoxcarSearch
     from pjoint.statistics.registry import column_of
     from pjoint.terminal import progress
@@ -102,6 +106,7 @@ def command(
     from pjoint_models import published, store
     from pjoint_models.contents import Provenance, Region
     from pjoint_models.fitting import fit
+    from pjoint_models.regions import suited_regions
     from pjoint_models.selected_samples import sign_of_selection
     from pjoint_models.study import Options
 
@@ -118,8 +123,6 @@ def command(
         except ValueError as error:
             raise UsageError(str(error)) from None
 
-    limits = region(published.LIMITS, seed_rho2, partner_rho2)
-    alpha_region = region(published.ALPHA_REGION, alpha_seed_rho2, alpha_partner_rho2)
     column = column_of(statistic)
     named = None if statistic == column else statistic
     usual = BoxcarSearch.METHOD if column == "search_snr" else published.STATISTIC
@@ -138,6 +141,13 @@ def command(
             "p_joint would be far too high. Fit to all triggers, or give --allow-selected"
         )
 
+    usual_limits, usual_alpha_region = (
+        suited_regions(found.sample)
+        if found.pairing[0] == STREAM
+        else (published.LIMITS, published.ALPHA_REGION)
+    )
+    limits = region(usual_limits, seed_rho2, partner_rho2)
+    alpha_region = region(usual_alpha_region, alpha_seed_rho2, alpha_partner_rho2)
     model = fit(
         found.sample,
         Provenance(
