@@ -74,6 +74,7 @@ def _band(
     axes.plot(x, np.where(limits, y, np.nan), ":", color=colour)
     low, high = np.maximum(y - error, y / 10), y + error
     if np.count_nonzero(error > 0) >= _FEWEST_FOR_BAND:
-        axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+        # A logarithmic axis drops a corner at zero, which would fold the band into a wedge.
+        axes.fill_between(x, low, high, where=low > 0, color=colour, alpha=0.2, lw=0)
     else:
         axes.vlines(x, low, high, color=colour, lw=1)
