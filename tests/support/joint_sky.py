@@ -126,7 +126,11 @@ class JointSky:
         return [*paths, write_poshist(poshist, track_blocks(*self.span_s))]
 
     def write_bat(self, folder):
-        """One observation, in 64 ms bins."""
+        """As one observation."""
+        return _write_bat(Path(folder), self.day, self.bat_counts())
+
+    def bat_counts(self):
+        """In bins of 64 ms, from midnight."""
         start_s, stop_s = self.span_s
         starts_s = start_s + BAT_BIN_S * np.arange((stop_s - start_s) // BAT_BIN_S)
         expected = np.full(len(starts_s), BAT_BACKGROUND_HZ * BAT_BIN_S)
@@ -135,8 +139,7 @@ class JointSky:
             lit = slice(*starts_s.searchsorted([pulse_s[0] - BAT_BIN_S, pulse_s[1]]))
             lit_s = np.clip(starts_s[lit] + BAT_BIN_S, *pulse_s) - np.clip(starts_s[lit], *pulse_s)
             expected[lit] += burst.bat_hz * lit_s
-        counts = np.random.default_rng([self.seed, self.day.toordinal(), 1]).poisson(expected)
-        return _write_bat(Path(folder), self.day, counts)
+        return np.random.default_rng([self.seed, self.day.toordinal(), 1]).poisson(expected)
 
     def write_catalog(self, path, least_bat_snr=10):
         """The bursts that BAT would have found by itself, as its team lists them."""
