@@ -1,4 +1,4 @@
-"""What `coherent_snr` gains over `search_snr`, whether its chances hold, and whether its limits do.
+"""What `coherent_snr` gains over `search_snr`, and whether its chances, maps and limits hold.
 
     python -m benchmarks.coherent DATA MORE_DATA
 
@@ -16,6 +16,7 @@ import click
 import numpy as np
 
 from benchmarks.gbm_peaks import BURSTS, curves
+from benchmarks.positions import credible_level
 from pjoint import settings
 from pjoint.analysis.inputs import Inputs
 from pjoint.instruments import responses
@@ -23,18 +24,22 @@ from pjoint.instruments.pointing import Pointing
 from pjoint.rates.rings import Rates
 from pjoint.settings.rules import Pairing
 from pjoint.significance.sampling import Sampler
-from pjoint.sky.spread import ra_dec_deg, spread_of
+from pjoint.sky.areas import map_area_deg2
+from pjoint.sky.positions import overlap
+from pjoint.sky.spread import spread_of
 from pjoint.state.store import Store
 from pjoint.statistics.boxcar.artefacts import Cleaned
 from pjoint.statistics.boxcar.statistic import BoxcarSearch
 from pjoint.statistics.coherent import limits
 from pjoint.statistics.coherent.aim import STEADY_S, SeedAim
 from pjoint.statistics.coherent.beam import Beam, Filters
+from pjoint.statistics.coherent.source import described
 from pjoint.statistics.coherent.statistic import CoherentSearch
 from pjoint.statistics.plan import Plan
-from pjoint.values.findings import COHERENT
+from pjoint.values.findings import COHERENT, Finding
 from pjoint.values.steps import in_one_go
-from pjoint_handlers.messages import Position
+from pjoint_handlers.sky_maps import unpack
+from tests.support.aimed_bursts import position_of, turned
 from tests.support.official_responses import official_rates, unit_vector
 
 CHANCE = 0.01
@@ -54,15 +59,18 @@ class Sighting(NamedTuple):
     spectrum: int
     rates: np.ndarray  # [detector, channel], for 1 ph/cm²/s in 50–300 keV
 
+    @property
+    def pointing(self):
+        return Pointing(-_ORBIT_KM * self.earth, np.eye(3))
+
     def aim(self, prior, filters, random):
         """A wide prior is not centred on the source, but drawn about it."""
-        position = Position(*ra_dec_deg(self.source), 0.1)
+        position = position_of(self.source)
         if prior == "500 deg²":
-            around = spread_of(Position(position.ra_deg, position.dec_deg, _RADIUS_OF_500_DEG))
-            position = Position(*ra_dec_deg(random.choice(around.directions)), _RADIUS_OF_500_DEG)
+            around = spread_of(position_of(self.source, _RADIUS_OF_500_DEG))
+            position = position_of(random.choice(around.directions), _RADIUS_OF_500_DEG)
         spread = spread_of(None if prior == "the visible sky" else position)
-        beam = Beam.of(spread, Pointing(-_ORBIT_KM * self.earth, np.eye(3)), filters)
-        return SeedAim.of(STEADY_S, {0: beam})
+        return SeedAim.of(STEADY_S, {0: Beam.of(spread, self.pointing, filters)})
 
 
 def official_sightings(more_data):
@@ -182,6 +190,46 @@ def limits_below_truth(noise, sightings, prior, duration_s, random, times_s=None
         yield limits_at(noise, curve, time_s, aim)[key] < flux
 
 
+def located(noise, sighting, snr, time_s, random):
+    """The finding of a burst of 1.024 s and of this ideal SNR, searched for in the whole sky."""
+    source, filters = noise.curve.source, Filters.of(noise.curve.source)
+    rates = (
+        snr
+        * sighting.rates
+        / np.sqrt(1.024 * (sighting.rates**2 / source.usual_background_hz).sum())
+    )
+    curve = noise.with_bursts([time_s], 1.024, rates, random)
+    plan = Plan.lasting(1.024, Pairing(seed="gbm", partner="gbm-rates"))
+    aimed = replace(plan, aim=sighting.aim(PRIORS[0], filters, random))
+    peak = CoherentSearch.of(aimed, source, noise.width_s).find(curve, np.array([time_s]))
+    finding = Finding(
+        snr=peak.snr[0],
+        time_s=curve.window.time_at(peak.first + peak.bins / 2)[0],
+        duration_s=1.024,
+        bin_width_s=noise.width_s,
+        detectors=tuple(curve.window.detectors[at] for at in peak.detectors(0)),
+    )
+    return described(finding, curve, (time_s - 1, time_s + 1), filters.responses, sighting.pointing)
+
+
+def _print_positions(folders, official, random, trials):
+    noise, least = Noise.all_of(folders, "ctime", 0.256)[-1], settings.load().alerts.min_sky_overlap
+    times_s = noise.times_s(1.0, 100)
+    print("| SNR | 90% area | in that region | mismatch at the truth | 60° away | `particles` |")
+    for snr in 6, 10, 20, 100:
+        rows = []
+        for each in [*islice(cycle(official), trials // 2), *random_sightings(trials // 2, random)]:
+            if place := located(noise, each, snr, random.choice(times_s), random).source.position:
+                truth = position_of(each.source)
+                away = position_of(turned(each.source, 60, towards=-each.earth))
+                is_mismatch = (overlap(seed, (), place, ()) < least for seed in (truth, away))
+                area_deg2 = map_area_deg2(unpack(place.sky_map))
+                rows.append([area_deg2, credible_level(place, truth) <= 0.9, *is_mismatch])
+        shares = " | ".join(f"{share:.1%}" for share in np.mean(rows, axis=0)[1:])
+        area_deg2 = np.median(np.array(rows)[:, 0])
+        print(f"| {snr} | {area_deg2:.0f} | {shares} | {1 - len(rows) / trials:.1%} |", flush=True)
+
+
 def chances(folders, burst, product, width_s, seeds, random):
     """The counted chance of seeds at random quiet times, each with its own direction and prior."""
     rules = settings.load().rules
@@ -249,7 +297,7 @@ def _print_limits(folders, official, random, trials):
 
 @click.command()
 @click.argument("folders", nargs=2, type=click.Path(exists=True, path_type=Path))
-@click.option("--only", type=click.Choice(["volumes", "chances", "limits"]))
+@click.option("--only", type=click.Choice(["volumes", "chances", "positions", "limits"]))
 @click.option("--trials", default=400, help="Bursts for each prior and duration of the limits.")
 def main(folders, only, trials):
     random, official = np.random.default_rng(0), official_sightings(folders[1])
@@ -257,6 +305,8 @@ def main(folders, only, trials):
         _print_volumes(folders, official, random)
     if only in (None, "chances"):
         _print_chances(folders, np.random.default_rng(1), trials // 2)
+    if only in (None, "positions"):
+        _print_positions(folders, official, np.random.default_rng(3), trials // 2)
     if only in (None, "limits"):
         _print_limits(folders, official, np.random.default_rng(2), trials)
 
