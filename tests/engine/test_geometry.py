@@ -15,6 +15,7 @@ from pjoint.sky.product import Factor, product
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.messages import Distance, Position, Trigger
 from pjoint_handlers.result import encode_result
+from pjoint_handlers.sky_maps import unpack
 from tests.support.aimed_bursts import (
     BACKGROUND_HZ,
     TABLE,
@@ -128,6 +129,15 @@ def test_a_seed_behind_the_earth_confirms_nothing_until_it_is_moved_into_view(wi
 def test_a_seed_just_behind_the_limb_is_given_the_benefit_of_the_doubt(angle_deg, status):
     found = result(followed(seed(position_of(turned(EARTH, angle_deg))), *TRACK))
     assert (found.status, found.visible_share) == (status, 0)
+
+
+@pytest.mark.parametrize("towards", np.eye(3).tolist())
+def test_a_faint_bursts_map_reaches_all_the_way_to_the_limb(towards):
+    direction = turned(EARTH, 68, towards)
+    rates = gbm_blocks(*SPAN_S, [burst(direction, flux=0.9)])
+    pair = followed(seed(None), *TRACK, *rates).pair(partner="gbm-rates")
+    limb = [position_of(turned(EARTH, 68, turned(direction, a))) for a in range(-30, 30, 3)]
+    assert all(unpack(pair.source.position.sky_map).density_at(p.ra_deg, p.dec_deg) for p in limb)
 
 
 def test_a_seed_that_rises_within_its_scan_is_not_hidden():

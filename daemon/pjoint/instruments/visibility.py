@@ -1,6 +1,6 @@
 """Which directions the Earth hides from a spacecraft."""
 
-from math import cos, radians
+import numpy as np
 
 from pjoint.instruments.pointing import Pointing
 from pjoint.sky.spread import Spread
@@ -15,10 +15,11 @@ def visible_share(spread: Spread, pointing: Pointing) -> float:
     return float(spread.weights[_clear_of(spread.directions, pointing, 0.0)].sum())
 
 
-def may_be_visible(directions: Floats, pointing: Pointing) -> Mask:
-    """Where in doubt, a direction is: to rule out a true source is the worse error."""
-    return _clear_of(directions, pointing, _LIMB_MARGIN_DEG)
+def may_be_visible(directions: Floats, pointing: Pointing, radii_deg: Floats | float = 0.0) -> Mask:
+    """Whether anything within these radii of them can be. Where in doubt, it can."""
+    return _clear_of(directions, pointing, _LIMB_MARGIN_DEG + radii_deg)
 
 
-def _clear_of(directions: Floats, pointing: Pointing, margin_deg: float) -> Mask:
-    return directions @ pointing.earth < cos(radians(pointing.earth_radius_deg - margin_deg))
+def _clear_of(directions: Floats, pointing: Pointing, margins_deg: Floats | float) -> Mask:
+    limits = np.cos(np.radians(pointing.earth_radius_deg - margins_deg))
+    return np.asarray(directions @ pointing.earth < limits)

@@ -22,11 +22,11 @@ def coarse_cells() -> SkyMap:
     return SkyMap.of_pixels(_COARSEST_ORDER, np.arange(pixels), np.full(pixels, 1 / pixels))
 
 
-def mapped(log_density_at: Callable[[Floats], Floats]) -> SkyMap:
-    """The map of a density of unit vectors, in cells that are small only where it is high."""
+def mapped(log_density_in: Callable[[SkyMap], Floats]) -> SkyMap:
+    """The map of a density, in cells that are small only where it is high."""
     cells, parts = coarse_cells(), []
     for order in range(_COARSEST_ORDER, _FINEST_ORDER + 1):
-        logs = log_density_at(cells.centres)
+        logs = log_density_in(cells)
         is_quartered = np.zeros(len(cells), bool)
         if order < _FINEST_ORDER:
             is_quartered[np.argsort(-logs, kind="stable")[:_QUARTERED]] = True

@@ -107,11 +107,12 @@ class _Seen:
         rates = self.responses.rates(directions, earth)[:, :, chosen]
         return np.asarray(self.duration_s * rates.astype(float))
 
-    def log_visibility(self, directions: Floats) -> Floats:
-        """0 where a source can be, and −∞ behind the Earth."""
+    def log_visibility(self, cells: SkyMap) -> Floats:
+        """0 for a cell in any part of which a source can be, and −∞ for one behind the Earth."""
         if self.pointing is None:
-            return np.zeros(len(directions))
-        return np.where(may_be_visible(directions, self.pointing), 0.0, -np.inf)
+            return np.zeros(len(cells))
+        radii_deg = np.degrees(cells.sides_rad)  # to its furthest corner, within the limb's margin
+        return np.where(may_be_visible(cells.centres, self.pointing, radii_deg), 0.0, -np.inf)
 
 
 @dataclass(frozen=True)
@@ -122,26 +123,26 @@ class _Fit:
     @classmethod
     def of(cls, excess: CountedExcess, seen: _Seen) -> "_Fit":
         """A first, coarse fit tells how many of the counts are the burst's."""
-        directions = coarse_cells().centres
-        templates = seen.templates(directions[seen.log_visibility(directions) == 0])
+        cells = coarse_cells()
+        templates = seen.templates(cells.centres[seen.log_visibility(cells) == 0])
         logs = excess.fits(templates).log_likelihood
         return cls(excess.refitted(templates[np.unravel_index(logs.argmax(), logs.shape)]), seen)
 
     @cached_property
     def statistical_map(self) -> SkyMap:
-        def log_density_at(directions: Floats) -> Floats:
-            logs = self.seen.log_visibility(directions)
+        def log_density_in(cells: SkyMap) -> Floats:
+            logs = self.seen.log_visibility(cells)
             if (is_seen := logs == 0).any():
-                by_spectrum = self._fits(directions[is_seen]).log_likelihood
+                by_spectrum = self._fits(cells.centres[is_seen]).log_likelihood
                 logs[is_seen] = np.logaddexp.reduce(by_spectrum, axis=1)
             return logs
 
-        return mapped(log_density_at)
+        return mapped(log_density_in)
 
     @cached_property
     def sky_map(self) -> SkyMap:
         blurred = widened(self.statistical_map)
-        return mapped(lambda directions: blurred(directions) + self.seen.log_visibility(directions))
+        return mapped(lambda cells: blurred(cells.centres) + self.seen.log_visibility(cells))
 
     def likeliest(self, prior: Spread | None = None) -> Floats:
         cells = self.statistical_map
