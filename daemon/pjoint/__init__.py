@@ -1,8 +1,8 @@
 """Joint alerts for gamma-ray bursts too faint for any one instrument.
 
 `replay` runs files or tables through the engine, `read_results` opens a folder of results, and
-`follow_up` looks at one time. `search` finds triggers in GBM's counts. Each is imported when it
-is first used.
+`follow_up` answers for one trigger. `search` finds triggers in GBM's counts. Each is imported when
+it is first used.
 """
 
 from importlib import import_module

@@ -17,6 +17,10 @@ from tests.support.sky_maps import from_flat
 MIDDLE = np.array([charts.WIDTH, charts.HEIGHT]) / 2
 
 
+def layers(*positions):
+    return [sky.Layer("p1", "", each) for each in positions]
+
+
 def rings(outline):
     return [np.array(ring.split(), float).reshape(-1, 2) for ring in outline.split("M")[1:]]
 
@@ -41,14 +45,14 @@ def test_a_light_curve_breaks_at_dead_bins_and_its_marks_stand_at_their_times():
 
 @pytest.mark.parametrize(("ra", "dec"), [(180, 0), (0, 0), (359, -50), (40, 89)])
 def test_a_circle_keeps_its_area_at_the_seam_and_the_poles(ra, dec):
-    (((outline,), _),) = sky.whole_sky([Position(ra, dec, 40)]).shapes
+    ((_, (outline,), _),) = sky.whole_sky(layers(Position(ra, dec, 40))).shapes
     assert share_of_sky(outline) == pytest.approx(np.sin(np.radians(20)) ** 2, rel=0.06)
 
 
 def test_north_is_up_and_east_is_left():
     here, north_east = Position(180, 0, 0.01), Position(186, 6, 0.01)
     for view in (sky.whole_sky, sky.close_up):
-        centre, other = (np.array(shape.cross) for shape in view([here, north_east]).shapes)
+        centre, other = (np.array(shape.cross) for shape in view(layers(here, north_east)).shapes)
         assert centre == pytest.approx(MIDDLE, abs=1)
         assert (other < centre - 3).all()
 
@@ -59,7 +63,7 @@ def test_a_map_is_outlined_where_it_holds_90_and_50_percent():
     position = from_flat(
         np.exp((directions @ unit_vector(30, 50) - 1) / np.radians(sigma_deg) ** 2)
     )
-    (shape,), (bar, angle) = sky.close_up([position])
+    (shape,), (bar, angle) = sky.close_up(layers(position))
     deg_a_pixel = float(angle.rstrip("°")) / bar
     radii = [np.hypot(*(rings(each)[0] - MIDDLE).T).mean() * deg_a_pixel for each in shape.outlines]
     assert radii == pytest.approx(sigma_deg * np.sqrt(-2 * np.log([0.1, 0.5])), rel=0.04)

@@ -243,7 +243,7 @@ def test_a_crowded_event_says_which_triggers_its_figures_leave_out(tmp_path):
     panels = {panel.title: panel for panel in card.panels}
     assert "the first 4 of 6" in panels["Triggers"].caption
     assert "the sharpest 4 of 6" in panels["Sky"].caption
-    assert [key.split()[1] for key in panels["Sky"].key] == ["4°", "5°", "6°", "7°"]
+    assert [key.name.split()[1] for key in panels["Sky"].key] == ["4°", "5°", "6°", "7°"]
 
 
 def test_thousands_of_events_are_all_there_and_mostly_folded_away(few, tmp_path):
@@ -335,5 +335,7 @@ def test_the_sky_panel_draws_the_joint_map_over_the_members(tmp_path):
     html = report(state(tmp_path, messages), tmp_path)
     assert "Joint, 90% and 50% of its map Fermi-GBM, 6° at 90%" in words(html)
     assert re.search(r"Sky map 90% in \d+ deg², from Fermi-GBM × LVK", words(html))
-    outlines = [shape.count("<path") for shape in re.findall(r'place p0">(.*?)</g>', html, re.S)]
+    outlines = [
+        shape.count("<path") for shape in re.findall(r'place hue-p0">(.*?)</g>', html, re.S)
+    ]
     assert outlines == [2, 2]  # on the whole sky, and close up

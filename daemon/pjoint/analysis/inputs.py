@@ -28,6 +28,7 @@ from pjoint_handlers.errors import BadMessage, InputError
 from pjoint_handlers.formats import source
 from pjoint_handlers.formats.sorting import ByStart
 from pjoint_handlers.kinds import Kind
+from pjoint_handlers.light_curves.rate_files import RateFiles
 from pjoint_handlers.messages import RateBlock, Report, Tense, TrackBlock, Trigger
 from pjoint_handlers.notices import Notice, rank, read_notice
 from pjoint_handlers.saved_stream import SavedStream
@@ -60,8 +61,12 @@ class Inputs:
         columns: Named | None = None,
         *,
         quiet: bool = False,
+        typed: Sequence[Trigger] = (),
     ) -> None:
-        """If `quiet`, a refusal is not printed at once, but kept for the summary."""
+        """If `quiet`, a refusal is not printed at once, but kept for the summary.
+
+        `typed` are triggers that the user gave as arguments, and not in a file.
+        """
         if stream and stream not in rules.streams:
             raise InputError(
                 f"there is no stream `{stream}`; did you mean `{nearest(stream, rules.streams)}`?"
@@ -69,7 +74,7 @@ class Inputs:
         self._named = {path.resolve() for path in paths if isinstance(path, Path)}
         self._survey = survey = files.survey(paths, columns)
         self._rules, self._stream, self._instrument, self._tense = rules, stream, instrument, tense
-        self.remarks, self._quiet = Remarks(), quiet
+        self.remarks, self._quiet, self._typed = Remarks(), quiet, typed
         self._maps = MapFiles(survey.maps, self.remarks)
         self._contents: dict[int, int] = {}  # hashes: a report's content by its id and rank
         for path, reason in survey.skipped:
@@ -79,9 +84,20 @@ class Inputs:
         for file in survey.saved:
             for reason, number in file.left_out.items():
                 self.remarks.skip(file.path, reason, "document", number)
-        if not (survey.triggers or survey.saved or survey.rates or survey.tracks):
+        if not (survey.triggers or survey.saved or survey.rates or survey.tracks or typed):
             list(self.maps())  # to say that they belong to none
             raise InputError("; ".join(["no triggers, rates or notices", *self.summary()]))
+
+    def keep_only(self, is_wanted: Callable[[Path, float], bool]) -> None:
+        """Leave the other files of rates and tracks unread. It is asked with each one's start."""
+        survey = self._survey
+        survey.rates = RateFiles(f for f in survey.rates if is_wanted(f.path, f.start_s))
+        survey.tracks = dict(each for each in survey.tracks.items() if is_wanted(*each))
+
+    def leave_out_tracks(self) -> None:
+        """And so the rates of a TRIGDAT, which holds both."""
+        tracks = self._survey.tracks
+        self.keep_only(lambda path, _: path not in tracks)
 
     def notices(self) -> Iterator[SavedNotice]:
         """A malformed notice among others is reported and passed over, as it would be live."""
@@ -112,6 +128,8 @@ class Inputs:
 
     def reports(self) -> Iterator[tuple[str, Report]]:
         """The triggers of tables and message files, each with where it stands."""
+        for trigger in self._typed:
+            yield f"trigger {trigger.id}", self.relabelled(trigger)
         for path, table in ((t.path, TriggerColumns(t)) for t in self._survey.tables):
             self.remarks.unused(path, table.unused())
             for trigger in table.distinct(self._stream):

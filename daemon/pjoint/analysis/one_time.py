@@ -33,6 +33,7 @@ class OneTime:
 
 def follow_up(time_s: float, duration_s: float, inputs: Inputs, rules: Rules) -> OneTime:
     """Where nothing can be measured, the error says why."""
+    inputs.leave_out_tracks()  # as the releases did, whose callers must get what they got
     pairings = {name: Pairing(seed=_NAME, partner=name) for name in rules.rates}
     rules = structs.replace(rules, streams={_NAME: _STREAM}, pairings=tuple(pairings.values()))
     store = Store.in_memory()

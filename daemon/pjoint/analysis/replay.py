@@ -1,6 +1,6 @@
 """The engine without a broker: files in; results, alerts and pairs out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
@@ -18,7 +18,7 @@ from pjoint.state.journal import Journal
 from pjoint.terminal import progress
 from pjoint_handlers.alert import encode_alert
 from pjoint_handlers.errors import BadMessage, InputError
-from pjoint_handlers.messages import Message
+from pjoint_handlers.messages import Message, RateBlock
 from pjoint_handlers.result import encode_result
 from pjoint_handlers.timescale import clock_s
 from pjoint_models.model import Model
@@ -32,7 +32,7 @@ _KEPT_S = 2 * SAMPLING_REACH_S + _STRIDE_S  # behind the newest rates, no seed n
 def replay(inputs: Inputs, rules: Rules, out: Path, *, skip_empty_shifts: bool = False) -> None:
     models = configured_models(rules)
     with new_results(out, rules, models, skip_empty_shifts) as journal:
-        _run(Engine(rules, models, journal.store()), inputs)
+        run(Engine(rules, models, journal.store()), inputs, inputs.blocks())
         journal.save_fact("provenance", inputs.provenance())
 
 
@@ -73,7 +73,7 @@ def new_results(
                 work.rmdir()
 
 
-def _run(engine: Engine, inputs: Inputs) -> None:
+def run(engine: Engine, inputs: Inputs, blocks: Iterable[tuple[str, RateBlock]]) -> None:
     """Every track and trigger first, since those wait on disk; then the rates, in time order.
 
     So no seed is measured without a track that is given, be it of a later day. Tracks are small
@@ -101,7 +101,7 @@ def _run(engine: Engine, inputs: Inputs) -> None:
         add(origin, report)
 
     worked_at_s = 0.0
-    for origin, block in inputs.blocks():
+    for origin, block in blocks:
         if block.start_s > worked_at_s + _STRIDE_S:
             worked_at_s = block.start_s
             _work(engine, before_s=block.start_s)

@@ -39,16 +39,24 @@ def inputs_of(
     tense: Tense | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Inputs:
+    check_tense(tense)
+    given = sources_of(sources)
+    return Inputs(given, rules, stream, instrument, tense, dict(columns or {}), quiet=True)
+
+
+def check_tense(tense: Tense | None) -> None:
     if tense not in (None, *get_args(Tense)):
         raise UsageError(f"tense is {tense!r}, which is none of {', '.join(get_args(Tense))}")
+
+
+def sources_of(sources: Sequence[PathLike | Table]) -> list[Path | Table]:
     for source in sources:
         if not isinstance(source, str | os.PathLike | Table):
             raise TypeError(f"give each path or astropy Table by itself, not {type(source)}")
-    given = [
+    return [
         from_astropy(each, name=f"table {at}") if isinstance(each, Table) else _existing(each)
         for at, each in enumerate(sources, start=1)
     ]
-    return Inputs(given, rules, stream, instrument, tense, dict(columns or {}), quiet=True)
 
 
 def instant_s(time: Time | datetime | str) -> float:

@@ -13,7 +13,9 @@ _ALL_NAMED = re.compile(rf"{_NAMED.pattern}(?: {_NAMED.pattern})*")
 _KEYWORDS = {
     "--column": "columns",
     "--instrument": "instrument",
+    "--map": "position",
     "--out": "out",
+    "--scan": "scan_s",
     "--stream": "stream",
 }
 

@@ -16,8 +16,9 @@ from pjoint_models.errors import ModelError
 
 # Each is a module here that defines `command`.
 COMMANDS = (
-    *("demo", "run", "check", "feed", "simulate", "listen", "serve", "fetch", "search", "replay"),
-    *("catalog", "explain", "report", "rescore", "score", "fit", "model", "crossmatch"),
+    *("demo", "follow-up", "run", "check", "feed", "simulate", "listen", "serve", "fetch"),
+    *("search", "replay", "catalog", "explain", "report", "rescore", "score", "fit", "model"),
+    "crossmatch",
 )
 
 
@@ -28,7 +29,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        module = cmd_name.replace("-", "_")
+        command: click.Command = import_module(f"{__name__}.{module}").command
         return command
 
 

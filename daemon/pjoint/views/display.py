@@ -170,8 +170,10 @@ def evidence(member: Member) -> str:
     return ", ".join(parts)
 
 
-def search(snr: float, offset_s: float, duration_s: float, detectors: Sequence[str]) -> str:
-    parts = [f"search SNR {snr:.1f} in {duration_s:g} s", f"{offset_s:+.3f} s from the seed's time"]
+def search(
+    snr: float, offset_s: float, duration_s: float, detectors: Sequence[str], kind: str = "search"
+) -> str:
+    parts = [f"{kind} SNR {snr:.1f} in {duration_s:g} s", f"{offset_s:+.3f} s from the seed's time"]
     if detectors:
         parts.append(f"detector{'s' * (len(detectors) > 1)} {' '.join(detectors)}")
     return ", ".join(parts)

@@ -1,10 +1,32 @@
 """What an instrument could see of a seed, and what it saw or rules out, in words."""
 
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterator, Sequence
+from typing import get_args
 
 from pjoint.values.rounding import down, up
-from pjoint_handlers.result import PartnerResult
+from pjoint.views.model_tables import TextTable
+from pjoint_handlers.result import Limit, PartnerResult, Spectrum
+
+FLUX_UNIT = "erg/cm²/s"
+
+_QUOTED_LIMIT = 1.024, "normal"  # the one that GBM's Circulars are compared by
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def scientific(value: float) -> str:
+    """To two digits.
+
+    >>> scientific(1.43e-7)
+    '1.4×10⁻⁷'
+    """
+    mantissa, exponent = f"{value:.1e}".split("e")
+    return f"{mantissa}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def quoted_limit(limits: Sequence[Limit]) -> Limit:
+    """The one to give where there is room for only one."""
+    wanted_s, spectrum = _QUOTED_LIMIT
+    return min(limits, key=lambda it: (it.spectrum != spectrum, it.duration_s != wanted_s))
 
 
 def share(value: float) -> str:
@@ -37,13 +59,45 @@ def limits(partner: PartnerResult) -> Iterator[str]:
         return
     first_s, last_s = partner.limits_span_s
     yield f"3σ limits from {first_s:+.3g} to {last_s:+.3g} s, in erg/cm²/s (10–1000 keV):"
-    yield from _table(partner, "energy_flux")
+    yield from limit_rows(partner, "energy_flux")
     if partner.limits[0].luminosity:
         yield "and in erg/s, at the seed's distance:"
-        yield from _table(partner, "luminosity")
+        yield from limit_rows(partner, "luminosity")
 
 
-def _table(partner: PartnerResult, quantity: str) -> Iterator[str]:
-    for duration_s, row in groupby(partner.limits or (), lambda limit: limit.duration_s):
-        cells = (f"{each.spectrum} {up(getattr(each, quantity), 2):.1e}" for each in row)
-        yield f"  {duration_s:g} s  {'  '.join(cells)}"
+def limit_rows(partner: PartnerResult, quantity: str) -> Iterator[str]:
+    """A table in plain text, with a row for each duration and a column for each spectrum."""
+    yield f"  {'duration':<10}" + "".join(f"{name:<10}" for name in get_args(Spectrum)).rstrip()
+    for duration_s, values in _by_duration(partner, quantity).items():
+        cells = "".join(f"{'none' if each is None else f'{each:.1e}':<10}" for each in values)
+        yield f"  {f'{duration_s:g} s':<10}{cells}".rstrip()
+
+
+def limit_tables(partner: PartnerResult) -> Iterator[TextTable]:
+    """The same for a page: one of fluxes, and one of luminosities if there is a distance."""
+    when = "at any time searched"
+    if span_s := partner.limits_span_s:
+        when = "from {:+g} to {:+g} s around the seed".format(*span_s).replace("-", "−")
+    for quantity, title, note in (
+        ("energy_flux", f"3σ flux limits, in {FLUX_UNIT}", f"10–1000 keV, for a burst {when}."),
+        ("luminosity", "3σ luminosity limits, in erg/s", "At the seed's distance."),
+    ):
+        rows = [
+            (f"{duration_s:g} s", *(scientific(each) if each else "" for each in values))
+            for duration_s, values in _by_duration(partner, quantity).items()
+        ]
+        if rows:
+            yield TextTable(title, rows, header=("duration", *get_args(Spectrum)), note=note)
+
+
+def _by_duration(partner: PartnerResult, quantity: str) -> dict[float, list[float | None]]:
+    """For each spectrum in turn. A limit is rounded up."""
+    values = {
+        (limit.duration_s, limit.spectrum): up(value, 2)
+        for limit in partner.limits or ()
+        if (value := getattr(limit, quantity))
+    }
+    return {
+        duration_s: [values.get((duration_s, name)) for name in get_args(Spectrum)]
+        for duration_s, _ in sorted(values)
+    }

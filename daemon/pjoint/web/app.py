@@ -1,6 +1,7 @@
-"""The routes: two pages, the same as JSON, and a sky map."""
+"""The routes: two pages, the same as JSON, and sky maps."""
 
 import re
+from base64 import b64decode
 from collections.abc import Callable
 from importlib.metadata import version
 from io import BytesIO
@@ -17,12 +18,15 @@ from pjoint.errors import Failure, UsageError
 from pjoint.logs import log
 from pjoint.state.table import StorageError
 from pjoint.values.stages import stage_of
-from pjoint.views import display
+from pjoint.values.triggers import StoredTrigger
+from pjoint.views import display, seen
+from pjoint.views.circular import draft
 from pjoint.views.report import words
 from pjoint.views.report.templating import templates
 from pjoint.web import wording
 from pjoint.web.folder import Dossier, FolderState, ListedSeed, ListedSeeds, ServedFolder
 from pjoint.web.search import BadSearch, ListRequest, bookmark_text, read_search
+from pjoint_handlers.sky_maps import to_base64
 from pjoint_handlers.timescale import to_iso
 
 _HEADERS = {
@@ -54,6 +58,7 @@ class Site:
         self._templates.globals.update(
             url_for=url_for,
             wording=wording,
+            seen=seen,
             words=words,
             display=display,
             stage_of=stage_of,
@@ -68,6 +73,7 @@ class Site:
             "/": self.list_page,
             "/results/<id:result_id>": self.result_page,
             "/maps/<id:result_id>": self.sky_map,
+            "/rate-maps/<id:result_id>": self.rate_map,
             "/api/results": self.list_json,
             "/api/results/<id:result_id>": self.result_json,
             "/style.css": self.style,
@@ -98,7 +104,8 @@ class Site:
         dossier = self._dossier(result_id)
         if (card := self._folder.card(dossier)) is None:
             raise _unknown(result_id)
-        return self._page("result.html", dossier.state, dossier=dossier, card=card)
+        shown = {"dossier": dossier, "card": card, "draft": draft(dossier.answer)}
+        return self._page("result.html", dossier.state, **shown)
 
     def result_json(self, result_id: str) -> Response:
         dossier = self._dossier(result_id)
@@ -107,16 +114,19 @@ class Site:
             fields["alert"] = msgspec.structs.replace(dossier.alert, healpix_file=None)
         if dossier.has_map:
             fields["sky_map_url"] = url_for("sky_map", result_id=result_id)
-        return _json(fields)
+        if dossier.answer.own_map:
+            fields["rate_map_url"] = url_for("rate_map", result_id=result_id)
+        return _json(fields | {"circular": draft(dossier.answer)})
 
     def sky_map(self, result_id: str) -> Response:
         if not (dossier := self._dossier(result_id)).has_map:
             raise NotFound("This result has no sky map.")
-        seed = dossier.entry.seed
-        name = f"{display.label(seed.world)}{seed.trigger.stream} {seed.trigger.id}"
-        name = re.sub(r"[^A-Za-z0-9-]+", "_", name)[:100] + ".multiorder.fits"
-        file = BytesIO(dossier.sky_map())
-        return send_file(file, "application/fits", as_attachment=True, download_name=name)
+        return _fits(dossier.sky_map(), dossier.entry.seed)
+
+    def rate_map(self, result_id: str) -> Response:
+        if (own := (dossier := self._dossier(result_id)).answer.own_map) is None:
+            raise NotFound("The rates give this result no position of their own.")
+        return _fits(b64decode(to_base64(own)), dossier.entry.seed, " rates")
 
     def style(self) -> Response:
         """The report's, and then what the pages add."""
@@ -177,6 +187,12 @@ def _older(found: ListedSeeds, search: ListRequest) -> str | None:
 def _record(entry: ListedSeed) -> dict[str, Any]:
     page = url_for("result_page", result_id=entry.result.id)
     return {**msgspec.to_builtins(entry.result), "stage": entry.stage, "url": page}
+
+
+def _fits(content: bytes, seed: StoredTrigger, ending: str = "") -> Response:
+    name = f"{display.label(seed.world)}{seed.trigger.stream} {seed.trigger.id}"[:100] + ending
+    name = re.sub(r"[^A-Za-z0-9-]+", "_", name) + ".multiorder.fits"
+    return send_file(BytesIO(content), "application/fits", as_attachment=True, download_name=name)
 
 
 def _json(value: object) -> Response:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from pjoint.analysis.answer import Answer
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.sightings import name_earlier_events
 from pjoint.settings.rules import Rules
@@ -63,6 +64,7 @@ class Dossier(NamedTuple):
     history: list[Result]  # the records that were published, oldest first
     alert: Alert | None  # its last record, which may be a retraction
     related: list[ListedSeed]  # the other seeds of its event
+    answer: Answer  # for its draft, and the rates' own map
     fingerprint: bytes
 
     @property
@@ -113,6 +115,7 @@ class ServedFolder:
                 history=snapshot.store.results.history(serial),
                 alert=alert,
                 related=[other for other in others if other and other.seed.serial != serial],
+                answer=Answer.of(entry.seed, entry.result, snapshot.rules, snapshot.store),
                 fingerprint=journal.listing().fingerprint(serial),
             )
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import get_args
 
 from pjoint.settings.rules import Rules
 from pjoint.values.rounding import probability_text, up
 from pjoint.values.stages import Stage
 from pjoint.views import display
-from pjoint.views.model_tables import TextTable
 from pjoint.views.report import words
+from pjoint.views.seen import FLUX_UNIT, quoted_limit, scientific
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.messages import Trigger
-from pjoint_handlers.result import PartnerResult, Result, Spectrum
+from pjoint_handlers.result import PartnerResult, Result
 
 STAGES: dict[Stage, str] = {
     "waiting": "No answer yet: rates have not come, or their background is being counted.",
@@ -26,7 +25,6 @@ STAGES: dict[Stage, str] = {
     "excluded_class": "It is of a class that may not alert.",
     "retracted": "Its sender withdrew it.",
 }
-FLUX_UNIT = "erg/cm²/s"
 
 _STATUSES = {
     "waiting": "waiting",
@@ -39,8 +37,6 @@ _STATUSES = {
     "retracted": "withdrawn",
 }
 _LACKS = {"no_rates": "no rates came", "dead_time": "the detectors were off"}
-_QUOTED_LIMIT = 1.024, "normal"  # the one that GBM's Circulars are compared by
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def summary(result: Result, rules: Rules) -> list[str]:
@@ -131,42 +127,8 @@ def facts(partner: PartnerResult) -> Iterator[tuple[str, str]]:
     yield from _burst(partner)
 
 
-def limits(partner: PartnerResult) -> Iterator[TextTable]:
-    """A row for each duration, and a column for each spectrum."""
-    given = partner.limits or []
-    spectra = [name for name in get_args(Spectrum) if any(it.spectrum == name for it in given)]
-    when = "at any time searched"
-    if span_s := partner.limits_span_s:
-        when = "from {} to {} s around the seed".format(*(_signed(end, "g") for end in span_s))
-    for field, title, note in (
-        ("energy_flux", f"3σ flux limits, in {FLUX_UNIT}", f"10–1000 keV, for a burst {when}."),
-        ("luminosity", "3σ luminosity limits, in erg/s", "At the seed's distance."),
-    ):
-        cells = {
-            (it.duration_s, it.spectrum): scientific(up(value, 2))
-            for it in given
-            if (value := getattr(it, field))
-        }
-        rows = [
-            (f"{duration_s:g} s", *(cells.get((duration_s, name), "") for name in spectra))
-            for duration_s in sorted({duration_s for duration_s, _ in cells})
-        ]
-        if rows:
-            yield TextTable(title, rows, header=("duration", *spectra), note=note)
-
-
 def position(ra_deg: float, dec_deg: float, digits: int = 3) -> str:
     return f"RA {ra_deg:.{digits}f}°, Dec {_signed(dec_deg, f'.{digits}f')}°"
-
-
-def scientific(value: float) -> str:
-    """To two digits.
-
-    >>> scientific(1.43e-7)
-    '1.4×10⁻⁷'
-    """
-    mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{mantissa}×10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
 
 
 def _gist(partner: PartnerResult) -> Iterator[str]:
@@ -182,7 +144,7 @@ def _gist(partner: PartnerResult) -> Iterator[str]:
     if partner.confirms and partner.far:
         yield f"accidents: {display.far(partner.far, partner.far_is_limit)}"
     if partner.limits:
-        it = min(partner.limits, key=lambda it: (it.duration_s, it.spectrum) != _QUOTED_LIMIT)
+        it = quoted_limit(partner.limits)
         flux = f"{scientific(up(it.energy_flux, 2))} {FLUX_UNIT}"
         yield f"below {flux} in {it.duration_s:g} s ({it.spectrum} spectrum)"
     if partner.visible_share is not None:

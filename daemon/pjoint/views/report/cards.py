@@ -1,6 +1,6 @@
 """Each event as the report tells it, best first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from heapq import nsmallest
 from math import inf
@@ -10,19 +10,22 @@ from pjoint.analysis.joint_events import JointEvent
 from pjoint.analysis.shortfalls import shortfalls, shortfalls_of
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.engine.grouping import alert_id
+from pjoint.engine.results import composed
 from pjoint.engine.seed_result import time_offset_s
 from pjoint.terminal import progress
 from pjoint.values.rounding import probability_text
 from pjoint.values.triggers import StoredTrigger, World
-from pjoint.views import display
+from pjoint.views import display, seen
+from pjoint.views.model_tables import TextTable
 from pjoint.views.report import words
 from pjoint.views.report.panels import Panel, PanelData, Panels, ShiftedScores
 from pjoint_handlers.alert import Flag
+from pjoint_handlers.result import PartnerResult
 from pjoint_handlers.timescale import to_iso
 
 NEAR_MISSES = 3
 
-Standing = Literal["significant", "alert", "needs background", "no alert", "retracted"]
+Standing = Literal["significant", "alert", "needs background", "no alert", "hidden", "retracted"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,6 +40,7 @@ class Card:
     facts: Sequence[tuple[str, str]] = ()
     cautions: Sequence[str] = ()
     panels: Sequence[Panel] = ()
+    limits: Sequence[TextTable] = ()
 
 
 class Cards:
@@ -106,6 +110,8 @@ class Cards:
                 triggers[met.serial] = self._triggers.get(met.serial)
         facts = [*map(self._trigger, triggers.values())]
         facts += [self._pair(finding, several=len(seeds) > 1) for finding in findings]
+        records = self._records_with_a_view(seeds[0])
+        facts += [fact for record in records for fact in self._seen(seeds[0], record)]
         if located := event and event.located:
             facts.append(("Position", words.alert_position(located)))
         mapped = event.mapped if event else None
@@ -115,7 +121,11 @@ class Cards:
         flags: list[Flag] = [flag for finding in findings for flag in finding.pair.flags]
         flags += [flag for alert in (event.alerts if event else ()) for flag in alert.quality_flags]
 
-        panels = [panel for finding in findings for panel in self._panels.light_curve(finding)]
+        objected = self._findings(seeds[0], ("sky_mismatch", "disowned"))
+        flags += [flag for finding in objected for flag in finding.pair.flags]
+        panels = [
+            panel for finding in findings + objected for panel in self._panels.light_curve(finding)
+        ]
         if len(triggers) > 1:
             panels.append(self._panels.timeline([*triggers.values()]))
         panels += self._panels.positions([*triggers.values()], mapped)
@@ -134,6 +144,8 @@ class Cards:
         elif not findings:
             p_joint, far_hz, is_limit = None, None, None
             instruments = [self._rules.instrument_of(seeds[0].trigger.stream)]
+            if not objected and any(record.status == "hidden" for record in records):
+                standing = "hidden"
         else:
             score, pairing = findings[0].score, findings[0].pairing
             p_joint, far_hz, is_limit = score.p_joint, score.far_hz, score.far_is_limit
@@ -154,15 +166,37 @@ class Cards:
                 display.flag(flag).removeprefix(f"{flag}: ") for flag in dict.fromkeys(flags)
             ],
             panels=panels,
+            limits=[table for record in records for table in seen.limit_tables(record)],
         )
 
-    def _findings(self, seed: StoredTrigger) -> list[PanelData]:
+    def _records_with_a_view(self, seed: StoredTrigger) -> list[PartnerResult]:
+        store = self._snapshot.store
+        if not any(pair.view for pair in store.pairs.of(seed.serial).values()):
+            return []  # as for most of a long catalog, which is spared the composing
+        partners = composed(seed, self._rules, store, 0.0).partners
+        return [each for each in partners if each.visible_share is not None]
+
+    def _seen(self, seed: StoredTrigger, record: PartnerResult) -> Iterator[tuple[str, str]]:
+        instrument = self._rules.instrument_of(record.partner)
+        if looking := seen.looking(record, has_position=bool(seed.trigger.position)):
+            yield f"{instrument}'s view", looking
+        parts = [*display.excess(record)]
+        if record.status == "sky_mismatch":
+            parts.append("it lies elsewhere than the seed, and so confirms nothing")
+        if record.status == "disowned":
+            parts.append("the instrument's own trigger says that it is no burst")
+        if parts:
+            yield f"{instrument}'s excess", "; ".join(parts)
+
+    def _findings(
+        self, seed: StoredTrigger, statuses: Container[str] = ("scored", "follow_up")
+    ) -> list[PanelData]:
         """Its follow-ups that measured something, the strongest first."""
         pairs = self._snapshot.store.pairs.of(seed.serial)
         found = (
             PanelData(seed, pairing, pair)
             for pairing in self._rules.pairings_of(seed.trigger.stream)
-            if (pair := pairs.get(pairing.partner)) and pair.status in ("scored", "follow_up")
+            if (pair := pairs.get(pairing.partner)) and pair.status in statuses
         )
         return sorted(found, key=_weakness)
 
@@ -180,9 +214,10 @@ class Cards:
             if met.separation_deg is not None:
                 parts[0] += f", and lies {display.figure(met.separation_deg)}° away"
         else:
-            if peak := pair.peak:
-                offset_s = peak.offset_s(seed.trigger.time_s)
-                parts.append(display.search(peak.snr, offset_s, peak.duration_s, ()))
+            for statistic, column in reversed(pair.scan._asdict().items()):  # what ranks it first
+                if peak := pair.findings.get(column):
+                    place = peak.offset_s(seed.trigger.time_s), peak.duration_s
+                    parts.append(display.search(peak.snr, *place, (), statistic))
             if pair.partner_snr is not None:
                 parts.append(f"the paper's SNR is {pair.partner_snr:.1f}")
         if several:

@@ -11,20 +11,18 @@ from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Pairing
 from pjoint.statistics.plan import Plan
 from pjoint.values.arrays import Floats
-from pjoint.values.findings import WIDE
+from pjoint.values.findings import SEARCH, WIDE_SCAN
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint.views import display
 from pjoint.views.report import charts, sky, words
 from pjoint.views.report.charts import span_around
-from pjoint.views.report.sky import Sky
+from pjoint.views.report.scene import MOST_TRIGGERS, scene
+from pjoint.views.report.sky import Layer, Sky
 from pjoint_handlers.alert import Alert
-from pjoint_handlers.messages import Position
-from pjoint_handlers.sky_maps import read_base64
 from pjoint_models.contents import YEAR_S
 
 FEWEST_SHIFTS = 20  # for a curve
-MOST_TRIGGERS = 4  # in one figure
 
 ShiftedScores = Mapping[tuple[str, World, str | None], Floats]  # by pairing, world and model
 
@@ -40,6 +38,20 @@ class PanelData(NamedTuple):
     def score(self) -> Score:
         return self.pair.score or Score()
 
+    @property
+    def spans_s(self) -> tuple[charts.Span, charts.Span]:
+        """Of a pair in rates: what was searched, and what was loudest, from the seed's time."""
+        seed, pairing, pair = self
+        centre_s = pair.measured_for[0] - seed.trigger.time_s
+        if (peak := pair.peak) is None:
+            assert pair.excerpt
+            return (span_around(centre_s + pair.excerpt.offset_s, pair.excerpt.boxcar_s),) * 2
+        plan = Plan.of(seed, pairing)
+        plan = plan.wide if plan.wide and pair.scan is WIDE_SCAN else plan
+        first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
+        loudest = span_around(peak.offset_s(seed.trigger.time_s), peak.duration_s)
+        return (centre_s + first_s, centre_s + last_s), loudest
+
 
 class Panel(NamedTuple):
     """One with neither chart nor sky says in its caption why."""
@@ -48,7 +60,7 @@ class Panel(NamedTuple):
     caption: str
     chart: charts.Chart | None = None
     sky: Sky | None = None
-    key: Sequence[str] = ()  # a name for each of the sky's shapes
+    key: Sequence[Layer] = ()  # one for each of the sky's shapes
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,18 +72,9 @@ class Panels:
         (seed, pairing, pair), rules = finding, self.snapshot.rules
         if (shown := pair.excerpt) is None:
             return
-        centre_s = pair.measured_for[0] - seed.trigger.time_s
-        if peak := pair.peak:
-            plan = Plan.of(seed, pairing)
-            plan = plan.wide if plan.wide and pair.ranked_by == WIDE else plan
-            first_s, last_s = plan.boxcars(peak.bin_width_s).span_s
-            searched = centre_s + first_s, centre_s + last_s
-            loudest = span_around(peak.offset_s(seed.trigger.time_s), peak.duration_s)
-        else:
-            middle_s = centre_s + shown.offset_s
-            searched = loudest = span_around(middle_s, shown.boxcar_s)
+        searched, loudest = finding.spans_s
         title = words.source(pairing.partner, rules)
-        if peak and peak.detectors:
+        if (peak := pair.peak) and peak.detectors:
             title += f", {' + '.join(peak.detectors)}"
         if chart := charts.light_curve(shown.light_curve, seed.trigger.time_s, searched, loudest):
             ends = " to ".join(f"{end_s:+.2f}" for end_s in searched).replace("-", "−")
@@ -88,23 +91,17 @@ class Panels:
         return Panel("Triggers", caption, charts.timeline([*zip(names, spans, strict=True)]))
 
     def positions(self, triggers: Sequence[StoredTrigger], mapped: Alert | None) -> Iterator[Panel]:
-        """Those of these triggers, under the joint map of the alert that has one."""
-        placed = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
-        if not (placed or mapped):
+        """Of these triggers, and of the rates of the first, which is the seed."""
+        pairs = self.snapshot.store.pairs.of(triggers[0].serial)
+        places, bodies = scene(triggers, pairs, mapped, self.snapshot.rules)
+        if not (layers := places + bodies):
             yield Panel("Sky", "No instrument gave a position.")
             return
-        placed.sort(key=lambda each: each[0].error_deg or 360)
+        placed = [each for each in triggers if each.trigger.position]
         caption = f"Equatorial{_of_many(placed, 'sharpest')}. Dotted: the Galactic plane."
-        del placed[MOST_TRIGGERS:]
-        positions, rules = [position for position, _ in placed], self.snapshot.rules
-        key = [f"{rules.instrument_of(stream)}, {_extent(at)}" for at, stream in placed]
-        drawn = [[rules.instrument_of(stream)] for at, stream in placed if at.sky_map]
-        if mapped and mapped.healpix_file and mapped.map_from not in drawn:  # or it is there twice
-            joint, _ = read_base64(mapped.healpix_file)
-            positions.insert(0, joint)
-            key.insert(0, f"Joint, {_extent(joint)}")
-        yield Panel("Sky", caption, sky=sky.whole_sky(positions), key=key)
-        if near := sky.close_up(positions):
+        caption += " No instrument gave a position." * (not places)
+        yield Panel("Sky", caption, sky=sky.whole_sky(layers), key=layers)
+        if places and (near := sky.close_up(places, bodies)):
             yield Panel("Sky, close up", "North is up, and east is left.", sky=near)
 
     def background(self, finding: PanelData) -> Panel:
@@ -122,7 +119,8 @@ class Panels:
         elif pair.peak:
             shifts = vetoed_shifts(self.snapshot.store, seed, pairing.partner)
             shifted = np.sort((snrs := shifts.snrs(pair.ranked_by))[~np.isnan(snrs)])
-            caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
+            if pair.ranked_by == SEARCH:  # shifts are measured neither coherently nor widely
+                caption = _reaching(pair.peak.snr, shifted, "shifts of this seed")
             if (count := pair.count) and count.samples:
                 loud, of = count.as_loud, count.compared
                 caption += f" Its rate was counted at {of:,} other times, with {loud:,} as loud."
@@ -138,7 +136,7 @@ class Panels:
         chart = charts.against_thresholds(score.far_hz * YEAR_S, [] if by_model else thresholds)
         bound = " It is a limit: accidents may be rarer." * score.far_is_limit
         method = display.FAR_METHODS[score.far_method]
-        return Panel(title, f"This pair's rate, {method}.{bound} {caption}".strip(), chart)
+        return Panel(title, f"This pair's rate, {method}.{bound} {caption.strip()}".strip(), chart)
 
 
 def _of_many(all_: Sized, which: str) -> str:
@@ -150,12 +148,3 @@ def _reaching(score: float, shifted: Floats, whose: str) -> str:
         return f"A curve needs {FEWEST_SHIFTS} {whose}, and there are {len(shifted)}."
     reaching = np.count_nonzero(shifted >= round(score, 4) - 1e-6)
     return f"{reaching:,} of the {len(shifted):,} {whose} scored as high."
-
-
-def _extent(position: Position) -> str:
-    if position.sky_map:
-        return " and ".join(f"{share:.0%}" for share in sky.CREDIBLE) + " of its map"
-    if position.error_deg is None:
-        return "no stated error"
-    systematic = "" if position.systematic_included else ", statistical"
-    return f"{position.error_deg:.3g}° at {position.containment:.0%}{systematic}"

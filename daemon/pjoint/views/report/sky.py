@@ -22,6 +22,17 @@ from pjoint_handlers.sky_maps.cells import DEEPEST, unit_vector
 RADII = 164, 82  # of Mollweide's ellipse
 PARALLELS = {"+60°": 0.762, "+30°": 0.404, "": 0.0, "−30°": -0.404, "−60°": -0.762}  # their heights
 CREDIBLE = 0.9, 0.5
+# By the kind of a layer: the joint map, four triggers, the rates' own map, and two bodies.
+HUES = {
+    "p0": "#0b5cad",
+    "p1": "#2f9474",
+    "p2": "#a24c9c",
+    "p3": "#8a6d1d",
+    "p4": "#5f7f95",
+    "rates": "#d1541f",
+    "earth": "#7d8894",
+    "sun": "#e6b000",
+}
 
 _X, _Y = np.meshgrid(np.arange(0.0, WIDTH + 1, 2), np.arange(0.0, HEIGHT + 1, 2))
 _WIDEST_CLOSE_UP_DEG = 30
@@ -29,13 +40,20 @@ _SMALLEST_OUTLINE = 1 / 40  # of the picture's height: a smaller region gets a c
 _GALACTIC_POLE_DEG = 192.859, 27.128
 
 
+class Layer(NamedTuple):
+    kind: str  # one of `HUES`
+    name: str
+    position: Position
+
+
 class Drawn(NamedTuple):
+    kind: str
     outlines: list[str]
     cross: tuple[int, int] | None
 
 
 class Sky(NamedTuple):
-    shapes: list[Drawn]  # one for each position
+    shapes: list[Drawn]  # one for each layer
     scale: tuple[int, str] | None = None  # of a close-up: a bar's length, and the angle that it is
 
 
@@ -45,7 +63,8 @@ class _View:
     height_deg: float
     inside: Floats | float = 1.0  # positive where the picture is of the sky
 
-    def shape(self, position: Position) -> Drawn:
+    def shape(self, layer: Layer) -> Drawn:
+        position = layer.position
         nearness = self.directions @ unit_vector(position.ra_deg, position.dec_deg)
         radius_deg, cross = position.error_deg or 0, None
         if position.sky_map:
@@ -54,8 +73,9 @@ class _View:
             fields = [nearness - np.cos(np.radians(min(radius_deg, 180)))]
         if radius_deg < _SMALLEST_OUTLINE * self.height_deg:
             nearest = np.argmax(np.where(np.greater(self.inside, 0), nearness, -1))
-            cross = int(_X.flat[nearest]), int(_Y.flat[nearest])
-        return Drawn([path for field in fields if (path := _region(field))], cross)
+            if nearness.flat[nearest] > np.cos(np.radians(_SMALLEST_OUTLINE * self.height_deg)):
+                cross = int(_X.flat[nearest]), int(_Y.flat[nearest])  # or it is out of the picture
+        return Drawn(layer.kind, [path for field in fields if (path := _region(field))], cross)
 
     def _credible_regions(self, packed: bytes) -> list[Floats]:
         from astropy_healpix import xyz_to_healpix  # slow to import, and most reports have no map
@@ -68,12 +88,13 @@ class _View:
         return [density - 0.999 * level for level in cells.densities[likeliest[last]]]
 
 
-def whole_sky(positions: Sequence[Position]) -> Sky:
-    return Sky([_mollweide().shape(position) for position in positions])
+def whole_sky(layers: Sequence[Layer]) -> Sky:
+    return Sky([_mollweide().shape(layer) for layer in layers])
 
 
-def close_up(positions: Sequence[Position]) -> Sky | None:
-    """Around the first, if that shows more: a small map, or how positions overlap."""
+def close_up(places: Sequence[Layer], bodies: Sequence[Layer] = ()) -> Sky | None:
+    """Around the first place, if that shows more: a small map, or how positions overlap."""
+    positions = [layer.position for layer in places]
     best = positions[0]
     reaches_deg = (separation_deg(best, each) + (each.error_deg or 0) for each in positions)
     reach_deg = max((deg for deg in reaches_deg if deg <= _WIDEST_CLOSE_UP_DEG), default=0)
@@ -92,11 +113,7 @@ def close_up(positions: Sequence[Position]) -> Sky | None:
     )
     bar_deg = float(f"{height_deg / 4:.1g}")
     bar = round(HEIGHT * bar_deg / height_deg), f"{bar_deg:g}°"
-    shapes = [view.shape(each) for each in positions]
-    for number, each in enumerate(positions):
-        if separation_deg(best, each) > reach_deg:
-            shapes[number] = shapes[number]._replace(cross=None)
-    return Sky(shapes, bar)
+    return Sky([view.shape(layer) for layer in (*places, *bodies)], bar)
 
 
 @cache

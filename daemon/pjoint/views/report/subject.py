@@ -16,6 +16,7 @@ from pjoint.values.triggers import StoredTrigger
 from pjoint.views.model_tables import blind_spot
 from pjoint.views.report import words
 from pjoint.views.report.cards import Card, Cards
+from pjoint.views.report.limited import Limited, limited
 from pjoint.views.report.origin import Origin, origin
 from pjoint.views.report.panels import ShiftedScores
 from pjoint_handlers.timescale import to_iso
@@ -68,6 +69,7 @@ class Overview:
     events: list[Card]  # best first
     need_background: list[Card]
     near_misses: list[Card]
+    limited: Limited | None
     retracted: list[Card]
     idle_pairings: list[str]
     origin: Origin
@@ -134,6 +136,7 @@ def of_results(snapshot: Snapshot, title: str) -> Subject:
         seeds=_seeds(snapshot, seeds, ends),
         events=events,
         near_misses=cards.near_misses(),
+        limited=limited(snapshot, cards),
         retracted=list(cards.retracted()),
         idle_pairings=idle,
         origin=origin(snapshot),

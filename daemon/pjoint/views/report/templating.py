@@ -12,6 +12,7 @@ _LAYOUT = {
     "LISTED": 20,  # those that show at least a line
     "FOLDED": 200,  # of the rest, to a fold
     **{name: getattr(charts, name) for name in ("WIDTH", "HEIGHT", "LEFT", "RIGHT", "BOTTOM")},
+    "HUES": sky.HUES,
     "RADII": sky.RADII,
     "PARALLELS": sky.PARALLELS,
 }

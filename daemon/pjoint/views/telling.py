@@ -1,0 +1,67 @@
+"""An answer at a terminal: whether GBM was looking, what it saw, and then how sure that is."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from pjoint.analysis.answer import Answer
+from pjoint.analysis.question import BARE
+from pjoint.terminal import printable
+from pjoint.views import display, seen, sentences
+from pjoint.views.report import words
+
+_WIDTH = 100
+
+
+def paragraph(parts: Iterable[str], width: int = _WIDTH) -> str:
+    """Text from a notice can begin no line of its own, and cannot drive a terminal."""
+    text = printable(" ".join(parts))
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+
+
+def whole(answer: Answer) -> str:
+    return "\n\n".join([*findings(answer), *judgement(answer)])
+
+
+def findings(answer: Answer) -> list[str]:
+    """The paragraphs that need no background, so that a first answer has them."""
+    return [*filter(None, _findings(answer))]
+
+
+def judgement(answer: Answer) -> list[str]:
+    """The paragraphs on how sure that is."""
+    return [*filter(None, _judgement(answer))]
+
+
+def _findings(answer: Answer) -> Iterator[str]:
+    time = f"T0 = {words.utc(answer.result.trigger_time)} UTC"
+    named = "" if answer.seed.trigger.stream == BARE else f"{sentences.name(answer)}, "
+    yield printable(f"{display.label(answer.world)}{named}{time}")
+    for each in answer.witnesses:
+        yield paragraph(sentences.looking(each, answer))
+        if not sentences.has_nothing(each):
+            yield paragraph(sentences.saw(each, answer))
+            yield "\n".join(seen.limits(each.record))
+
+
+def _judgement(answer: Answer) -> Iterator[str]:
+    for each in answer.witnesses:
+        said = [*sentences.sureness(each, answer), *sentences.cautions(each)]
+        is_one_of_several = sum(w.record.confirms is not None for w in answer.witnesses) > 1
+        source = words.source(each.record.partner, answer.rules)
+        yield paragraph([f"{source}:"] * bool(said and is_one_of_several) + said)
+    if empty := [w.record.partner for w in answer.witnesses if sentences.has_nothing(w)]:
+        yield printable(f"Nothing of that time in these files: {', '.join(empty)}.")
+    yield paragraph(_own_rates(answer))
+    yield paragraph(answer.assumed)
+    if answer.is_first:
+        yield "This is a first answer, which has only the nearest minutes for its background."
+    yield paragraph([sentences.verdict(answer), *sentences.joint_map(answer)])
+
+
+def _own_rates(answer: Answer) -> Iterator[str]:
+    """Whoever gives GBM's notice and GBM's files must hear why those were not searched."""
+    own = answer.rules.instrument_of(answer.seed.trigger.stream)
+    is_searched = any(each.in_rates and each.instrument == own for each in answer.witnesses)
+    if not is_searched and any(own == each.instrument for each in answer.rules.rates.values()):
+        yield f"{own}'s rates were not searched, since they cannot confirm its own trigger."
+        yield f"To see what they show, give its time instead: {answer.result.trigger_time}"
