@@ -84,6 +84,8 @@ def _headline(witness: Witness, may_alert: bool, is_significant: bool) -> tuple[
         return 4, f"{witness.instrument} was in the South Atlantic Anomaly"
     if witness.pair.excerpt or witness.pair.coincidence:
         return 5, f"No counterpart identified in {data}"
+    if record.status == "waiting":
+        return 6, f"No {data} yet"
     return 6, f"No usable {data}"
 
 

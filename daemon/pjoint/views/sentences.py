@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from pjoint.analysis.answer import Answer, Witness
 from pjoint.analysis.question import BARE
+from pjoint.partners.geometry import HIDDEN_BELOW
 from pjoint.sky.areas import CREDIBLE
 from pjoint.sky.positions import separation_deg
 from pjoint.values.findings import CLEAR_SNR, NARROW_SCAN, WIDE_SCAN
@@ -68,7 +69,8 @@ def looking(witness: Witness, answer: Answer) -> Iterator[str]:
             yield f"Whether {it} was looking is unknown, since the data lack its orbit."
         return
     what = "sky" if position is None else "map" if position.sky_map else "position"
-    what = f"{seen.share(record.visible_share)} of the {what}"
+    # A seed that is not hidden may have been at the limb, though its share is rounded to 0.
+    what = f"{seen.share(max(record.visible_share, HIDDEN_BELOW))} of the {what}"
     if record.in_anomaly:
         yield f"{it} was not looking: it was switched off in the South Atlantic Anomaly."
     elif witness.pair.status == "hidden":
@@ -91,6 +93,8 @@ def saw(witness: Witness, answer: Answer) -> Iterator[str]:
         yield f"So {it}'s rates say nothing about it."
     elif not witness.in_rates:
         yield from _coincidence(witness)
+    elif record.status == "waiting" and not pair.excerpt:
+        yield f"{it}'s rates of that time have not come yet."
     elif not pair.excerpt:
         lack = _LACKS.get(record.lack or "", "The data hold no rates of {} at that time")
         yield f"{lack.format(it)}, which says nothing about a signal."
@@ -162,6 +166,8 @@ def verdict(answer: Answer) -> str:
         return "Undecided: it is louder than all other times, but those are too few."
     if any(each.record.status == "waiting" for each in answer.searched):
         return "Undecided: the background is still being counted."
+    if not answer.searched and result.outcome == "waiting":
+        return "There is no answer yet, since data are still awaited."
     if not answer.searched:
         return "No rates could be searched for it, so a counterpart is neither found nor ruled out."
     return "No counterpart was found."

@@ -24,6 +24,7 @@ from pjoint_handlers.result import PartnerResult
 from pjoint_handlers.timescale import to_iso
 
 NEAR_MISSES = 3
+_OBJECTED = "sky_mismatch", "disowned"  # such an excess confirms nothing, but is worth a look
 
 Standing = Literal["significant", "alert", "needs background", "no alert", "hidden", "retracted"]
 
@@ -121,7 +122,7 @@ class Cards:
         flags: list[Flag] = [flag for finding in findings for flag in finding.pair.flags]
         flags += [flag for alert in (event.alerts if event else ()) for flag in alert.quality_flags]
 
-        objected = self._findings(seeds[0], ("sky_mismatch", "disowned"))
+        objected = [each for each in self._findings(seeds[0], _OBJECTED) if each.pair.excerpt]
         flags += [flag for finding in objected for flag in finding.pair.flags]
         panels = [
             panel for finding in findings + objected for panel in self._panels.light_curve(finding)
