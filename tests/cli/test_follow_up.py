@@ -211,6 +211,17 @@ def test_a_mergers_distance_gives_the_draft_luminosities(run, sky, tmp_path):
     assert "mean distance of 100 Mpc" in flat(run("S1.json", sky, "--circular").out)
 
 
+def test_triggers_among_the_files_are_partners_and_the_empty_ones_share_a_line(run, tmp_path):
+    (tmp_path / "S1.json").write_bytes(notices.merger("S200301a", to_iso(QUIET_S)))
+    (tmp_path / "gbm.csv").write_text(
+        f"id,trigger_time,duration_s,snr\nb1,{to_iso(QUIET_S + 2)},1,9"
+    )
+    said = run("S1.json", ".").out
+    assert "Fermi-GBM has the trigger b1, +2.000 s" in said
+    (empty,) = (line for line in said.splitlines() if "bat-guano" in line)
+    assert all(name in empty for name in ("gbm-rates", "bat-rates", "gecam"))
+
+
 def test_the_findings_are_told_before_the_background_is_fetched(run, tmp_path):
     (tmp_path / "n.xml").write_bytes(notices.neutrino(1, 2, to_iso(T0 + 43_200)))
     with Archive(tmp_path / "archive") as archive:
@@ -223,7 +234,7 @@ def test_the_findings_are_told_before_the_background_is_fetched(run, tmp_path):
 
         archive.fail(404, "200302_v00", times=100, method="GET")
         said = run(*fetch, "--json", status=1)
-        assert said.err.index("no clear excess") < said.err.index("Failed")
+        assert said.err.index("Fermi-GBM's rates") < said.err.index("Failed")
         archive.mend()
         whole = run(*fetch, "--json")
     assert in_gbm(json.loads(whole.out))["chance"] != in_gbm(json.loads(said.out))["chance"]

@@ -69,7 +69,7 @@ class Inquiry:
         inputs = Inputs(
             [*asked.files, *self.paths],
             rules,
-            stream=trigger.stream if asked.files else None,
+            stream=asked.stream,
             instrument=self.instrument,
             tense=asked.tense,
             quiet=True,

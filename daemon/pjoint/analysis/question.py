@@ -31,6 +31,7 @@ class Question:
     seed: StoredTrigger
     files: tuple[Path, ...]  # that hold its reports
     typed: tuple[Trigger, ...]  # its reports that no file holds
+    stream: str | None  # of the tables that name none
     tense: Tense | None
     assumed: tuple[str, ...]
 
@@ -104,7 +105,9 @@ def question(
     if not rules.pairings_of(seed.trigger.stream):
         raise UsageError(f"no pairing in the settings follows {seed.trigger.stream} up")
     assumed += _assumptions(seed, rules, is_time=not files)
-    return Question(rules, seed, files, tuple(typed), tense, tuple(assumed))
+    return Question(
+        rules, seed, files, tuple(typed), stream if files else None, tense, tuple(assumed)
+    )
 
 
 def _with_bare_stream(rules: Rules, scan_s: tuple[float, float]) -> Rules:

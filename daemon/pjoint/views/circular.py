@@ -7,10 +7,9 @@ from pjoint.analysis.answer import Answer, Witness
 from pjoint.analysis.question import BARE
 from pjoint.terminal import printable
 from pjoint.values.findings import CLEAR_SNR, WIDE_SCAN
-from pjoint.views import display, seen, sentences, telling
+from pjoint.views import display, seen, sentences
 from pjoint.views.report import words
 
-_WIDTH = 78
 _UNREAL = {
     "injection": "SIMULATED DATA: this is not a real event. Do not submit it.",
     "test": "TEST TRIGGER: this is not a real event. Do not submit it.",
@@ -27,7 +26,8 @@ def draft(answer: Answer) -> str:
 
 
 def _paragraph(*parts: str) -> str:
-    return telling.paragraph(parts, _WIDTH)
+    """On one line, so that it can be pasted anywhere, and a notice's text can begin no other."""
+    return printable(" ".join(parts))
 
 
 def _paragraphs(answer: Answer) -> Iterator[str]:
@@ -82,6 +82,8 @@ def _headline(witness: Witness, may_alert: bool, is_significant: bool) -> tuple[
         return 4, f"Position behind the Earth for {witness.instrument}"
     if record.in_anomaly:
         return 4, f"{witness.instrument} was in the South Atlantic Anomaly"
+    if sentences.has_excess(witness):
+        return 3, f"An excess in {data}, which does not confirm it"
     if witness.pair.excerpt or witness.pair.coincidence:
         return 5, f"No counterpart identified in {data}"
     if record.status == "waiting":

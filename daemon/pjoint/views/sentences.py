@@ -103,7 +103,7 @@ def saw(witness: Witness, answer: Answer) -> Iterator[str]:
         yield from _other_excesses(witness, answer)
     else:
         others = [*_other_excesses(witness, answer)]
-        yield from others or [f"{it}'s rates show no clear excess."]
+        yield from others or [_no_excess(witness, answer)]
         if not record.limits and record.status != "waiting":
             yield _why_no_limits(witness)
 
@@ -131,7 +131,7 @@ def sureness(witness: Witness, answer: Answer) -> Iterator[str]:
         yield f"The false-alarm rate is {display.far(record.far, record.far_is_limit)}."
     if record.rates_needed_h:
         hours = f"{record.rates_needed_h:,g} live hours"
-        yield f"That is too little background: to confirm it would take {hours} of rates."
+        yield f"To confirm it would take {hours} of rates in all."
 
 
 def cautions(witness: Witness) -> Iterator[str]:
@@ -163,14 +163,17 @@ def verdict(answer: Answer) -> str:
         loud = [each for each in answer.witnesses if each.record.rates_needed_h]
         if loud and all(map(no_burst, loud)):
             return f"No counterpart is claimed: the excess is probably {no_burst(loud[0])}."
-        return "Undecided: it is louder than all other times, but those are too few."
+        return "Undecided: there is too little background to judge the peak by."
     if any(each.record.status == "waiting" for each in answer.searched):
         return "Undecided: the background is still being counted."
     if not answer.searched and result.outcome == "waiting":
         return "There is no answer yet, since data are still awaited."
     if not answer.searched:
         return "No rates could be searched for it, so a counterpart is neither found nor ruled out."
-    return "No counterpart was found."
+    if any(map(has_excess, answer.searched)):
+        return "The excess does not confirm the trigger, so no counterpart is claimed."
+    is_partial = any((each.record.visible_share or 1) < 1 for each in answer.searched)
+    return f"No counterpart was found{' in the part that was in view' * is_partial}."
 
 
 def joint_map(answer: Answer) -> Iterator[str]:
@@ -219,6 +222,15 @@ def _excess(witness: Witness, answer: Answer) -> Iterator[str]:
         yield "The data lack the spacecraft's attitude, so it has no position or flux."
     if objection := _OBJECTIONS.get(pair.status):
         yield objection
+
+
+def _no_excess(witness: Witness, answer: Answer) -> str:
+    """A faint burst and the loudest noise look alike, so such a peak is named and not judged."""
+    pair, rates = witness.pair, f"{witness.instrument}'s rates"
+    loudest = max(pair.contenders, key=lambda each: pair.findings[each].snr, default=None)
+    if loudest and pair.findings[loudest].snr >= CLEAR_SNR:
+        return f"{rates} have a marginal peak, with {_peak(pair, loudest, answer)}."
+    return f"{rates} show no clear excess."
 
 
 def _other_excesses(witness: Witness, answer: Answer) -> Iterator[str]:

@@ -12,10 +12,10 @@ from pjoint.views.report import words
 _WIDTH = 100
 
 
-def paragraph(parts: Iterable[str], width: int = _WIDTH) -> str:
-    """Text from a notice can begin no line of its own, and cannot drive a terminal."""
+def _paragraph(parts: Iterable[str]) -> str:
+    """Text from a notice cannot drive a terminal."""
     text = printable(" ".join(parts))
-    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def whole(answer: Answer) -> str:
@@ -37,9 +37,9 @@ def _findings(answer: Answer) -> Iterator[str]:
     named = "" if answer.seed.trigger.stream == BARE else f"{sentences.name(answer)}, "
     yield printable(f"{display.label(answer.world)}{named}{time}")
     for each in answer.witnesses:
-        yield paragraph(sentences.looking(each, answer))
+        yield _paragraph(sentences.looking(each, answer))
         if not sentences.has_nothing(each):
-            yield paragraph(sentences.saw(each, answer))
+            yield _paragraph(sentences.saw(each, answer))
             yield "\n".join(seen.limits(each.record))
 
 
@@ -48,14 +48,16 @@ def _judgement(answer: Answer) -> Iterator[str]:
         said = [*sentences.sureness(each, answer), *sentences.cautions(each)]
         is_one_of_several = sum(w.record.confirms is not None for w in answer.witnesses) > 1
         source = words.source(each.record.partner, answer.rules)
-        yield paragraph([f"{source}:"] * bool(said and is_one_of_several) + said)
+        yield _paragraph([f"{source}:"] * bool(said and is_one_of_several) + said)
     if empty := [w.record.partner for w in answer.witnesses if sentences.has_nothing(w)]:
-        yield printable(f"Nothing of that time in these files: {', '.join(empty)}.")
-    yield paragraph(_own_rates(answer))
-    yield paragraph(answer.assumed)
+        yield f"Nothing in these files from {', '.join(empty)}."
+    yield _paragraph(_own_rates(answer))
+    yield _paragraph(answer.assumed)
     if answer.is_first:
         yield "This is a first answer, which has only the nearest minutes for its background."
-    yield paragraph([sentences.verdict(answer), *sentences.joint_map(answer)])
+    elif answer.result.outcome == "needs_background":
+        yield "With --fetch, pjoint gets all the background that the archive has."
+    yield _paragraph([sentences.verdict(answer), *sentences.joint_map(answer)])
 
 
 def _own_rates(answer: Answer) -> Iterator[str]:

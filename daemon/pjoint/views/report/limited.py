@@ -31,7 +31,7 @@ def limited(snapshot: Snapshot, cards: Cards) -> Limited | None:
     header = "seed", "time, UTC", "in view", "limit"
     note = (
         f"The 3σ limit is in {seen.FLUX_UNIT} over 10–1000 keV, for the normal spectrum. "
-        "`pjoint explain` gives any seed's other limits."
+        "The command pjoint explain gives any seed's other limits."
     )
     rows = [_row(seed, record) for seed, record in found]
     drawn = [cards.of_seed(seed) for seed, _ in found[:MOST_DRAWN]]

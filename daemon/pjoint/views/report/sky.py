@@ -97,8 +97,9 @@ def close_up(places: Sequence[Layer], bodies: Sequence[Layer] = ()) -> Sky | Non
     positions = [layer.position for layer in places]
     best = positions[0]
     reaches_deg = (separation_deg(best, each) + (each.error_deg or 0) for each in positions)
-    reach_deg = max((deg for deg in reaches_deg if deg <= _WIDEST_CLOSE_UP_DEG), default=0)
-    if not reach_deg or not (best.sky_map or len(positions) > 1):
+    near_deg = [deg for deg in reaches_deg if deg <= _WIDEST_CLOSE_UP_DEG]
+    reach_deg = max(near_deg, default=0)
+    if not reach_deg or not (best.sky_map or len(near_deg) > 1):
         return None
     height_deg = 2.6 * reach_deg
     centre = unit_vector(best.ra_deg, best.dec_deg)

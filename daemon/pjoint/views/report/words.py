@@ -13,7 +13,7 @@ OUTCOMES: dict[Outcome, str] = {
     "excluded_class": "of a class that may not alert",
     "retracted": "withdrawn by the sender",
     "waiting": "had no rates yet",
-    "no_coverage": "had too few live rates",
+    "no_coverage": "had too few live rates or were out of view",
     "no_partner": "met no other trigger",
 }
 STATUSES: dict[Status, str] = {
