@@ -153,10 +153,15 @@ class Inputs:
         """The map files, as revisions of the triggers that have been read so far."""
         return ((origin, self.relabelled(report)) for origin, report in self._maps.revisions())
 
-    def blocks(self) -> Iterator[tuple[str, RateBlock]]:
-        """All rates in order of their start. Only those whose turn has come are in memory."""
+    def blocks(self, span_s: tuple[float, float] = (-inf, inf)) -> Iterator[tuple[str, RateBlock]]:
+        """All rates in order of their start. Only those whose turn has come are in memory.
+
+        A file's blocks that lie wholly outside the span are dropped, and spared their checks.
+        """
         return heapq.merge(
-            self._blocks_of_messages(), self._blocks_of_files(), key=lambda entry: entry[1].start_s
+            self._blocks_of_messages(),
+            self._blocks_of_files(*span_s),
+            key=lambda entry: entry[1].start_s,
         )
 
     def tracks(self) -> Iterator[tuple[str, TrackBlock]]:
@@ -194,7 +199,7 @@ class Inputs:
             for _, origin, block in self._messages("rates", wire.decode_rates)
         )
 
-    def _blocks_of_files(self) -> Iterator[tuple[str, RateBlock]]:
+    def _blocks_of_files(self, first_s: float, last_s: float) -> Iterator[tuple[str, RateBlock]]:
         serials, waiting = count(), list[tuple[float, int, str, RateBlock]]()
         rate_files = self._survey.rates
         next_starts_s = chain((file.start_s for file in islice(rate_files, 1, None)), [inf])
@@ -205,7 +210,7 @@ class Inputs:
                 foreign, blocks = foreign + 1, []
             elif all(np.isnan(block.counts).all() for block in blocks):
                 self.remarks.warn(path, "no bin is live")
-            for block in blocks:
+            for block in (b for b in blocks if b.start_s <= last_s and first_s <= b.stop_s):
                 checked = self._checked(str(path), block)
                 heapq.heappush(waiting, (block.start_s, next(serials), str(path), checked))
             while waiting and waiting[0][0] < next_start_s:

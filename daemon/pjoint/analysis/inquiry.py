@@ -83,7 +83,7 @@ class Inquiry:
             reach_s += _SPARE_S if is_first else _FAR_S
             span_s = seed.centre_s - reach_s, seed.centre_s + reach_s
             inputs.keep_only(lambda path, start_s: _may_reach(path, start_s, *span_s))
-            blocks = _within(inputs.blocks(), *span_s) if is_first else inputs.blocks()
+            blocks = _within(inputs.blocks(span_s), *span_s) if is_first else inputs.blocks()
             replay.run(engine, inputs, blocks)
 
             [stored] = (

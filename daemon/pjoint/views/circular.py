@@ -102,7 +102,7 @@ def _opening(answer: Answer, witnesses: list[Witness]) -> Iterator[str]:
     if trigger.unread:
         yield f"Of its notice: {trigger.unread}."
     if not witnesses:
-        yield "We had no data of that time."
+        yield "We had no independent data of that time."
 
 
 def _scans(witness: Witness, answer: Answer) -> Iterator[str]:

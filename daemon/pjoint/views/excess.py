@@ -81,6 +81,8 @@ def _draw_witness(axes: Axes, witness: Witness, answer: Answer) -> None:
     _draw(axes, curve, zero_s, *PanelData(seed, pairing, pair).spans_s)
     start_s = from_iso(curve.start_time) - zero_s  # a scan may be longer than the curve of its peak
     axes.set_xlim(start_s, start_s + len(curve.counts) * curve.bin_width_s)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + (high - low) / 5)  # room for the key
     title = [words.source(partner, answer.rules)]
     if pair.peak:
         title += " ".join(pair.peak.detectors), f"{pair.ranked_by} {pair.peak.snr:.1f}"
