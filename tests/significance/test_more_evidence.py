@@ -51,6 +51,14 @@ def test_a_rarer_merger_in_rates(fars_hz, excess):
     assert (rarer >= commoner).all()
 
 
+def test_a_loud_excess_in_the_wide_scan_that_needs_background_does_not_raise_the_rate():
+    merger = trigger(2499, stream="lvk", duration_s=None, snr=None)
+    without, with_it = (
+        verdict(light_curve(5000, [(2500, 3, 50), (2520, 3, wide)]), merger) for wide in (0, 3000)
+    )
+    assert (with_it >= without).all()
+
+
 @settings(max_examples=25)
 @given(
     fars_hz=ordered(FARS_HZ),

@@ -66,9 +66,9 @@ def _rates_needed_h(chance: Chance, seed: AmongSeeds, alerts: Alerting) -> float
 
 
 def best_of(scored: list[tuple[Pair, Score]]) -> tuple[Pair, Score]:
-    """Of a pair's scans, the one with the lowest rate.
+    """Of a pair's scans, the one that is shown, with the lowest rate that any of them has.
 
-    If neither passes, one that is louder than every other time comes first. Its limit can lie above
+    If neither passes, one that is louder than every other time is shown. Its limit can lie above
     the chance of mere noise in the other scan, but it is the one that more rates may confirm.
     """
 
@@ -76,7 +76,9 @@ def best_of(scored: list[tuple[Pair, Score]]) -> tuple[Pair, Score]:
         _, score = each
         return not score.passes, not score.rates_needed_h, score.far_hz or inf
 
-    return min(scored, key=weakness)
+    pair, shown = min(scored, key=weakness)
+    lowest = min((score for _, score in scored), key=lambda score: score.far_hz or inf)
+    return pair, structs.replace(lowest, rates_needed_h=shown.rates_needed_h)
 
 
 def by_model(model: Model, seed_snr: float, partner_snr: float, alerts: Alerting) -> Score:
