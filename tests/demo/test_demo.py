@@ -15,7 +15,6 @@ import pytest
 from astropy.table import Table
 from prometheus_client.parser import text_string_to_metric_families
 
-from pjoint.demo.live_search import FACING
 from pjoint_models import published, store
 from tests.support.browser import overflow
 from tests.support.daemon import until
@@ -127,7 +126,15 @@ def test_the_live_search_finds_the_detectors_that_face_the_burst(shown):
     assert "SIMULATED ALERT injection:pjoint:svom-eclairs" in live
     assert "sampled in the rates" in live
     chosen = set(re.search(r"detectors ((?:n\w ?)+)\n", live)[1].split())
-    assert {"n0", "n1"} <= chosen <= FACING.keys()
+    assert {"n0", "n1"} <= chosen <= {"n0", "n1", "n2", "n3", "n5", "n6", "n9"}
+    assert "the rates put it at RA" in live
+
+
+def test_a_merger_without_a_counterpart_gets_its_limits(shown):
+    merger = shown.text.partition("SIMULATED RESULT injection:pjoint:lvk:")[2]
+    assert "it could see 100% of the seed's position" in merger
+    assert 1e-7 < float(re.search(r"1.024 s .* normal (\S+)", merger)[1]) < 3e-7
+    assert "erg/s" in merger
 
 
 def test_the_report_does_not_scroll_sideways(shown, tmp_path):

@@ -6,7 +6,7 @@ from math import sqrt
 from pjoint.analysis.snapshot import Snapshot
 from pjoint.demo.simulation import TRIGGER_EVERY_S
 from pjoint.values.rounding import probability_text
-from pjoint.views import display
+from pjoint.views import display, seen
 from pjoint.views.report.planes import BAT_ALONE_RHO2
 from pjoint_handlers.alert import Alert
 from pjoint_handlers.messages import Trigger
@@ -98,10 +98,20 @@ def in_gbms_rates(snapshot: Snapshot, burst: Trigger) -> tuple[str, str]:
     if not (alert and peak and count):
         return "GBM's rates did not confirm the trigger of SVOM/ECLAIRs this time.", ""
     return (
-        "SVOM/ECLAIRs triggered, and GBM did not. Without being told where the source is, the "
-        f"search weighed GBM's channels and chose {len(peak.detectors)} of its twelve detectors, "
-        f"which together have an SNR of {peak.snr:.1f}. No model is needed: the same search was "
-        f"repeated at {count.samples:,} other times, and {count.reached or 'none'} of them "
-        "reached that.",
+        "SVOM/ECLAIRs triggered, and GBM did not. The search summed GBM's twelve detectors as a "
+        f"burst from that direction would light them, and found an SNR of {peak.snr:.1f}. No model "
+        f"is needed: the same search was repeated at {count.samples:,} other times, and "
+        f"{count.reached or 'none'} of them reached that.",
         display.alert(alert),
+    )
+
+
+def without_counterpart(snapshot: Snapshot, merger: Trigger) -> tuple[str, str]:
+    (result,) = (each for each in snapshot.results() if each.seed_id == merger.id)
+    (rates,) = (each for each in result.partners if each.partner == "gbm-rates")
+    lines = [f"{seen.looking(rates, has_position=True)}", *seen.limits(rates)]
+    return (
+        "Most follow-ups find nothing, like this one of a merger. The answer is then whether GBM "
+        "was looking, and how faint a burst it rules out.",
+        "\n  ".join([f"SIMULATED RESULT {result.id}", *lines]),
     )

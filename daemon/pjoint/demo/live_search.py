@@ -1,25 +1,37 @@
-"""The live search, simulated: a trigger of SVOM/ECLAIRs, and GBM's twelve detectors in channels.
+"""The live search, simulated: GBM's twelve detectors and its track, and two seeds for them.
 
-Like the paper's search in `simulation`, it is made a frame at a time, and is of tense `injection`.
+A trigger of SVOM/ECLAIRs has a faint burst in the rates, and a merger has none. Like the paper's
+search in `simulation`, it is made a frame at a time, and is of tense `injection`.
 """
 
 from dataclasses import dataclass
 from math import tau
 
 import numpy as np
+from msgspec import structs
 from scipy.special import ndtr
 
 from pjoint.demo.simulation import FRAME_S, ORBIT_S
-from pjoint_handlers.messages import Position, RateBlock, Trigger
+from pjoint.demo.spacecraft import simulated_axes, simulated_track
+from pjoint.instruments import responses
+from pjoint.sky.product import Factor, product
+from pjoint.sky.spread import ra_dec_deg
+from pjoint.statistics.coherent.beam import NORMAL
+from pjoint.values.arrays import Floats
+from pjoint_handlers.messages import Distance, Position, RateBlock, TrackBlock, Trigger
 
 STREAM = "svom-eclairs"
 BIN_S = 0.256  # CTIME's, away from GBM's own triggers
 DETECTORS = tuple(f"n{number:x}" for number in range(12))
 RATES_HZ = np.array([290.0, 190.0, 170.0, 150.0, 40.0, 35.0])  # of one detector, by channel
 
-BURST_S, BURST_COUNTS = 1.5, 165.0  # in a detector that faces it
-SPECTRUM = np.array([0.18, 0.2, 0.25, 0.3, 0.05, 0.02])
-FACING = {"n0": 0.85, "n1": 1.0, "n2": 0.6, "n3": 0.3, "n5": 0.75}  # the others are turned away
+TRACK_STEP_S = 8.0
+
+BURST_S, BURST_FLUENCE = 1.5, 0.8  # ph/cm² in 50–300 keV
+# Directions are in the spacecraft's frame, so that they are in view whenever the demo is run.
+BURST_DIRECTION = np.array([0.72, 0.48, 0.5]) / np.linalg.norm([0.72, 0.48, 0.5])
+MERGER_DIRECTION = np.array([-0.6, 0.0, 0.8])
+MERGER_FRAMES_LATER = 14
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,22 +50,46 @@ class LiveSearch:
             time_s=self.origin_s + self._onset_s,
             duration_s=1.28,
             snr=7.4,
-            position=Position(212.41, 23.87, 0.15),
+            position=Position(*self._ra_dec_deg(BURST_DIRECTION, self._onset_s), 0.15),
+            tense="injection",
+        )
+
+    @property
+    def merger(self) -> Trigger:
+        at_s = self._onset_s + MERGER_FRAMES_LATER * FRAME_S
+        circle = Position(*self._ra_dec_deg(MERGER_DIRECTION, at_s), 14.0)
+        sky_map = product([Factor("LVK", circle)])
+        assert sky_map
+        return Trigger(
+            stream="lvk",
+            id="sim-merger-1",
+            time_s=self.origin_s + at_s,
+            classification="BNS",
+            position=structs.replace(sky_map, distance=Distance(120.0, 30.0)),
             tense="injection",
         )
 
     def triggers(self, frame: int) -> list[Trigger]:
+        if frame == self.burst_frame + MERGER_FRAMES_LATER:
+            return [self.merger]
         return [self.burst] if frame == self.burst_frame else []
+
+    def tracks(self, frame: int) -> list[TrackBlock]:
+        if frame < self.first_frame:
+            return []
+        start_s = self.origin_s + frame * FRAME_S
+        return [simulated_track(start_s, start_s + FRAME_S, step_s=TRACK_STEP_S)]
 
     def blocks(self, frame: int) -> list[RateBlock]:
         if frame < self.first_frame:
             return []
         edges_s = frame * FRAME_S + BIN_S * np.arange(round(FRAME_S / BIN_S) + 1)
         arriving = np.diff(ndtr((edges_s - self._onset_s - BURST_S / 2) / (BURST_S / 4)))
+        counts = BURST_FLUENCE * responses.load("gbm").rates(BURST_DIRECTION[None], None)[0, NORMAL]
         rng, blocks = np.random.default_rng(frame), []
         for number, detector in enumerate(DETECTORS):
             drift = 1 + 0.1 * np.sin(tau * (edges_s[:-1] / ORBIT_S + number / len(DETECTORS)))
-            burst = BURST_COUNTS * FACING.get(detector, 0) * np.outer(arriving, SPECTRUM)
+            burst = np.outer(arriving, counts[number])
             channels = rng.poisson(BIN_S * np.outer(drift, RATES_HZ) + burst).astype(np.float32)
             blocks.append(
                 RateBlock(
@@ -67,6 +103,12 @@ class LiveSearch:
                 )
             )
         return blocks
+
+    def _ra_dec_deg(self, direction: Floats, at_s: float) -> tuple[float, float]:
+        ra_deg, dec_deg = ra_dec_deg(
+            simulated_axes(np.array([self.origin_s + at_s]))[0] @ direction
+        )
+        return round(ra_deg, 2), round(dec_deg, 2)
 
     @property
     def _onset_s(self) -> float:

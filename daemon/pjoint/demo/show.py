@@ -45,7 +45,7 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
             f"Sending {len(FRAMES) * FRAME_S / 3600:.1f} hours of SIMULATED data to a pjoint "
             f"daemon, through a Kafka broker at {running.broker.address}. For the paper's search "
             "there are Fermi/GBM triggers and Swift/BAT rates; for the live one, a trigger of "
-            "SVOM/ECLAIRs and the rates of GBM's twelve detectors."
+            "SVOM/ECLAIRs, a merger, and the rates of GBM's twelve detectors."
         )
         click.echo(f"\nWhile the demo runs, watch the seeds come in at {url}\n")
         sent = publish(posts(sources, FRAMES, FRAME_S, TOPICS), running.broker)
@@ -62,6 +62,7 @@ def show(report: Path, http: str | None, *, keep_running: bool) -> None:
             _tell("One-sided, and turned down", *highlights.turned_down(snapshot, bursts))
             _tell("The background", *highlights.background(snapshot))
             _tell("The live search", *highlights.in_gbms_rates(snapshot, live.burst))
+            _tell("Nothing there", *highlights.without_counterpart(snapshot, live.merger))
             page.write(subject.of_results(snapshot, "The pjoint demo"), report)
         click.echo(f"\nWrote {click.format_filename(report)}, with every event and the figures.")
 

@@ -8,9 +8,9 @@ from typing import NoReturn, Protocol
 from pjoint.demo.simulation import FRAME_S, Simulation
 from pjoint.errors import Failure
 from pjoint.kafka.connection import Connection
-from pjoint.kafka.feed import Post, publish, rates_posts, report_post
+from pjoint.kafka.feed import Post, publish, rates_posts, report_post, track_posts
 from pjoint.settings import Topics
-from pjoint_handlers.messages import RateBlock, Trigger
+from pjoint_handlers.messages import RateBlock, TrackBlock, Trigger
 from pjoint_handlers.timescale import clock_s
 
 LIVE_BLOCK_S = 8.0
@@ -20,6 +20,7 @@ RETRY_S = 2.0
 class Source(Protocol):
     def triggers(self, frame: int) -> list[Trigger]: ...
     def blocks(self, frame: int) -> list[RateBlock]: ...
+    def tracks(self, frame: int) -> list[TrackBlock]: ...
 
 
 def posts(
@@ -32,6 +33,8 @@ def posts(
             made += (report_post(trigger, topics) for trigger in source.triggers(frame))
             for block in source.blocks(frame):
                 made += rates_posts(block, block_s, topics)
+            for track in source.tracks(frame):
+                made += track_posts(track, topics)
         yield from sorted(made)
 
 

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from pjoint.statistics.paper import MIN_BOXCAR_S
 from pjoint.values.arrays import Floats
-from pjoint_handlers.messages import Position, RateBlock, Trigger
+from pjoint_handlers.messages import Position, RateBlock, TrackBlock, Trigger
 
 BIN_S, FRAME_S = 0.064, 64
 RATE_HZ = 5400.0  # typical of BAT's 64 ms product
@@ -68,6 +68,10 @@ class Simulation:
 
     def triggers(self, frame: int) -> list[Trigger]:
         return [trigger for trigger, _ in self.events(frame)]
+
+    def tracks(self, frame: int) -> list[TrackBlock]:
+        """BAT's rates are searched without one."""
+        return []
 
     def blocks(self, frame: int) -> list[RateBlock]:
         return [self.rates(frame)]
