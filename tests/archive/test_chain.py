@@ -4,20 +4,26 @@ import json
 import resource
 import signal
 import subprocess
+import sys
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import date
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+from pjoint.state.journal import Journal
 from pjoint_handlers import files
 from pjoint_handlers.timescale import from_iso, to_iso
+from tests.support.aimed_bursts import earth_at, position_of
 from tests.support.archive_follower import KILLED_WHILE_PUBLISHING, QUICK, Follower
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, environment
 from tests.support.gbm import DETECTORS, Burst, Gbm, spoil
 from tests.support.notices import svom
+from tests.support.pages import serving
 from tests.support.schemas import validate_alert
-from tests.support.track import write_poshist
+from tests.support.track import track_blocks, write_poshist
+from tests.support.webhook import Webhook
 
 STAMPS = {"alert_datetime", "monitor"}
 
@@ -52,8 +58,10 @@ def new_follower(daemon, archive, kafka, tmp_path):
 def announce(daemon, kafka, tmp_path):
     """Sends a notice, and gives its file once the daemon waits for its rates."""
 
-    def send(time_iso, duration_s):
-        (path := tmp_path / "notice.xml").write_bytes(svom("grm", "sb1", time_iso, duration_s))
+    def send(time_iso, duration_s, *position):
+        (path := tmp_path / "notice.xml").write_bytes(
+            svom("grm", "sb1", time_iso, duration_s, *position)
+        )
         kafka.produce(daemon.topics["notices"][0], [path.read_bytes()])
         daemon.until(lambda: daemon.metric("pjoint_waiting_seeds"), "the seed")
         return path
@@ -63,9 +71,9 @@ def announce(daemon, kafka, tmp_path):
 
 @pytest.fixture
 def replayed(pjoint, daemon, archive, tmp_path):
-    """The alert that `fetch` and `replay` make of a notice."""
+    """The alert, or the result, that `fetch` and `replay` make of a notice."""
 
-    def run(notice):
+    def run(notice, kind="alerts"):
         rates, results, config = (
             tmp_path / "rates",
             tmp_path / "results",
@@ -74,10 +82,33 @@ def replayed(pjoint, daemon, archive, tmp_path):
         fetched = pjoint("fetch", notice, "--archive", archive.url, "--out", rates, *config)
         assert fetched.returncode == 0, fetched.stderr
         assert pjoint("replay", notice, rates, "--out", results, *config).returncode == 0
-        (alert,) = map(json.loads, (results / "alerts.jsonl").read_text().splitlines())
-        return content(alert)
+        (record,) = map(json.loads, (results / f"{kind}.jsonl").read_text().splitlines())
+        return content(record)
 
     return run
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as running:
+        yield running
+
+
+@pytest.fixture
+def listen(daemon, webhook, tmp_path):
+    """Starts `pjoint listen --notify`, each time with the same memory."""
+    options = "--config", daemon.config, "--notify", webhook.address
+    command, started = [sys.executable, "-m", "pjoint", "listen", *options], []
+
+    def start():
+        quiet = {"stdout": subprocess.DEVNULL, "env": environment()}
+        started.append(subprocess.Popen(command, cwd=tmp_path, **quiet))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
 
 
 @pytest.fixture
@@ -113,12 +144,22 @@ def content(alert):
     return {name: value for name, value in alert.items() if name not in STAMPS}
 
 
+def rates_result(daemon):
+    """Of the one seed, as last published."""
+    (partner,) = daemon.read("results")[-1]["partners"]
+    return partner
+
+
 def heard(daemon, kafka):
     """The alerts, once the daemon has read all rates and had the time to settle."""
-    sent = sum(b'"counts"' in value for value in kafka.read(daemon.topics["rates"]))
-    daemon.until(
-        lambda: daemon.metric("pjoint_messages_total", stream="gbm-rates") == sent, "rates"
-    )
+    sent = len(kafka.read(topic := daemon.topics["rates"]))
+
+    def read():
+        """By the journal, as a restart sets the metrics back."""
+        with closing(Journal.read(daemon.state)) as journal:
+            return sum(at.next for (name, _), at in journal.offsets.all().items() if name == topic)
+
+    daemon.until(lambda: read() == sent, "rates")
     daemon.wait_for(1)
     assert daemon.stop() == 0
     assert daemon.read("rejected") == []
@@ -148,8 +189,44 @@ def test_a_real_burst_alerts_when_its_day_appears(
     assert all(json.loads(line)["event"] for line in follower.log_text.splitlines())
 
 
-def test_a_seed_alerts_by_its_hours_photons_through_a_kill_and_keeps_that_when_its_day_comes(
-    archive, daemon, kafka, new_follower, announce, tmp_path
+@pytest.mark.parametrize("order", [("counts", "track"), ("track", "counts")], ids=" then ".join)
+def test_a_notice_gets_a_prediction_at_once_and_replays_result_with_its_day_through_a_kill(
+    archive, daemon, new_follower, announce, replayed, tmp_path, order
+):
+    day, time_s = date(2024, 3, 1), from_iso("2024-03-01T12:30:00")
+    span_s, overhead = (time_s - 400, time_s + 400), position_of(-earth_at(time_s))
+
+    def add_track(of_day, start_s, stop_s):
+        path = tmp_path / f"glg_poshist_all_{of_day:%y%m%d}_v00.fit"
+        archive.add_gbm(write_poshist(path, track_blocks(start_s, stop_s)))
+
+    def add_counts():
+        for name in DETECTORS:
+            archive.add_gbm(Gbm().daily(tmp_path, "ctime", name, day, span_s=span_s))
+
+    add_track(date(2024, 2, 29), time_s - 23 * 3600, time_s - 20 * 3600)
+    follower = new_follower(date(2024, 2, 29)).start()
+    daemon.until(lambda: daemon.metric("pjoint_track_age_seconds", stream="gbm-rates") > 0)
+    notice = announce(to_iso(time_s), 1.0, overhead.ra_deg, overhead.dec_deg, 5)
+    (first,) = daemon.wait_for(1, "results")[0]["partners"]
+    assert (first["status"], first["visible_share"]) == ("waiting", 1)
+    assert first["visibility_is_predicted"]
+
+    for kind in order:
+        add_counts() if kind == "counts" else add_track(day, *span_s)
+        event = "published" if kind == "counts" else "track_published"
+        follower.until(lambda e=event: follower.events(e)[e == "track_published" :], kind)
+        if kind == order[0]:
+            daemon.kill()
+            daemon.start()
+    (expected,) = replayed(notice, "results")["partners"]
+    assert expected["limits"]
+    assert not expected["visibility_is_predicted"]
+    daemon.until(lambda: rates_result(daemon) == expected, "replay's result")
+
+
+def test_a_seed_reaches_the_page_and_a_webhook_by_its_hours_photons_through_kills_and_a_503(
+    archive, daemon, kafka, new_follower, announce, webhook, listen, tmp_path
 ):
     day, eve, burst_s = date(2024, 3, 1), date(2024, 2, 29), from_iso("2024-03-01T12:30:00")
     gbm = Gbm(bursts=[Burst(burst_s, 1.0, counts=150)], rate_hz=500)
@@ -159,13 +236,22 @@ def test_a_seed_alerts_by_its_hours_photons_through_a_kill_and_keeps_that_when_i
         for name in DETECTORS:
             archive.add_gbm(gbm.daily(tmp_path, "ctime", name, day, span_s=span_s))
 
-    def rates_result():
-        partners = daemon.read("results")[-1]["partners"]
-        return next(each for each in partners if each["partner"] == "gbm-rates")
+    def shown(pages, stage):
+        """The seed's result on the pages, once it has that stage."""
+
+        def listed():
+            with build_opener(ProxyHandler({})).open(f"{pages}/api/results?stage={stage}") as page:
+                return json.load(page)["results"]
+
+        return daemon.until(listed, f"the stage {stage}")[0]["partners"][0]
 
     add_day(eve, burst_s - 250 * 1.14**40, 400)  # 13 hours before, at one of the count's probes
     follower = new_follower(eve, photons=True).start()
-    announce(to_iso(burst_s), 1.0)
+    listener, webhook.status = listen(), 503
+    with serving(daemon.state) as (server, pages):
+        announce(to_iso(burst_s), 1.0)
+        shown(pages, "waiting")
+        server.kill()
     follower.until(lambda: follower.metric("pjoint_fetch_waiting_seeds"), "the seed")
     follower.kill()
 
@@ -175,16 +261,25 @@ def test_a_seed_alerts_by_its_hours_photons_through_a_kill_and_keeps_that_when_i
     assert follower.process.wait(120) == -signal.SIGKILL
     follower.start()
     assert follower.metric("pjoint_fetch_photon_files_total") == 12
-    first = daemon.until(lambda: (found := rates_result()).get("confirms") and found, "its rank")
-    assert first["far_method"] == "sampled_rates"
+    daemon.until(lambda: webhook.refused, "a first attempt")
+    listener.kill()
+    daemon.kill()
+    daemon.start()
+    webhook.status = 200
+    listen()
+    daemon.until(lambda: webhook.received, "the message")
 
-    add_day(day, burst_s, 1200)
-    follower.until(lambda: follower.events("published")[1:], "the day")
-    daemon.until(lambda: rates_result().get("chance", 1) < first["chance"] / 2, "a finer rank")
+    with serving(daemon.state) as (_, pages):
+        first = shown(pages, "confirmed")
+        assert first["far_method"] == "sampled_rates"
+        add_day(day, burst_s, 1200)
+        follower.until(lambda: follower.events("published")[1:], "the day")
+        daemon.until(lambda: shown(pages, "confirmed")["chance"] < first["chance"] / 2, "its rank")
     alerts = heard(daemon, kafka)
     assert [alert["alert_type"] for alert in alerts] == ["initial", *["update"] * len(alerts[1:])]
     assert "partial_window" not in alerts[-1]["quality_flags"]
-    assert rates_result()["search_snr"] == first["search_snr"]
+    assert rates_result(daemon)["search_snr"] == first["search_snr"]
+    assert len(webhook.received) == 1
 
 
 def test_a_burst_in_rows_of_bad_quality_alerts_when_its_day_is_reprocessed(

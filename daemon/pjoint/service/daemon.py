@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from importlib import import_module
 from pathlib import Path
 from threading import Event
 from time import monotonic, sleep
@@ -205,6 +206,9 @@ class Daemon:
 
     def _review(self, _now_s: float) -> None:
         self._engine.monitor.refresh()
+        if any(map(self._engine.store.pages.tracks.newest_s, self._engine.rates)):
+            # A notice is to get its prediction within a second, and this takes half of one to load.
+            import_module("astropy_healpix")
         self._status.show_science(self._engine)
 
     def _every(self, period_s: float, chore: Callable[[float], None], now_s: float) -> None:
