@@ -237,6 +237,8 @@ def test_the_findings_are_told_before_the_background_is_fetched(run, tmp_path):
         assert said.err.index("Fermi-GBM's rates") < said.err.index("Failed")
         archive.mend()
         whole = run(*fetch, "--json")
+        from_python = pjoint.follow_up("n.xml", "others", fetch=archive.url).result
+    assert in_gbm(from_python) == in_gbm(json.loads(whole.out))
     assert in_gbm(json.loads(whole.out))["chance"] != in_gbm(json.loads(said.out))["chance"]
 
 
