@@ -1,13 +1,14 @@
 """A search of many days, in flat memory: each file is read once, and handed out to its hours."""
 
 import os
+from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date, timedelta
 from hashlib import blake2b
 from importlib.metadata import version
-from itertools import islice, pairwise
+from itertools import pairwise
 from math import ceil, floor
 from pathlib import Path
 
@@ -24,8 +25,16 @@ from pjoint_handlers.errors import InputError
 from pjoint_handlers.messages import RateBlock, Tense, TrackBlock
 from pjoint_handlers.timescale import from_iso, to_iso
 
-HOURS_A_DAY = 24
+Span = tuple[float, float]
+
 _MOST_THREADS = 4  # more would mostly wait for Python's lock; a job array scales further
+
+
+def filters_of(rules: Rules) -> Filters:
+    """Raises UsageError if the settings rule a search out."""
+    if not (RATES in rules.rates and (filters := Filters.of(rules.rates[RATES]))):
+        raise UsageError(f"the search needs GBM's responses, and so the default `{RATES}`")
+    return filters
 
 
 class BlindSearch:
@@ -41,11 +50,7 @@ class BlindSearch:
     ) -> None:
         if first and last and first > last:
             raise UsageError(f"the first day, {first}, is after the last, {last}")
-        if not (RATES in rules.rates and (filters := Filters.of(rules.rates[RATES]))):
-            raise UsageError(
-                f"the search needs GBM's responses, and so the default channels of `{RATES}`"
-            )
-        self._rules, self._filters, self._tense = rules, filters, tense
+        self._rules, self._filters, self._tense = rules, filters_of(rules), tense
         self.remarks = Remarks()
         self._files = defaultdict[date, list[CountFile]](list)  # all that a day's search reads
         with_counts = set[date]()
@@ -65,13 +70,24 @@ class BlindSearch:
         described = msgspec.json.encode((version("pjoint"), settings, files))
         return blake2b(described, digest_size=16).hexdigest()
 
-    def hours(self, days: Sequence[date]) -> Iterator[Searched]:
-        """What each hour of these days gives, in order. Several are searched at once."""
+    def hours_of(self, day: date) -> list[Span]:
+        """Those that may have counts. A day's last hour holds its leap second, if it has one."""
+        start_s, stop_s = (from_iso(each.isoformat()) for each in (day, day + timedelta(days=1)))
+        edges_s = [*(start_s + 3600 * n for n in range(24)), stop_s]
+        files = [file for file in self._files[day] if file.has_rates]
+        return [
+            (first_s, last_s)
+            for first_s, last_s in pairwise(edges_s)
+            if any(file.start_s < last_s and first_s < file.stop_s for file in files)
+        ]
+
+    def searched(self, hours: Sequence[Span]) -> Iterator[Searched]:
+        """What each of these hours gives, in order. Several are searched at once."""
         source, min_snr = self._rules.rates[RATES], self._rules.search.min_snr
         threads = min(_cores(), _MOST_THREADS)
         pool, begun = ThreadPoolExecutor(threads), deque[Future[Searched]]()
         try:
-            for hour in self._filled_hours(days):
+            for hour in self._filled(hours):
                 begun.append(pool.submit(search_hour, hour, source, self._filters, min_snr))
                 if len(begun) > threads:
                     yield begun.popleft().result()
@@ -80,22 +96,20 @@ class BlindSearch:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _filled_hours(self, days: Sequence[date]) -> Iterator[Hour]:
+    def _filled(self, spans: Sequence[Span]) -> Iterator[Hour]:
         """A file is read when its first hour's turn has come."""
-        to_come = (hour for day in days for hour in _hours_of(day))
-        waiting = deque(islice(to_come, 1))
-        files = deque(dict.fromkeys(file.path for day in days for file in self._files[day]))
-        by_path = {file.path: file for day in days for file in self._files[day]}
-        while waiting:
-            while files and by_path[files[0]].start_s < waiting[0].stop_s + MARGIN_S:
-                file = by_path[files.popleft()]
-                while waiting[-1].stop_s < file.stop_s + MARGIN_S and (hour := next(to_come, None)):
-                    waiting.append(hour)
-                self._hand_out(file, waiting)
-            yield waiting.popleft()
-            waiting.extend(islice(to_come, 0 if waiting else 1))
+        begun, read = dict[Span, Hour](), set[Path]()
+        for at, span in enumerate(spans):
+            start_s, stop_s = span
+            for file in self._files[_day_of(start_s)]:
+                is_near = file.start_s - MARGIN_S < stop_s and start_s < file.stop_s + MARGIN_S
+                if is_near and file.path not in read:
+                    read.add(file.path)
+                    its_spans = spans[at : bisect_left(spans, (file.stop_s + MARGIN_S,))]
+                    self._hand_out(file, [begun.setdefault(s, Hour(*s)) for s in its_spans])
+            yield begun.pop(span)
 
-    def _hand_out(self, file: CountFile, hours: Iterable[Hour]) -> None:
+    def _hand_out(self, file: CountFile, hours: list[Hour]) -> None:
         for block in file.read(self._rules, self._tense):
             if isinstance(block, TrackBlock) and block.unread:
                 self.remarks.warn(file.path, block.unread)
@@ -120,15 +134,12 @@ def _copied(block: RateBlock, start_s: float, stop_s: float) -> RateBlock:
 
 
 def _days(start_s: float, stop_s: float) -> list[date]:
-    first, last = (date.fromisoformat(to_iso(end_s)[:10]) for end_s in (start_s, stop_s))
+    first, last = _day_of(start_s), _day_of(stop_s)
     return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
 
-def _hours_of(day: date) -> list[Hour]:
-    """The last is a second longer if the day has a leap second."""
-    start_s, stop_s = (from_iso(each.isoformat()) for each in (day, day + timedelta(days=1)))
-    edges_s = [*(start_s + 3600 * n for n in range(HOURS_A_DAY)), stop_s]
-    return [Hour(*span_s) for span_s in pairwise(edges_s)]
+def _day_of(time_s: float) -> date:
+    return date.fromisoformat(to_iso(time_s)[:10])
 
 
 def _cores() -> int:

@@ -10,7 +10,7 @@ from math import ceil
 from pathlib import Path
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from pjoint.blind import boxcars, grouping
 from pjoint.blind.scan import LoudBoxcar, SkyAim, scan
@@ -19,14 +19,14 @@ from pjoint.rates.rings import Rates
 from pjoint.settings.rules import RateSource
 from pjoint.state.store import Store
 from pjoint.statistics.coherent.beam import Filters
+from pjoint.terminal import printable
 from pjoint.values.arrays import Floats
-from pjoint.values.triggers import world_of
-from pjoint_handlers.errors import BadMessage, InputError
+from pjoint.values.triggers import World, world_of
+from pjoint_handlers.errors import BadMessage
 from pjoint_handlers.messages import RateBlock, TrackBlock
 
 _SCANNED_BEYOND_S = grouping.REACH_S + boxcars.ROW_S
-# A boxcar's noise and level come from up to 250 s away, in the widest bins from 300 s.
-_READ_BEYOND_S = 320.0
+_READ_BEYOND_S = 330.0  # as far as a boxcar's noise and level come from, in the widest bins
 MARGIN_S = _SCANNED_BEYOND_S + _READ_BEYOND_S
 
 _MOST_BINS = 20_000  # in the rows of one scan, which then takes about 50 MB
@@ -39,6 +39,7 @@ class Searched(Struct, frozen=True):
     triggers: tuple[BlindTrigger, ...] = ()
     live_s: float = 0.0  # that could be searched
     with_attitude_s: float = 0.0
+    overruled: tuple[str, ...] = ()  # the names of files that contradict an earlier one
 
     @classmethod
     def joined(cls, parts: Sequence["Searched"]) -> "Searched":
@@ -46,6 +47,7 @@ class Searched(Struct, frozen=True):
             tuple(trigger for part in parts for trigger in part.triggers),
             sum(part.live_s for part in parts),
             sum(part.with_attitude_s for part in parts),
+            tuple(sorted({name for part in parts for name in part.overruled})),
         )
 
 
@@ -61,21 +63,38 @@ class Hour:
 
 def search_hour(hour: Hour, source: RateSource, filters: Filters, min_snr: float) -> Searched:
     """Simulated counts are searched apart from real ones."""
-    if not hour.blocks:
-        return Searched()
     store = Store.in_memory()
     with closing(store.triggers.db):
         rates = Rates(source.instrument, source, _ROOM_S, store.pages)
         for track in hour.tracks:
             rates.insert_track(track)
-        for path, block in hour.blocks:
-            try:
-                rates.insert(block)
-            except BadMessage as error:
-                raise InputError(f"{path}: {error}") from None
+        overruled = Searched(overruled=tuple(_insert(hour.blocks, rates)))
         worlds = sorted({world_of(block.tense) for _, block in hour.blocks})
         aims = (SkyAim(rates, world, filters) for world in worlds)
-        return Searched.joined([_search_world(hour, aim, min_snr) for aim in aims])
+        return Searched.joined([overruled, *(_search_world(hour, aim, min_snr) for aim in aims)])
+
+
+def _insert(blocks: list[tuple[Path, RateBlock]], rates: Rates) -> Iterator[str]:
+    """Names each file that contradicts an earlier one. The earlier counts stand.
+
+    Two days' files overlap by seconds, and just one of them may have been reprocessed. That is not
+    to stop a search of years.
+    """
+    for at, (path, block) in enumerate(blocks):
+        try:
+            rates.insert(block)
+        except BadMessage:
+            yield printable(path.name)
+            middles_s = block.start_s + block.bin_width_s * (np.arange(len(block.counts)) + 0.5)
+            counts = block.counts.copy()
+            for _, earlier in blocks[:at]:
+                if _curve_of(earlier) == _curve_of(block):  # a dead bin contradicts none
+                    counts[(middles_s >= earlier.start_s) & (middles_s < earlier.stop_s)] = np.nan
+            rates.insert(structs.replace(block, counts=counts))
+
+
+def _curve_of(block: RateBlock) -> tuple[World, str, float, bool]:
+    return world_of(block.tense), block.detector, block.bin_width_s, block.quick_look
 
 
 def _search_world(hour: Hour, aim: SkyAim, min_snr: float) -> Searched:

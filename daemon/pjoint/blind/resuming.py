@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
-from pjoint.blind.days import HOURS_A_DAY, BlindSearch
+from pjoint.blind.days import BlindSearch
 from pjoint.blind.hours import Searched
 from pjoint.terminal import progress
 from pjoint_models import atomic
@@ -34,10 +34,11 @@ class KeptDays:
     def complete(self) -> None:
         """Search the days that are still to do."""
         self._folder.mkdir(exist_ok=True)
-        total = HOURS_A_DAY * len(self.to_do)
-        hours = progress(self._search.hours(self.to_do), "Searching hours", total)
-        for day in self.to_do:
-            searched = Searched.joined(list(islice(hours, HOURS_A_DAY)))
+        by_day = {day: self._search.hours_of(day) for day in self.to_do}
+        spans = [span for its_spans in by_day.values() for span in its_spans]
+        hours = progress(self._search.searched(spans), "Searching hours", len(spans))
+        for day, its_spans in by_day.items():
+            searched = Searched.joined(list(islice(hours, len(its_spans))))
             kept = _KeptDay(_FORMAT, self._digests[day], searched)
             atomic.write(self._path(day), msgspec.json.encode(kept))
         next(hours, None)  # which ends the progress bar and the threads

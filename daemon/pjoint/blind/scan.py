@@ -22,8 +22,8 @@ from pjoint.values.triggers import World
 _ROUNDING = 0.001  # of an SNR, which may carry it over the threshold
 
 # Shorter boxcars are far more numerous, and hold so few counts that their noise has a longer tail
-# than a Gaussian's. With one threshold for all, they would give nearly all triggers in TTE. This
-# rise is the roundest with which simulated noise passes about as often at each length.
+# than a Gaussian's. With one threshold for all, they would give nearly all triggers in TTE. The
+# rise is a round value, with which no one length dominates what simulated noise passes.
 _PLAIN_FROM_S = 0.256
 _RISE_A_HALVING = 0.3
 

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,16 +23,20 @@ COLUMNS = (
     *("flags", "bin_width_s", "stream", "alert_tense"),
 )
 
+_ENDS_OF_A_TRACK_S = 30.0  # by which the counts may outlast it without a remark
+
 
 @dataclass
 class SearchTotals:
     classes: Counter[str] = field(default_factory=Counter)
     live_s: float = 0.0
     with_attitude_s: float = 0.0
+    overruled: set[str] = field(default_factory=set)
     days_kept: int = 0  # from a search that was stopped
 
     def add(self, searched: Searched) -> None:
         self.classes.update(trigger.classification for trigger in searched.triggers)
+        self.overruled.update(searched.overruled)
         self.live_s += searched.live_s
         self.with_attitude_s += searched.with_attitude_s
 
@@ -42,17 +46,19 @@ class SearchTotals:
         kept = f" (resumed after {counted(self.days_kept, 'day')})" if self.days_kept else ""
         return f"{found}{kept}: {each}" if each else found + kept
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Iterator[str]:
         if not self.live_s:
-            return [
-                "Nothing was searched: those days have no stretch of counts that is long enough"
-            ]
-        if lacking_s := round(self.live_s - self.with_attitude_s):
-            return [
+            yield "Nothing was searched: those days have no stretch of counts that is long enough"
+        if (lacking_s := self.live_s - self.with_attitude_s) > _ENDS_OF_A_TRACK_S:
+            yield (
                 f"{_hours(lacking_s)} had no attitude, so triggers there have no position; "
                 "give the position histories (glg_poshist_all_*) too"
-            ]
-        return []
+            )
+        if self.overruled:
+            yield (
+                f"{counted(len(self.overruled), 'file')} had other counts than an earlier one "
+                f"where they overlap, first {min(self.overruled)}; the earlier counts were searched"
+            )
 
 
 def write_table(search: BlindSearch, out: Path) -> SearchTotals:
@@ -74,7 +80,7 @@ def write_table(search: BlindSearch, out: Path) -> SearchTotals:
     return totals
 
 
-def _rows(triggers: Iterable[BlindTrigger]) -> Iterable[dict[str, object]]:
+def _rows(triggers: Iterable[BlindTrigger]) -> Iterator[dict[str, object]]:
     for trigger in triggers:
         finding = trigger.finding
         row: dict[str, object] = {
