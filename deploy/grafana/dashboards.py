@@ -460,6 +460,13 @@ FOLLOWER = dashboard(
             {"published": "increase(pjoint_fetch_messages_total[1h])"},
             min=0,
         ),
+        graph(
+            "Triggers in a day",
+            "suffix: triggers",
+            "about 15 GRB and UNCERT together, and SFLARE with the Sun. 0 without fetch.triggers.",
+            {"{{class}}": "increase(pjoint_fetch_triggers_total[1d])"},
+            min=0,
+        ),
     ],
     [
         graph(
@@ -475,7 +482,7 @@ FOLLOWER = dashboard(
         graph(
             "Downloads in an hour",
             "bytes",
-            "0, but for about 150 MB once a day.",
+            "0, but for about 150 MB once a day; twice that with fetch.triggers.",
             {"downloaded": "increase(pjoint_fetch_downloaded_bytes_total[1h])"},
             min=0,
         ),

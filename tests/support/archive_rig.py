@@ -41,12 +41,13 @@ class FollowerRig:
     def __init__(self, archive, kafka, folder, detectors=DETECTORS):
         self.archive, self.kafka, self.folder, self.detectors = archive, kafka, folder, detectors
         self.topic, self.results = (f"{uuid.uuid4().hex[:8]}.{t}" for t in ("rates", "results"))
+        self.triggers = f"{uuid.uuid4().hex[:8]}.triggers"
         folder.mkdir()
 
     def start(self, since=DAY, retention_days=30, source=None, **fetching):
         chosen = settings.load(
             fetch={"back_off_s": 0.01, "attempts": 2, **fetching},
-            topics={"rates": self.topic, "results": self.results},
+            topics={"rates": self.topic, "results": self.results, "triggers": self.triggers},
             rates={"gbm-rates": {"detectors": list(self.detectors), **(source or {})}},
             retention_days=retention_days,
         )

@@ -28,17 +28,20 @@ class Cache:
         self._unreadable: set[RemoteFile] = set()  # not fetched again until they change
         self._contents: dict[str, Content] = {}  # of the files read since the last `fill`
 
+    def path(self, file: DailyFile) -> Path:
+        return self._files / file.name
+
     def holds(self, file: DailyFile) -> bool:
-        return (self._files / file.name).exists()
+        return self.path(file).exists()
 
     def read(self, file: DailyFile) -> Content:
         if file.name not in self._contents:
-            self._contents[file.name] = self._downloads.read(self._files / file.name)
+            self._contents[file.name] = self._downloads.read(self.path(file))
         return self._contents[file.name]
 
     def delete(self, file: DailyFile) -> None:
         self._contents.pop(file.name, None)
-        (self._files / file.name).unlink()
+        self.path(file).unlink()
 
     def fill(self, files: Sequence[DailyFile]) -> list[Failure]:
         """Download those that it lacks. Others make room; these may exceed the limit."""

@@ -17,6 +17,7 @@ from pjoint.errors import Failure, UsageError
 from pjoint.kafka.clusters import Clusters
 from pjoint.logs import log
 from pjoint.service.follower_publisher import BrokerFailure, FilePublisher
+from pjoint.service.follower_search import DailySearch
 from pjoint.service.follower_seeds import SeedWatch
 from pjoint.service.follower_status import FollowerStatus
 from pjoint.service.health import serving
@@ -75,6 +76,9 @@ class Follower:
         self._seeds = None
         if settings.fetch.photons:
             self._seeds = SeedWatch(settings, rates, kafka.output, status)
+        self._search = None
+        if settings.fetch.triggers:
+            self._search = DailySearch(settings, archive, kafka.input, folder, status)
 
     @property
     def since(self) -> date:
@@ -96,6 +100,8 @@ class Follower:
         problems, publisher = {}, self._publisher
         try:
             publisher.resume()
+            if self._search:
+                self._search.resume()
             wanted = self._seeds.wanted(publisher.published) if self._seeds else Spans(())
             # A folder of a future day holds nothing real, and would make today look long past.
             days = gbm.days_between(self._archive, self.since, gbm.day_of(clock_s()))
@@ -120,6 +126,8 @@ class Follower:
         for batches in (listed.track, listed.counts, partial(listed.photons, wanted=wanted)):
             for batch in batches(publisher.published):
                 yield partial(publisher.take, batch)
+        if self._search:
+            yield partial(self._search.take, day, publisher.published)
 
     def _visit(self, days: list[date], wanted: Spans) -> list[Failure]:
         """A job that fails holds up no other, and its day is watched for as long as it fails."""

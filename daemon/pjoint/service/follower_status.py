@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from math import nan
+from typing import get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -15,6 +16,8 @@ from prometheus_client import (
 from pjoint.archive.client import Watcher
 from pjoint.archive.download import Unreadable
 from pjoint.archive.published import Published, PublishedFile
+from pjoint.blind.classes import Class
+from pjoint.blind.hours import Searched
 from pjoint.kafka.complaints import gist
 from pjoint.logs import log
 from pjoint.service.health import Health
@@ -57,6 +60,9 @@ class FollowerStatus(Watcher):
         self._seeds = gauge("waiting_seeds", "Those whose photons are wanted.")
         self._blind = gauge("results_fault", "1 while it cannot read who waits for photons.")
         self._results_problem = ""
+        self._triggers = counter("triggers", "Those of the blind search, published.", "class")
+        for name in get_args(Class):
+            self._triggers.labels(name)
 
     def received(self, size_bytes: int) -> None:
         self.health.tick()
@@ -103,6 +109,14 @@ class FollowerStatus(Watcher):
                 is_first = all(file.version <= other.version for other in versions)
                 self._files.labels("published" if is_first else "reprocessed").inc()
             log.info("published", files=names, messages=messages)
+
+    def searched(self, day: date, searched: Searched, new: int) -> None:
+        hours = round(searched.live_s / 3600, 1)
+        log.info("searched", day=str(day), live_hours=hours, new_triggers=new)
+
+    def triggers_delivered(self, classes: Sequence[str]) -> None:
+        for name in classes:
+            self._triggers.labels(name).inc()
 
     def report(self, problems: Mapping[str, str], published: Published, cache_bytes: int) -> None:
         """At the end of a round."""

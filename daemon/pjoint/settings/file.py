@@ -44,6 +44,7 @@ class Fetching(Section, frozen=True, kw_only=True):
     gather_s: Annotated[float, Meta(ge=0, le=1e6)] = 3600.0
     cache_mb: Annotated[float, Meta(ge=0, le=1e9)] = 500.0
     photons: bool = False
+    triggers: bool = False
 
 
 class Settings(Rules, frozen=True, kw_only=True):
