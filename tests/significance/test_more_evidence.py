@@ -3,6 +3,7 @@
 from math import inf
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -51,12 +52,14 @@ def test_a_rarer_merger_in_rates(fars_hz, excess):
     assert (rarer >= commoner).all()
 
 
-def test_a_loud_excess_in_the_wide_scan_that_needs_background_does_not_raise_the_rate():
-    merger = trigger(2499, stream="lvk", duration_s=None, snr=None)
-    without, with_it = (
-        verdict(light_curve(5000, [(2500, 3, 50), (2520, 3, wide)]), merger) for wide in (0, 3000)
-    )
-    assert (with_it >= without).all()
+def test_a_wide_scan_that_needs_background_leaves_the_pair_its_narrow_scans_lower_chance():
+    rig, merger = Rig(shifts=0), trigger(2499, stream="lvk", duration_s=None, snr=None)
+    rig.add(light_curve(5000, [(2500, 3, 50), (2520, 3, 3000)]), merger)
+    pair = rig.pair()
+    narrow, wide = pair.counts["search_snr"].chance / 0.85, pair.counts["wide_snr"].chance / 0.15
+    assert (pair.ranked_by, pair.needs_background) == ("wide_snr", True)
+    assert pair.score.chance == pytest.approx(narrow, rel=1e-3)
+    assert narrow < wide / 2
 
 
 @settings(max_examples=25)
