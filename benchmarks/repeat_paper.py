@@ -20,7 +20,7 @@ import click
 import numpy as np
 
 from pjoint.statistics.paper import Template, rho
-from pjoint.terminal import progress
+from pjoint.terminal import counted, progress
 from pjoint_handlers.timescale import from_iso
 from pjoint_models import store
 from tests.support import desk
@@ -62,16 +62,36 @@ def search_and_replay(sky, out):
         pjoint("replay", work / "triggers.csv", sky.write_bat(work), "--out", out, *options)
 
 
-def judged(sky, pairs, others):
-    """A day's on-time pairs, scored by a model of the other days' pairs."""
-    pjoint("fit", *others, "--bootstraps", 0, "--out", fitted := pairs.with_name("others.json"))
-    model = store.load(fitted)
-    with pairs.open() as file:
+def on_time(sky, table):
+    """Each on-time row that a fit would use, and the burst that made its trigger."""
+    with table.open() as file:
         for row in csv.DictReader(file):
             if float(row["shift_s"]) == 0 and row["partner_snr"] and row["in_background"] == "1":
-                snrs = float(row["seed_snr"]), float(row["partner_snr"])
-                burst = sky.burst_at(from_iso(row["seed_time"]), float(row["duration_s"]))
-                yield Judged(snrs[0], float(model.p_joint(*snrs)), burst)
+                yield row, sky.burst_at(from_iso(row["seed_time"]), float(row["duration_s"]))
+
+
+def judged(tables):
+    """Each day's on-time pairs, scored by a model of the other days' pairs."""
+    for sky, table in progress(tables.items(), "days scored", len(tables)):
+        others = [other for other in tables.values() if other != table]
+        pjoint("fit", *others, "--bootstraps", 0, "--out", fitted := table.with_suffix(".json"))
+        model = store.load(fitted)
+        for row, burst in on_time(sky, table):
+            snrs = float(row["seed_snr"]), float(row["partner_snr"])
+            yield Judged(snrs[0], float(model.p_joint(*snrs)), burst)
+
+
+def without_doubtful(sky, table):
+    """A copy without the bursts on which the two meanings of a real pair disagree."""
+    doubtful = {
+        row["seed_id"]
+        for row, burst in on_time(sky, table)
+        if burst and 0 < burst.bat_snr < LEAST_BAT_SNR
+    }
+    lines = table.read_text().splitlines(keepends=True)
+    copy = table.with_name("undoubted.csv")
+    copy.write_text("".join(line for line in lines if line.partition(",")[0] not in doubtful))
+    return copy
 
 
 def bat_alone(sky):
@@ -102,7 +122,7 @@ def print_calibration(pairs):
 
     def share(real):
         mean = (real.sum() + 1) / (len(real) + 2)
-        return f"{real.mean():.2f} ± {np.sqrt(mean * (1 - mean) / (len(real) + 3)):.2f}"
+        return f"{real.mean():.3f} ± {np.sqrt(mean * (1 - mean) / (len(real) + 3)):.3f}"
 
     p_joint = np.array([pair.p_joint for pair in pairs])
     bat_snr = np.array([pair.burst.bat_snr if pair.burst else 0 for pair in pairs])
@@ -110,7 +130,7 @@ def print_calibration(pairs):
     print("| --- " * 5 + "|")
     for number, (low, high) in enumerate(pairwise(BANDS)):
         if (band := np.digitize(p_joint, BANDS[1:-1]) == number).any():
-            cells = f"{low:g} to {high:g}", f"{band.sum():,}", f"{p_joint[band].mean():.2f}"
+            cells = f"{low:g} to {high:g}", f"{band.sum():,}", f"{p_joint[band].mean():.3f}"
             shares = share(bat_snr[band] >= LEAST_BAT_SNR), share(bat_snr[band] > 0)
             print("|", " | ".join([*cells, *shares]), "|")
 
@@ -129,7 +149,8 @@ def print_gain(pairs, bat_snrs, bat_noise, false_alarms):
     by_bat = {burst for burst, snr in bat_snrs.items() if snr > bat_snr}
     jointly = {pair.burst for pair in pairs if pair.burst and pair.p_joint > p_joint}
     print(
-        f"At {false_alarms} false alarms: GBM finds {len(by_gbm):,} bursts above {gbm_snr:.2f}, "
+        f"At {counted(false_alarms, 'false alarm')}: "
+        f"GBM finds {len(by_gbm):,} bursts above {gbm_snr:.2f}, "
         f"BAT {len(by_bat):,} above {bat_snr:.2f}, and one or the other {len(by_gbm | by_bat):,}. "
         f"The joint search finds {len(jointly):,} above {p_joint:.2f}, of which neither alone "
         f"finds {len(jointly - by_gbm - by_bat)}."
@@ -146,9 +167,8 @@ def main(folder, days):
         if not tables[sky].exists():
             search_and_replay(sky, tables[sky].parent)
 
-    pairs, bat_snrs, bat_noise = [], {}, []
-    for sky in progress(skies, "days scored", days):
-        pairs += judged(sky, tables[sky], [tables[other] for other in skies if other != sky])
+    pairs, bat_snrs, bat_noise = list(judged(tables)), {}, []
+    for sky in skies:
         snrs, noise = bat_alone(sky)
         bat_snrs |= snrs
         bat_noise += noise.tolist()
@@ -156,6 +176,9 @@ def main(folder, days):
     on_noise = sum(not pair.burst for pair in pairs)
     print(f"SIMULATED: {len(bat_snrs):,} bursts; {len(pairs):,} pairs, {on_noise:,} on noise.\n")
     print_calibration(pairs)
+    undoubted = list(judged({sky: without_doubtful(sky, tables[sky]) for sky in skies}))
+    print(f"\nWithout the {len(pairs) - len(undoubted)} pairs on which those columns disagree:\n")
+    print_calibration(undoubted)
     print()
     for false_alarms in days, 1:
         print_gain(pairs, bat_snrs, bat_noise, false_alarms)
