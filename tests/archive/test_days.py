@@ -58,6 +58,11 @@ def test_the_days_are_fetched_for_both_instruments_and_none_twice(
     assert archive.downloads() == {name: len(content) for name, content in held().items()}
 
 
+def test_a_day_that_has_a_file_at_any_hour_is_not_without_data(at_midnight, fetch):
+    said = fetch("--from", DAY, "--to", DAY, "--rates", "bat-rates").out
+    assert ("1 file for 1 day" in said, "no data found" in said) == (True, False)
+
+
 def test_rates_choose_the_instrument_and_tte_takes_every_hour(archive, add, fetch, held):
     expected = add(0, bat=False)
     add(0)

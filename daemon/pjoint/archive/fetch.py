@@ -172,7 +172,7 @@ def _findings(search: Search, noun: Noun) -> Iterator[str]:
     yield f"{files} for {needs}" + f", {held:,} of them here already" * bool(held)
     if search.found or noun == "trigger":  # of a month before the launch, one line says it all
         yield from sorted(search.remarks)
-    for why, run in search.without_data():
+    for why, run in search.without_data(whole=noun == "day"):
         digits, at = (10, "on") if noun == "day" else (19, "at")
         first, last = (to_iso(need.centre_s)[:digits] for need in (run[0], run[-1]))
         when = f"from {first} to {last}" if len(run) > 1 else f"{at} {first}"

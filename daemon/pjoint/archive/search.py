@@ -74,17 +74,18 @@ class Search:
             return False
         return True
 
-    def without_data(self) -> Iterator[tuple[Absence, list[Need]]]:
-        """The runs of consecutive seeds at whose own time there is no file, and why."""
+    def without_data(self, *, whole: bool) -> Iterator[tuple[Absence, list[Need]]]:
+        """The runs of consecutive needs without a file, and why.
+
+        A seed needs one at its own time. If the `whole` window is wanted, as a day is, any will do.
+        """
         found, unanswered = Spans(file.span for file in self.found), Spans(self.unanswered)
 
         def absence(need: Need) -> Absence | None:
-            if found.overlaps(need.centre_s, need.centre_s):
+            half_s = need.window_s if whole else 0.0
+            span = need.centre_s - half_s, need.centre_s + half_s
+            if found.overlaps(*span):
                 return None
-            return (
-                "could not ask"
-                if unanswered.overlaps(need.centre_s, need.centre_s)
-                else "no data found"
-            )
+            return "could not ask" if unanswered.overlaps(*span) else "no data found"
 
         return ((why, list(run)) for why, run in groupby(self.needs, absence) if why)
