@@ -460,13 +460,6 @@ FOLLOWER = dashboard(
             {"published": "increase(pjoint_fetch_messages_total[1h])"},
             min=0,
         ),
-        graph(
-            "Triggers in a day",
-            "suffix: triggers",
-            "about 15 GRB and UNCERT together, and SFLARE with the Sun. 0 without fetch.triggers.",
-            {"{{class}}": "increase(pjoint_fetch_triggers_total[1d])"},
-            min=0,
-        ),
     ],
     [
         graph(
@@ -489,8 +482,34 @@ FOLLOWER = dashboard(
         graph(
             "Memory and cache",
             "bytes",
-            "memory under 500 MB. The cache is empty unless a day cannot be delivered.",
+            "under 500 MB, or 1 GB with fetch.triggers. Only undelivered days are in the cache.",
             {"memory": "process_resident_memory_bytes", "cache": "pjoint_fetch_cache_bytes"},
+            min=0,
+        ),
+    ],
+    [
+        graph(
+            "Triggers in a day",
+            "suffix: triggers",
+            "about 15 GRB and UNCERT together, and SFLARE with the Sun. 0 without fetch.triggers.",
+            {"{{class}}": "increase(pjoint_fetch_triggers_total[1d])"},
+            min=0,
+        ),
+        graph(
+            "Other files in a day",
+            "suffix: files",
+            "one position history. With fetch.photons, 12 for each hour that a seed needs.",
+            {
+                "position histories": "increase(pjoint_fetch_tracks_total[1d])",
+                "hourly photons": "increase(pjoint_fetch_photon_files_total[1d])",
+            },
+            min=0,
+        ),
+        graph(
+            "Seeds that wait for photons",
+            "short",
+            "about a day's seeds at most. A fault of 1 means that it cannot read the results.",
+            {"seeds": "pjoint_fetch_waiting_seeds", "fault": "pjoint_fetch_results_fault"},
             min=0,
         ),
     ],
