@@ -59,6 +59,11 @@ def test_a_trigger_on_something_else_objects_to_nothing():
     assert standing([grm(), onboard(1100, classification="SFLARE"), *RATES])[1] == {"gbm-rates"}
 
 
+def test_the_blind_searchs_trigger_is_no_evidence_against_the_same_counts():
+    flare = trigger(1030, "blind", stream="gbm-search", classification="SFLARE", position=ELSEWHERE)
+    assert standing([grm(position=HERE), flare, *RATES])[1] == {"gbm-rates"}
+
+
 def test_a_burst_ruled_out_at_137_degrees_does_not_alert_through_the_rates(
     pjoint, data, cases, tmp_path
 ):

@@ -77,6 +77,7 @@ def _triggers_on(
     return [
         each
         for stream in streams_beside(partner, rules)
+        if rules.streams[stream].overrules_rates
         for each in triggers.near(stream, seed, reach_s)
         if not each.retracted and abs(each.centre_s - excess.time_s) <= near_s + each.duration_s / 2
     ]

@@ -46,6 +46,7 @@ class Stream(Section, frozen=True, kw_only=True):
     # A magnetar can send hundreds of bursts in a day, which would otherwise drown a GRB among them.
     class_weights: dict[str, Positive] = field(default_factory=lambda: {"SGR*": 0.01})
     gamma_rays: bool = True  # if not, to land on an unrelated burst is its commonest accident
+    overrules_rates: bool = True  # whether its triggers can speak against its instrument's rates
     time_marks: Literal["start", "centre", "end"] = "centre"
     default_duration_s: Annotated[float, Meta(gt=0, le=MAX_DURATION_S)] = 1.0
     # (weight, radius that holds 68%) for each part of the systematic position error.
