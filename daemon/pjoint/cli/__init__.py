@@ -14,12 +14,23 @@ from pjoint.terminal import printable
 from pjoint_handlers.errors import InputError
 from pjoint_models.errors import ModelError
 
-# Each is a module here that defines `command`.
-COMMANDS = (
-    *("demo", "follow-up", "run", "check", "feed", "simulate", "listen", "serve", "fetch"),
-    *("search", "replay", "catalog", "explain", "report", "rescore", "score", "fit", "model"),
-    "crossmatch",
-)
+# By who needs them, as `--help` shows them. Each is a module here that defines `command`.
+_SECTIONS = {
+    "For a newcomer": ("demo",),
+    "For an astronomer, with triggers or rates in hand": (
+        *("follow-up", "fetch", "search", "replay"),
+        *("explain", "catalog", "report", "crossmatch"),
+    ),
+    "For an operator of the daemon": ("run", "check", "feed", "simulate", "serve"),
+    "For a subscriber to its alerts": ("listen",),
+    "For whoever fits or applies a p_joint model": ("fit", "model", "score", "rescore"),
+}
+COMMANDS = tuple(name for names in _SECTIONS.values() for name in names)
+
+
+def _load(name: str) -> click.Command:
+    command: click.Command = import_module(f"{__name__}.{name.replace('-', '_')}").command
+    return command
 
 
 class _Commands(click.Group):
@@ -27,11 +38,16 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        module = cmd_name.replace("-", "_")
-        command: click.Command = import_module(f"{__name__}.{module}").command
-        return command
+        return _load(cmd_name) if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        widest = max(map(len, COMMANDS))  # so that the sections line up
+        room = formatter.width - widest - 4  # less the indent and the gap between the columns
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(widest), _load(name).get_short_help_str(room)) for name in names]
+                )
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
