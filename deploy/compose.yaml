@@ -42,6 +42,20 @@ services:
     mem_limit: 1g
     depends_on: [pjoint]
 
+  # Started only with COMPOSE_PROFILES=notify in .env. If the broker is down at its start, it exits
+  # and is restarted.
+  notify:
+    <<: *pjoint
+    profiles: [notify]
+    command: [listen, --state, /state] # as a flag, --state refuses to run without an address
+    environment:
+      PJOINT_OUTPUT_BOOTSTRAP: kafka:19092
+      PJOINT_NOTIFY: ${PJOINT_NOTIFY:-} # `:?` would stop the stack even with this profile off
+      PJOINT_LINK: ${PJOINT_LINK:-http://127.0.0.1:8080}
+    volumes: ["notify:/state"]
+    healthcheck:
+      disable: true # it serves no route
+
   simulator:
     <<: *pjoint
     command: [simulate, --bootstrap, "kafka:19092"]
@@ -94,5 +108,6 @@ services:
 
 volumes:
   state:
+  notify:
   kafka:
   prometheus:

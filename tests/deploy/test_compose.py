@@ -20,6 +20,7 @@ from tests.support.daemon import until
 from tests.support.gbm import DETECTORS, Gbm
 from tests.support.kafka import Broker, free_addresses
 from tests.support.schemas import validate_alert
+from tests.support.webhook import Webhook
 
 SERVICES, OVERLAY = (read(name)["services"] for name in ("compose.yaml", "compose.gcn.yaml"))
 
@@ -27,6 +28,11 @@ SERVICES, OVERLAY = (read(name)["services"] for name in ("compose.yaml", "compos
 def mounts(service):
     """The source of each mount, by its place in the container."""
     return {volume.split(":")[1]: volume.split(":")[0] for volume in service.get("volumes", ())}
+
+
+def interpolated(value, dot_env):
+    """As compose fills in `${NAME:-default}` from deploy/.env."""
+    return re.sub(r"\$\{(\w+):-(.*?)\}", lambda found: dot_env.get(found[1], found[2]), value)
 
 
 def test_hadolint_accepts_the_dockerfile(run):
@@ -77,10 +83,14 @@ def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
     def local(value):
         return re.sub(r"[\w.]*:(\d{4,5})\b", lambda address: ports[address[1]], str(value))
 
-    def started(name, **image_env):
+    def started(name, *flags, dot_env=(), **image_env):
         service = SERVICES[name]
-        command = [sys.executable, "-m", "pjoint", *map(local, service["command"])]
-        env = {key: local(value) for key, value in service.get("environment", {}).items()}
+        words = [word.replace("/state", str(tmp_path / name)) for word in service["command"]]
+        command = [sys.executable, "-m", "pjoint", *map(local, words), *flags]
+        env = {
+            key: interpolated(local(value), dict(dot_env))
+            for key, value in service.get("environment", {}).items()
+        }
         return running(command, tmp_path / f"{name}.log", image_env | env)
 
     properties = {
@@ -98,12 +108,31 @@ def test_the_stacks_commands_and_settings_bring_alerts_out(tmp_path):
         with started("pages", **image_env) as pages:
             until(lambda: get(ports["8080"], "/healthz"), "the pages")
             result = json.loads(get(ports["8080"], f"/api/results/{first['id']}"))
+        with Webhook() as hook:
+            dot_env = {"PJOINT_NOTIFY": hook.address}
+            with started("notify", "--tense=injection", dot_env=dot_env, no_proxy="*") as notifier:
+                told = until(lambda: hook.received, "a notification")[0]
+    assert told["title"].startswith("SIMULATED")
+    assert f"http://{ports['8080']}/results/" in told["message"]
+    assert (tmp_path / "notify/notified.json").exists()
     assert (result["alert_tense"], result["alert"]["id"]) == ("injection", first["id"])
     with closing(Journal.read(tmp_path / "state")) as journal:  # by which the pages know it to run
         assert 0 <= clock_s() - journal.fact(RUNNING_AT) < 300
     validate_alert(first)
     assert first["alert_tense"] == "injection"
-    assert (daemon.returncode, simulator.returncode, pages.returncode) == (0, 0, 0)
+    assert [each.returncode for each in (daemon, simulator, pages, notifier)] == [0, 0, 0, 0]
+
+
+def test_the_notifier_is_opt_in_and_refuses_to_run_without_an_address(tmp_path):
+    service = SERVICES["notify"]
+    assert (service["profiles"], service["healthcheck"]) == (["notify"], {"disable": True})
+    assert mounts(service)["/state"] != mounts(SERVICES["pjoint"])["/state"]
+    env = {key: interpolated(value, {}) for key, value in service["environment"].items()}
+    env["PJOINT_OUTPUT_BOOTSTRAP"] = free_addresses(1)[0]
+    command = [sys.executable, "-m", "pjoint", *service["command"]]
+    with running(command, tmp_path / "notify.log", env) as notifier:
+        assert notifier.wait(60) == 2
+    assert "needs --notify" in (tmp_path / "notify.log").read_text()
 
 
 def test_the_gcn_stacks_follower_publishes_without_gcns_credentials(kafka, tmp_path):

@@ -9,6 +9,7 @@ import yaml
 
 from pjoint import settings
 from pjoint.kafka.clusters import clusters
+from pjoint.notifications.addresses import receivers
 from tests.deploy.stack import DEPLOY, read
 
 
@@ -20,6 +21,8 @@ def rendered(run, tmp_path_factory):
     (folder / "base/secrets").mkdir()
     for name in ("id", "secret"):
         (folder / f"base/secrets/gcn-client-{name}").write_text(f"my-{name}\n")
+    (folder / "notify/secrets").mkdir()
+    (folder / "notify/secrets/addresses").write_text("json://127.0.0.1/hook\n")
     return {each.name: run("kubectl", "kustomize", each) for each in folder.iterdir()}
 
 
@@ -27,13 +30,33 @@ def by_kind(text):
     return {manifest["kind"]: manifest for manifest in yaml.safe_load_all(text)}
 
 
+def mounted(manifests, root):
+    """Lay the first container's files out under `root`. Gives the one that each variable names."""
+    config, secret = manifests["ConfigMap"], manifests["Secret"]
+    pod = manifests["StatefulSet"]["spec"]["template"]["spec"]
+    volumes = {volume["name"]: volume for volume in pod["volumes"]}
+    assert volumes["settings"]["configMap"]["name"] == config["metadata"]["name"]
+    assert volumes["secrets"]["secret"]["secretName"] == secret["metadata"]["name"]
+
+    container = pod["containers"][0]
+    files = {
+        "settings": config["data"],
+        "secrets": {key: b64decode(value).decode() for key, value in secret["data"].items()},
+    }
+    for mount in container["volumeMounts"]:
+        (folder := root / mount["mountPath"].lstrip("/")).mkdir(parents=True)
+        for file, text in files.get(mount["name"], {}).items():
+            (folder / file).write_text(text)
+    return {entry["name"]: root / entry["value"].lstrip("/") for entry in container["env"]}
+
+
 def test_the_manifests_meet_kubernetes_schemas(run, rendered, tmp_path):
     (tmp_path / "all.yaml").write_text("---\n".join(rendered.values()))
     report = run("kubernetes-validate", "--strict", tmp_path / "all.yaml")
-    assert report.count("passed for resource") == 11  # an unknown kind is only warned of
+    assert report.count("passed for resource") == 14  # an unknown kind is only warned of
 
 
-@pytest.mark.parametrize("name", ["base", "fetch"])
+@pytest.mark.parametrize("name", ["base", "fetch", "notify"])
 def test_the_pod_meets_the_restricted_security_standard_and_runs_this_version(rendered, name):
     pod = by_kind(rendered[name])["StatefulSet"]["spec"]["template"]["spec"]
     assert pod["securityContext"]["runAsNonRoot"]
@@ -55,25 +78,11 @@ def test_the_daemon_finds_its_settings_and_secret_where_they_are_mounted(
     rendered, tmp_path, name, daemon, pairings
 ):
     manifests = by_kind(rendered[name])
-    config, secret = manifests["ConfigMap"], manifests["Secret"]
-    pod = manifests["StatefulSet"]["spec"]["template"]["spec"]
-    volumes = {volume["name"]: volume for volume in pod["volumes"]}
-    assert volumes["settings"]["configMap"]["name"] == config["metadata"]["name"]
-    assert volumes["secrets"]["secret"]["secretName"] == secret["metadata"]["name"]
-
-    container, pages = pod["containers"]
+    container, pages = manifests["StatefulSet"]["spec"]["template"]["spec"]["containers"]
     assert pages["args"] == read("compose.yaml")["services"]["pages"]["command"]
     assert container["volumeMounts"][0] | {"readOnly": True} in pages["volumeMounts"]
-    files = {
-        "settings": config["data"],
-        "secrets": {key: b64decode(value).decode() for key, value in secret["data"].items()},
-    }
-    for mount in container["volumeMounts"]:
-        (folder := tmp_path / mount["mountPath"].lstrip("/")).mkdir(parents=True)
-        for file, text in files.get(mount["name"], {}).items():
-            (folder / file).write_text(text)
-    paths = {entry["name"]: tmp_path / entry["value"].lstrip("/") for entry in container["env"]}
 
+    paths = mounted(manifests, tmp_path)
     chosen = settings.load(paths["PJOINT_CONFIG"])
     found = clusters(chosen, env={key: str(path) for key, path in paths.items()})  # dials nothing
     assert (chosen.name, len(chosen.pairings)) == (daemon, pairings)
@@ -99,9 +108,25 @@ def test_the_follower_is_the_gcn_stacks_and_publishes_where_the_daemon_reads(ren
     assert follower.input == daemon.input
 
 
+def test_the_notifier_is_the_stacks_and_has_its_addresses_from_the_secret(rendered, tmp_path):
+    manifests = by_kind(rendered["notify"])
+    (container,) = manifests["StatefulSet"]["spec"]["template"]["spec"]["containers"]
+    assert container["args"] == read("compose.yaml")["services"]["notify"]["command"]
+    assert {"name": "state", "mountPath": container["args"][-1]} in container["volumeMounts"]
+    assert [key for key in container if key.endswith("Probe")] == []  # none could be answered
+
+    paths = mounted(manifests, tmp_path)
+    assert len(receivers((), paths["PJOINT_NOTIFY_FILE"])) == 1  # sends nothing
+    notifier, daemon = (
+        clusters(settings.load(file), env={})
+        for file in (paths["PJOINT_CONFIG"], DEPLOY / "kubernetes/base/pjoint.toml")
+    )
+    assert notifier.output == daemon.output
+
+
 def test_each_service_selects_its_own_daemon_and_no_other(rendered):
     daemons = [by_kind(text) for text in rendered.values()]
-    for one in daemons:
+    for one in (each for each in daemons if "Service" in each):
         assert one["StatefulSet"]["spec"]["serviceName"] == one["Service"]["metadata"]["name"]
         for other in daemons:
             labels = other["StatefulSet"]["spec"]["template"]["metadata"]["labels"]
