@@ -144,6 +144,20 @@ tests:
           - exp_labels: {severity: warning, stream: fast}
             exp_annotations: {summary: fast has been silent for 20m 0s.}
 
+  - name: a track of 70 hours grows too old unless it is renewed, and rates without one are quiet
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_track_age_seconds{stream="left"}', values: 252000+60x200}
+      - {series: 'pjoint_track_age_seconds{stream="renewed"}', values: 252000+60x149 86400+60x50}
+      - {series: 'pjoint_track_age_seconds{stream="trackless"}', values: NaN+0x200}
+    alert_rule_test:
+      - {alertname: PjointTrackStale, eval_time: 149m, exp_alerts: []}
+      - alertname: PjointTrackStale
+        eval_time: 190m
+        exp_alerts:
+          - exp_labels: {severity: warning, stream: left}
+            exp_annotations: {summary: The track of left is too old to predict an orbit from.}
+
   - name: an alert that waits is urgent, and a rejected message is not
     interval: 1m
     input_series:
@@ -283,3 +297,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, outcome: missed}
             exp_annotations: {summary: The follower has given up on some of GBM's files.}
+
+  - name: results may be unreadable for a look or two, and a follower without photons reads none
+    interval: 1m
+    input_series:
+      - {series: 'pjoint_fetch_results_fault{instance="photons"}', values: 1x29 0x14 1x74}
+      - {series: 'pjoint_fetch_results_fault{instance="days-only"}', values: 0x119}
+    alert_rule_test:
+      - {alertname: PjointFetchResultsFault, eval_time: 29m, exp_alerts: []}
+      - alertname: PjointFetchResultsFault
+        eval_time: 110m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: photons}
+            exp_annotations:
+              summary: The follower cannot read the results, so new seeds get no hourly photons.

@@ -77,6 +77,14 @@ groups:
         annotations:
           summary: "{{ $labels.stream }} has been silent for {{ $value | humanizeDuration }}."
 
+      # An orbit is predicted for three days. Rates that never had a track have the age NaN.
+      - alert: PjointTrackStale
+        expr: pjoint_track_age_seconds > 3 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The track of {{ $labels.stream }} is too old to predict an orbit from.
+
       - alert: PjointOutboxStuck
         expr: pjoint_outbox_age_seconds{kind="alerts"} > 60
         for: 1m
@@ -151,3 +159,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The follower has given up on some of GBM's files.
+
+      # It stays 0 while `fetch.photons` is off. An hour is four of the follower's looks.
+      - alert: PjointFetchResultsFault
+        expr: pjoint_fetch_results_fault == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The follower cannot read the results, so new seeds get no hourly photons.

@@ -15,6 +15,7 @@ from jsonschema import Draft7Validator
 from prometheus_client.parser import text_string_to_metric_families
 from referencing import Registry
 
+from pjoint.rates.track import PREDICTION_REACH_H
 from pjoint_handlers.notices import TOPICS
 from tests.deploy.stack import DEPLOY, ROOT, alert_rules, dashboards, get, read, running
 from tests.support.archive import Archive
@@ -180,3 +181,8 @@ def test_a_refused_notice_is_told_on_every_topic_that_has_a_reader():
     (rule,) = (rule for rule in alert_rules() if rule["alert"] == "PjointNoticeRejected")
     pattern = re.search(r'topic=~"(.*?)"', rule["expr"])[1]
     assert [topic for topic in TOPICS if not re.fullmatch(pattern, topic)] == []
+
+
+def test_a_track_is_stale_from_the_age_at_which_predictions_end():
+    (rule,) = (rule for rule in alert_rules() if rule["alert"] == "PjointTrackStale")
+    assert rule["expr"].endswith(f" > {PREDICTION_REACH_H / 24:g} * 86400")
