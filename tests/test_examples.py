@@ -86,7 +86,7 @@ def test_the_python_for_models_scores():
 
 def test_the_new_reader_reads():
     names = {**vars(voevent), "Trigger": Trigger, "Notice": Notice}
-    exec(*blocks("python", "notices.md"), names)
+    exec(*blocks("python", "instruments.md"), names)
     params = {"Trigger_Id": "a", "Detection": {"Timescale": 2}}
     event = voevent.VOEvent(notices.voevent(301, "2020-01-01T00:00:00", params).decode())
     [trigger] = names["READERS"][event.packet_type](event).reports
