@@ -125,5 +125,5 @@ def test_the_first_steps_run_in_their_order(tmp_path, monkeypatch, capsys):
     assert "p_joint_input" in said
     assert "Wrote 1 event to events.ecsv" in said
 
-    exec(*blocks("python", "python.md"), names := {})
+    exec(blocks("python", "python.md")[0], names := {})  # the others need GBM's files
     assert names["found"].partner_snr == names["results"].events["partner_snr"][0]
