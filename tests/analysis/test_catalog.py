@@ -35,6 +35,7 @@ def test_an_event_is_one_row_with_its_strongest_scores_and_best_position(out, tm
     assert Time(row["time"], precision=6).isot + "Z" == to_iso(T0 + 600)
     assert (row["ra"], row["dec"], row["ra_dec_error"]) == (11, -20, 1)
     assert (row["p_joint"], row["far_hz"]) == (strongest["p_joint"], strongest["far"])
+    assert row["chance"] == strongest["chance"]
     assert (row["partner_snr"], row["search_snr"]) == (bat["rate_snr"], bat["search_snr"])
     assert set(row["flags"].split()) == {flag for a in alerts for flag in a["quality_flags"]}
     if ending != "csv":

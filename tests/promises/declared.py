@@ -17,9 +17,10 @@ from pjoint_models.contents import Contents
 
 # What the manual names, and what one needs to call it.
 PYTHON_NAMES = {
-    "pjoint": "replay read_results follow_up FollowUp.plot",
-    "pjoint_handlers.wire": "encode_trigger decode_trigger encode_rates decode_rates",
-    "pjoint_handlers.messages": "Trigger Retraction Position RateBlock",
+    "pjoint": "replay read_results follow_up search FollowUp.plot FollowUp.text FollowUp.circular",
+    "pjoint_handlers.wire": "encode_trigger decode_trigger encode_rates decode_rates "
+    "encode_track decode_track",
+    "pjoint_handlers.messages": "Trigger Retraction Position RateBlock TrackBlock",
     "pjoint_handlers.errors": "BadMessage",
     "pjoint_handlers.notices": "TOPICS Notice read_notice",
     "pjoint_handlers.notices.notice": "Notice",
@@ -139,7 +140,12 @@ def _installed(name):
 
 
 def schemas(published=_installed):
+    later = {}
+    with suppress(FileNotFoundError):  # the first two releases have neither
+        later |= _fields(published("track"), "track", defaults=("",))
+        later |= _fields(published("result"), "result", is_output=True)
     return {
+        **later,
         **_fields(published("trigger"), "trigger", defaults=("",)),
         **_fields(published("rates"), "rates", defaults=("",)),
         **_fields(published("alert"), "alert", is_output=True),

@@ -35,7 +35,7 @@ CHANCE_SHIFTS_S = (-10_000.0, -2000.0, -1000.0, 1000.0, 2000.0, 10_000.0)
 CONFIDENT_P = 0.9
 
 # The statuses in pairs.csv that show a partner to have had data at the seed's time.
-_MEASURED = ("scored", "sky_mismatch", "follow_up")
+_MEASURED = ("scored", "sky_mismatch", "disowned", "follow_up")
 
 
 @dataclass(frozen=True, slots=True)

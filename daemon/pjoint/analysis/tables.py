@@ -16,6 +16,12 @@ from pjoint_handlers.alert import Flag
 from pjoint_handlers.timescale import to_iso
 
 _UNITS = {"s": "s", "hz": "Hz"}  # by the last word of a name
+# What GBM's responses add to a partner, each with its unit.
+_BY_RESPONSES = {
+    "coherent_snr": None,
+    "energy_flux": "erg/(s cm2)",
+    "peak_photon_flux": "ph/(s cm2)",
+}
 _ANGLES = ("ra", "dec", "ra_dec_error")
 
 # Each column's name and type, in order. New ones go last.
@@ -36,6 +42,8 @@ _EVENT: dict[str, type] = {
     **dict.fromkeys(("flags", "instruments", "alert_id"), str),
     "alerts": int,
     "tense": str,
+    "chance": float,
+    **dict.fromkeys(_BY_RESPONSES, float),
 }
 
 
@@ -139,6 +147,8 @@ def _event_row(event: JointEvent) -> dict[str, Any]:
         "alert_id": alert.id,
         "alerts": len(event.alerts),
         "tense": alert.alert_tense,
+        "chance": alert.chance,
+        **{name: getattr(partner, name) for name in _BY_RESPONSES},
     }
 
 
@@ -151,5 +161,5 @@ def _column(name: str, values: Any, kind: type) -> Any:
         return Column(np.array(values, kind))
     numbers = np.array(values, float)
     is_angle = name.removeprefix("seed_") in _ANGLES
-    unit = "deg" if is_angle else _UNITS.get(name.rpartition("_")[2])
+    unit = "deg" if is_angle else _UNITS.get(name.rpartition("_")[2], _BY_RESPONSES.get(name))
     return MaskedColumn(numbers, mask=np.isnan(numbers), unit=unit, fill_value=np.nan)

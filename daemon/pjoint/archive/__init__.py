@@ -1,1 +1,1 @@
-"""Finding and downloading rates. Nothing else in pjoint opens a URL."""
+"""Finding and downloading rates. Nothing else in pjoint downloads anything."""

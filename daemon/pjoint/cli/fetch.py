@@ -78,7 +78,7 @@ _FOR_FOLLOWING = {"since", "bootstrap", "http"}
 @options.http("While following, serve")
 @click.pass_context
 def command(context: click.Context, /, paths: tuple[Path, ...], follow: bool, **given: Any) -> None:
-    """Download the BAT or GBM rates that triggers need, or those of whole days.
+    """Download BAT's or GBM's rates, for triggers or for days.
 
     A PATH is a trigger table, a notice, or a folder of them. Running it again fetches only what
     is missing or has a newer version. With --follow it takes no PATH, runs until SIGTERM or
