@@ -224,6 +224,97 @@ def test_a_long_burst_does_not_lower_its_own_flux(lasts_s):
     assert found.peak_photon_flux == pytest.approx(5 * TABLE.photon_flux[1], rel=0.15)
 
 
+def test_a_mergers_peak_flux_is_that_of_a_burst_that_peaks_after_its_narrow_scan():
+    rates = gbm_blocks(*LONG_SPAN_S, [burst(flux=2), burst(flux=8, time_s=AT_S + 15)])
+    found = result(followed(merger(position_of(OVERHEAD)), *TRACK, *rates))
+    assert found.coherent_offset_s < 5
+    assert found.peak_photon_flux == pytest.approx(8 * TABLE.photon_flux[1], rel=0.15)
+
+
+def test_a_brighter_burst_elsewhere_lends_the_counterpart_no_peak_flux():
+    other = burst(turned(OVERHEAD, 70), flux=20, time_s=AT_S + 15)
+    found = result(
+        followed(merger(position_of(OVERHEAD)), *TRACK, *gbm_blocks(*SPAN_S, [burst(), other]))
+    )
+    assert (found.status, found.peak_photon_flux) == ("scored", None)
+    assert found.energy_flux == pytest.approx(3 * TABLE.energy_flux[1], rel=0.25)
+
+
+def test_an_excess_that_is_loudest_in_wide_bins_keeps_the_peak_flux_of_finer_ones():
+    """As in CSPEC, whose bins narrow at a trigger. The burst fills one wide bin just before it."""
+    switch_s = SPAN_S[0] + 98 * 4.096
+    pulses = [burst(flux=3, time_s=switch_s, duration_s=8.192)]
+    pulses.append(burst(flux=1, time_s=switch_s - 2.048, duration_s=4.096))
+    wide = gbm_blocks(SPAN_S[0], switch_s + 1, pulses, width_s=4.096)
+    fine = gbm_blocks(switch_s, SPAN_S[1], pulses, width_s=1.024)
+    rig = followed(seed(position_of(OVERHEAD), "icecube", duration_s=None), *TRACK, *wide, *fine)
+    assert rig.pair(partner="gbm-rates").peak.bin_width_s == 4.096
+    assert result(rig).peak_photon_flux == pytest.approx(4 * TABLE.photon_flux[1], rel=0.15)
+
+
+def test_a_detector_that_is_dead_at_the_peak_does_not_hide_it():
+    first, *others = gbm_blocks(*SPAN_S, [burst(flux=2, duration_s=4), burst(flux=6)])
+    at = round((AT_S + 0.5 - SPAN_S[0]) / 0.256)
+    parts = first.cut(0, at), first.cut(at + 1, len(first.counts))
+    found = result(followed(seed(position_of(OVERHEAD)), *TRACK, *parts, *others))
+    assert found.peak_photon_flux == pytest.approx(8 * TABLE.photon_flux[1], rel=0.15)
+
+
+def _throttled(block):
+    channels = block.channels * np.array([0, 0, 1, 1, 1, 1], "f4")
+    return structs.replace(block, channels=channels, counts=channels.sum(axis=1))
+
+
+def test_a_throttled_detector_costs_no_alert_and_gives_no_limit(with_burst, quiet):
+    sharp = seed(position_of(OVERHEAD))
+    rig = followed(sharp, *TRACK, _throttled(with_burst[0]), *with_burst[1:])
+    assert (rig.outcome(), result(rig).coherent_snr) == ("alert", None)
+    assert result(followed(sharp, *TRACK, _throttled(quiet[0]), *quiet[1:])).limits is None
+
+
+def test_no_limit_covers_a_time_when_the_seed_had_set():
+    direction = turned(earth_at(AT_S + 20), 65.5, towards=earth_at(AT_S + 600))
+    assert direction @ EARTH < np.cos(np.radians(66.5))
+    sharp = merger(position_of(direction, 0.01))
+    found = result(followed(sharp, *TRACK, *gbm_blocks(*SPAN_S)))
+    assert found.limits_span_s == (-1, 5)
+
+
+def test_fine_bins_of_one_detector_do_not_spoil_the_limit_of_all_twelve(quiet):
+    fine = gbm_blocks(AT_S - 250, AT_S + 250, width_s=0.064)[burst().rates_hz.sum(axis=1).argmin()]
+    without, beside = (
+        result(followed(seed(position_of(OVERHEAD)), *TRACK, *quiet, *more)).limits
+        for more in ([], [fine])
+    )
+    assert [each for each in beside if each.duration_s > 1] == without
+
+
+def test_too_few_detectors_give_no_position_and_the_flux_at_the_seeds():
+    found = result(
+        followed(seed(position_of(OVERHEAD)), *TRACK, *gbm_blocks(*SPAN_S, [burst()])[:3])
+    )
+    assert (found.status, found.ra, found.limits) == ("scored", None, None)
+    assert found.energy_flux == pytest.approx(3 * TABLE.energy_flux[1], rel=0.2)
+
+
+def test_fine_bins_of_a_few_detectors_do_not_let_a_burst_elsewhere_confirm_a_seed():
+    short = burst(flux=20, duration_s=0.064)
+    fine = gbm_blocks(AT_S - 250, AT_S + 250, [short], width_s=0.064)[:3]
+    elsewhere = seed(position_of(turned(OVERHEAD, 60)))
+    assert (
+        result(followed(elsewhere, *TRACK, *fine, *gbm_blocks(*SPAN_S, [short]))).status
+        == "sky_mismatch"
+    )
+
+
+def test_a_limit_does_not_outlive_its_position_when_the_rates_have_gone(quiet):
+    rig = followed(seed(position_of(OVERHEAD)), *TRACK, *quiet)
+    assert result(rig).limits
+    rig.drop_rates()
+    rig.add(seed(position_of(turned(OVERHEAD, 100)), record_number=2))
+    assert (result(rig).status, result(rig).limits) == ("scored", None)
+
+
 def _sunlit_s():
     return next(t for t in (AT_S + np.arange(0, 6000, 100)).tolist() if sun(t) @ earth_at(t) < -0.5)
 

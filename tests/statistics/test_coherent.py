@@ -97,6 +97,15 @@ def test_a_real_burst_is_where_it_is_known_to_be_and_as_bright(data, more_data, 
     }
 
 
+def test_four_detectors_do_not_rule_a_real_bursts_true_position_out(data, more_data):
+    """By themselves, these would put it 37° away."""
+    patterns = "bn090926181/ctime/*_n[0-3]_*", "bn090926181/*trigdat*"
+    burst = RealBurst(BURSTS["bn090926181"]._replace(patterns=patterns), [data, more_data])
+    result, _ = burst.pair(burst.truth)
+    assert (result.status, result.ra) == ("scored", None)
+    assert 0.8 < result.peak_photon_flux / burst.known.peak_flux < 1.25
+
+
 @pytest.fixture(scope="module")
 def noises(data, more_data):
     return trials.Noise.all_of([data, more_data], "ctime", 0.256)

@@ -1,16 +1,18 @@
 """Gathers what the rates show at a seed's own time, from one width of bins after another."""
 
 import numpy as np
+from msgspec import structs
 
 from pjoint.partners.choice import Choice
 from pjoint.partners.excerpts import excerpt, shown_statistic
 from pjoint.partners.geometry import Geometry
 from pjoint.partners.lookup import Lookup
 from pjoint.statistics.boxcar.statistic import SearchReadings
-from pjoint.statistics.coherent.source import described
+from pjoint.statistics.coherent.source import FEWEST_DETECTORS, described
 from pjoint.statistics.coherent.statistic import CoherentSearch
 from pjoint.statistics.plan import Plan
 from pjoint.values.findings import (
+    CLEAR_SNR,
     COHERENT,
     NARROW_SCAN,
     SEARCH,
@@ -21,6 +23,7 @@ from pjoint.values.findings import (
 )
 from pjoint.values.pairs import Pair
 from pjoint.values.status import Lack
+from pjoint.values.triggers import World
 from pjoint_handlers.result import Limit
 
 # Even Gaussian noise in a single template is louder than this 1 time in 700. A fainter excess could
@@ -34,11 +37,15 @@ class OnTime:
         self.choice = Choice(geometry.rates.source, rows=1)
         self._findings: dict[str, Finding] = {}
         self._excerpts: dict[str, Excerpt] = {}
+        self._peak_flux: float | None = None  # of the last clear excess that had one
+        self._too_few: dict[str, World] = {}  # the findings of too few detectors to be located
         # By their span, and then by duration and spectrum.
         self._limits: dict[tuple[float, float], dict[tuple[float, str], Limit]] = {}
 
     def offer(self, lookup: Lookup) -> None:
         """The finest bins first."""
+        if has_enough := len(lookup.window.detectors) >= FEWEST_DETECTORS:
+            self._forget_too_few(lookup.world)
         taken = self.choice.offer(lookup)
         for statistic in lookup.statistics:
             if readings := taken.get(name := statistic.COLUMN):
@@ -47,9 +54,11 @@ class OnTime:
             if isinstance(statistic, CoherentSearch):
                 if isinstance(readings, SearchReadings):
                     self._locate(statistic, readings)
-                known = self._limits.setdefault(statistic.centres_s, {})
-                for limit in statistic.limits(lookup.window, self._centre_s):
-                    known.setdefault((limit.duration_s, limit.spectrum), limit)
+                    if not has_enough:
+                        self._too_few[name] = lookup.world
+                self._keep_lowest(
+                    statistic.centres_s, statistic.limits(lookup.window, self._centre_s)
+                )
 
     def pair(self) -> Pair:
         measured_for = self._centre_s, self._geometry.seed.duration_s
@@ -73,21 +82,51 @@ class OnTime:
             ranked_by=narrow,
         )
 
+    def _forget_too_few(self, world: World) -> None:
+        """They yield even to a fainter finding, since that can show a burst to lie elsewhere."""
+        for name in [name for name, its_world in self._too_few.items() if its_world == world]:
+            self.choice.chosen[name].forget(np.array([True]))
+            del self._too_few[name], self._findings[name]
+
     def _locate(self, statistic: CoherentSearch, readings: SearchReadings) -> None:
         finding, narrow = self._findings[statistic.COLUMN], self._findings.get(COHERENT)
         can_rank = finding is narrow or not (narrow and narrow.snr >= finding.snr)
         if not (can_rank and finding.snr >= LEAST_SNR_TO_LOCATE):
             return
         (number,) = statistic.aim.numbers(readings.asked_s, readings.times_s)
-        beam, (first_s, last_s) = statistic.aim.beam(number), statistic.boxcars.span_s
-        self._findings[statistic.COLUMN] = described(
+        beam = statistic.aim.beam(number)
+        finding = described(
             finding,
             readings.curve,
-            (self._centre_s + first_s, self._centre_s + last_s),
+            self._searched_s(finding.bin_width_s),
             statistic.filters.responses,
             self._geometry.pointing(finding.time_s - self._centre_s),
             beam.prior if beam.has_attitude else None,
         )
+        self._findings[statistic.COLUMN] = self._with_peak_flux(finding)
+
+    def _searched_s(self, width_s: float) -> tuple[float, float]:
+        """By either scan. A burst that begins in the narrow one often peaks beyond it."""
+        plans = filter(None, (self._plan, self._plan.wide))
+        ends_s = [end_s for plan in plans for end_s in plan.boxcars(width_s).span_s]
+        return self._centre_s + min(ends_s), self._centre_s + max(ends_s)
+
+    def _with_peak_flux(self, finding: Finding) -> Finding:
+        """Bins of over 1.024 s may be loudest, yet give no peak flux. That of finer ones stays."""
+        if finding.source is None:
+            return finding
+        peak_flux = finding.source.peak_photon_flux or self._peak_flux
+        if finding.snr >= CLEAR_SNR:
+            self._peak_flux = peak_flux
+        source = structs.replace(finding.source, peak_photon_flux=peak_flux)
+        return structs.replace(finding, source=source)
+
+    def _keep_lowest(self, span_s: tuple[float, float], limits: list[Limit]) -> None:
+        """The finest bins need not give the best limit, since they may have fewer detectors."""
+        known = self._limits.setdefault(span_s, {})
+        for limit in limits:
+            key = limit.duration_s, limit.spectrum
+            known[key] = min(known.get(key, limit), limit, key=lambda each: each.energy_flux)
 
     def _shown(self, standing: dict[str, Finding]) -> str:
         peak = standing.get(SEARCH)

@@ -95,7 +95,11 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
         """Of its excess, if that is no mere noise: any peak has a best direction and a flux."""
         peak, passes = self.peak, bool(self.score and self.score.passes)
         is_excess = peak and self.status != "hidden" and (passes or peak.snr >= CLEAR_SNR)
-        return peak.source if peak and is_excess else None
+        source = peak.source if peak and is_excess else None
+        if source and self.status == "scored" and self.barred_scans:
+            # The other scan holds something else, which may have had the brightest second.
+            return structs.replace(source, peak_photon_flux=None)
+        return source
 
     @property
     def excerpt(self) -> Excerpt | None:
@@ -140,9 +144,10 @@ class Pair(Struct, frozen=True, kw_only=True, omit_defaults=True):
         """What holds after a new measurement. One that shows nothing new leaves the score."""
         if new.status == "waiting" and self.excerpt:
             # The rates have been pruned. What they showed holds while the seed is in its boxcar.
+            # Its limits do not, since they were for the position that it had then.
             moved_s = abs(new.measured_for[0] - self.measured_for[0])
             if moved_s <= self.excerpt.boxcar_s / 2:
-                return structs.replace(self, measured_for=new.measured_for)
+                return structs.replace(self, measured_for=new.measured_for, limits=None)
         new = structs.replace(new, view=self.view)
         judged = "counts", "barred_scans", "ranked_by", "score", "scored_for"
         as_judged = structs.replace(new, **{name: getattr(self, name) for name in judged})

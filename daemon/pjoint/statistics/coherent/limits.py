@@ -36,8 +36,9 @@ def limits(
 ) -> list[Limit]:
     """For bursts that are centred within `span_s` of a time.
 
-    A duration has none if the bins are wider than it, or if any of its boxcars lacks live counts or
-    an attitude: a burst could have hidden there. No step is vetoed, for the same reason.
+    A duration has none if the bins are wider than it, or if any of its boxcars lacks live counts,
+    an attitude or a view of the position: a burst could have hidden there. No step is vetoed, for
+    the same reason.
     """
     found = []
     for duration_s in DURATIONS_S:
@@ -88,16 +89,16 @@ def _highest_fluxes(boxcars: FilteredBoxcars, width_s: float) -> Floats | None:
         return None
     by_direction: dict[Beam, Floats] = {}
     for beam, _, snrs, gains in boxcars.by_beam(np.arange(len(boxcars.firsts))):
-        if not beam.has_attitude:
+        if not (beam.has_attitude and len(beam.prior.weights)):
             return None
-        if len(beam.prior.weights):
-            z, expected = beam.sigmas(snrs[:-1], gains[:-1], boxcars.detectors)  # the first rung
-            fluxes = ((np.maximum(z, 0) + SIGMAS) / (expected * width_s)).max(axis=1)
-            by_direction[beam] = np.maximum(fluxes, by_direction.get(beam, 0.0))
+        z, expected = beam.sigmas(snrs[:-1], gains[:-1], boxcars.detectors)  # the first rung
+        fluxes = ((np.maximum(z, 0) + SIGMAS) / (expected * width_s)).max(axis=1)
+        by_direction[beam] = np.maximum(fluxes, by_direction.get(beam, 0.0))
     holding = [
         np.quantile(
             fluxes, [HOLDS_FOR, 0.5], axis=1, weights=beam.prior.weights, method="inverted_cdf"
         )
         for beam, fluxes in by_direction.items()
     ]
-    return np.max(holding, axis=0) if holding else None
+    highest: Floats = np.max(holding, axis=0)
+    return highest

@@ -25,6 +25,11 @@ from pjoint_handlers.sky_maps import SkyMap, position_of
 
 PEAK_S = 1.024  # over which GBM's catalog gives a peak flux
 
+# With fewer detectors, directions far apart fit about as well, and the errors of the responses
+# choose between them. Four real bursts, each seen by six random sets, lay in their 90% region 14
+# times in 24 with three detectors, 19 times with four, and 23 times with six.
+FEWEST_DETECTORS = 6
+
 # The thresholds of the flags are round values, and were not fitted.
 _CLEARLY_BETTER = 9.0  # in χ², or 3σ
 _UNEXPLAINED_SHARE = 0.3  # of what the best direction explains; real bursts leave a few percent
@@ -48,7 +53,8 @@ def described(
     """The finding with its source, and any flags that that raises.
 
     The position is the rates' alone. The `prior` only helps to choose the direction for the flux,
-    which a faint excess leaves open. Without an attitude there is a flux, but no position.
+    which a faint excess leaves open. Without an attitude, or with too few detectors, there is a
+    flux but no position.
     """
     window, width_s = curve.window, finding.bin_width_s
     bins = round(finding.duration_s / width_s)
@@ -80,7 +86,7 @@ def described(
     flags: list[Flag] = []
     if fit.fits_no_direction:
         flags.append("particles")
-    elif has_attitude:
+    elif has_attitude and fit.can_locate:
         area_deg2 = up(map_area_deg2(fit.sky_map), 3)
         source = structs.replace(source, position=position_of(fit.sky_map), area_deg2=area_deg2)
         at_sun = fit.sky_map.density_at(*ra_dec_deg(sun(finding.time_s)))
@@ -144,10 +150,17 @@ class _Fit:
         blurred = widened(self.statistical_map)
         return mapped(lambda cells: blurred(cells.centres) + self.seen.log_visibility(cells))
 
+    @property
+    def can_locate(self) -> bool:
+        return len(self.seen.detectors) >= FEWEST_DETECTORS
+
     def likeliest(self, prior: Spread | None = None) -> Floats:
         cells = self.statistical_map
         densities = cells.densities
         if prior and len(prior.weights):
+            if not self.can_locate:  # then nothing can show that it lies outside the prior
+                logs = self._fits(prior.directions).log_likelihood.max(axis=1)
+                return np.asarray(prior.directions[(logs + np.log(prior.weights)).argmax()])
             near = np.exp((cells.centres @ prior.directions.T - 1) / _PRIOR_SIGMA_RAD**2)
             densities = densities * (near @ prior.weights / prior.weights.max() + _PRIOR_FLOOR)
         direction: Floats = cells.centres[densities.argmax()]
@@ -200,12 +213,12 @@ def _peak_flux(
     background = np.maximum(line.at(bins)[:, is_live], 1 / length)
     above, flux = curve.counts[bins][:, is_live] - background, 0.0
     for _ in range(2):
-        weights = a_bin / (background + max(flux, 0) * a_bin)
-        each = (weights * above).sum(axis=(1, 2)) / (weights * a_bin).sum(axis=(1, 2))
+        weights = np.where(np.isnan(above), 0, a_bin / (background + flux * a_bin))
+        with np.errstate(invalid="ignore"):  # a bin in which all are dead has no flux
+            each = np.nansum(weights * above, axis=(1, 2)) / (weights * a_bin).sum(axis=(1, 2))
         means = np.convolve(each, np.ones(length) / length, "valid")
-        if np.isnan(means).all():
+        if not (flux := float(np.nanmax(means, initial=0))):
             return None
-        flux = float(np.nanmax(means))
     return flux
 
 

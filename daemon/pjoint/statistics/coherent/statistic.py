@@ -19,9 +19,10 @@ from pjoint.statistics.coherent import limits
 from pjoint.statistics.coherent.aim import Aim
 from pjoint.statistics.coherent.beam import Filters
 from pjoint.statistics.coherent.filtering import FilteredBoxcars, filtered
+from pjoint.statistics.coherent.throttling import is_throttled
 from pjoint.statistics.kernel import Loudest
 from pjoint.statistics.plan import Plan
-from pjoint.values.arrays import Floats
+from pjoint.values.arrays import Floats, Mask
 from pjoint.values.findings import COHERENT, WIDE_COHERENT
 from pjoint_handlers.result import Limit
 
@@ -50,16 +51,22 @@ class CoherentSearch(BoxcarSearch):
         return min(own[0], of_limits[0]), max(own[1], of_limits[1])
 
     def find(self, curve: Cleaned, times_s: Floats) -> peaks.Peaks:
-        """A time has no SNR if its own boxcars lack their channels, since it could miss a burst."""
         loudest = Loudest.of_none(len(times_s), curve.counts.shape[1])
         for boxcars in filtered(curve, times_s, self.boxcars, self.aim, self.filters):
             _keep_loudest(boxcars, loudest, self.floor)
-        loudest.snr[peaks.lack_channels(curve, times_s, self.boxcars)] = np.nan
+        loudest.snr[self._lack_channels(curve, times_s)] = np.nan
         return peaks.Peaks.of(loudest, self.boxcars, self.source)
 
     def limits(self, window: Window, time_s: float) -> list[Limit]:
-        curve, width_s = self.cleaned(window, np.array([time_s])), self.boxcars.width_s
+        times_s, width_s = np.array([time_s]), self.boxcars.width_s
+        if self._lack_channels(curve := self.cleaned(window, times_s), times_s).any():
+            return []
         return limits.limits(curve, width_s, time_s, self.centres_s, self.aim, self.filters)
+
+    def _lack_channels(self, curve: Cleaned, times_s: Floats) -> Mask:
+        """Such a time has no SNR and no limit, since a burst could be missed there."""
+        came_summed = peaks.lack_channels(curve, times_s, self.boxcars)
+        return came_summed | is_throttled(curve, self.boxcars.width_s, times_s, self.reach_s)
 
 
 class WideCoherentSearch(CoherentSearch):
