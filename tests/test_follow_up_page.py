@@ -31,6 +31,10 @@ def test_its_commands_give_the_output_that_it_shows(data, tmp_path, monkeypatch,
         track = read_track(data / "gbm/other/glg_trigdat_all_bn190525032_v01.fit")
         write_poshist(archive.day(date(2019, 5, 25)) / "glg_poshist_all_190525_v00.fit", track)
 
+        Path("bn190525032").symlink_to(data / "gbm/bn190525032")
+        trigdat = "glg_trigdat_all_bn190525032_v01.fit"
+        Path(trigdat).symlink_to(data / "gbm/other" / trigdat)
+
         blocks = re.findall(r"^```(sh|console)\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
         for language, text in blocks:
             if language == "sh":
@@ -43,7 +47,7 @@ def test_its_commands_give_the_output_that_it_shows(data, tmp_path, monkeypatch,
             assert status == 0, said
             assert doctest.OutputChecker().check_output(shown, said, doctest.ELLIPSIS), said
 
-    assert len(blocks) == 5
+    assert len(blocks) == 6
     assert Path("follow-up-MS190525a.png").read_bytes().startswith(b"\x89PNG")
     position, _ = MapFile.at(Path("burst.fits")).read()
     assert separation_deg(position, Position(338.02, 5.45)) < 6  # from GBM's own, good to 4°

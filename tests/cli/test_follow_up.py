@@ -1,6 +1,7 @@
 """`pjoint follow-up`, its draft, and the same answers in the report and the pages."""
 
 import json
+import re
 import warnings
 from datetime import date
 from html import unescape
@@ -20,7 +21,7 @@ from pjoint.web.app import Site
 from pjoint_handlers import wire
 from pjoint_handlers.messages import Position, Trigger
 from pjoint_handlers.sky_maps.file import MapFile
-from pjoint_handlers.timescale import to_iso
+from pjoint_handlers.timescale import from_iso, to_iso
 from tests.support import desk, notices
 from tests.support.aimed_bursts import Pulse, earth_at, gbm_blocks, position_of, turned
 from tests.support.archive import Archive
@@ -129,9 +130,9 @@ def test_each_answer_is_that_of_a_replay(answers, replayed):
 @pytest.mark.parametrize(
     ("id", "subject", "said", "unsaid"),
     [
-        ("burst", "andidate in public", "They alone put it at RA", "limits"),
+        ("burst", "andidate in public", "these rates alone, it lies at RA", "limits"),
         ("quiet", "Upper limits from", "1.024 s", "candidate"),
-        ("hidden", "behind the Earth", "neither found nor ruled out", "excess"),
+        ("hidden", "behind the Earth", "The Earth hid it from Fermi-GBM, so a", "not looking"),
         ("elsewhere", "Upper limits from", "so it is no counterpart", "candidate"),
         ("flare", "probably a solar flare", "not like a burst", "candidate"),
         ("off", "South Atlantic Anomaly", "was not looking", "limits"),
@@ -143,7 +144,7 @@ def test_the_answer_and_the_draft_say_what_happened(answers, id, subject, said, 
     assert draft.startswith("DRAFT")
     assert subject in draft.splitlines()[2]
     assert "no statement by or for the" in flat(draft)
-    assert "looking" in answers[id].text().split("\n\n")[1]
+    assert re.search("looking|could not see", answers[id].text().split("\n\n")[1])
     for text in map(flat, (draft, answers[id].text())):
         assert said in text
         assert unsaid not in text
@@ -191,7 +192,8 @@ def test_a_first_answer_has_the_findings_and_claims_no_more_than_it_counted(
     assert [own[key] for key in ("ra", "energy_flux")] == [last["ra"], last["energy_flux"]]
     draft = flat(run(seeds["burst"], sky, "--quick", "--circular").out)
     assert "undetermined significance" in draft
-    assert "candidate" not in draft
+    assert "to make it a candidate, and more to make it significant" in draft
+    assert "is a candidate" not in draft
 
 
 def test_a_given_position_or_map_replaces_the_notices(run, seeds, sky, tmp_path):
@@ -208,7 +210,81 @@ def test_a_given_position_or_map_replaces_the_notices(run, seeds, sky, tmp_path)
 def test_a_mergers_distance_gives_the_draft_luminosities(run, sky, tmp_path):
     sky_map = multi_order(blob(4, *ra_dec_deg(OVERHEAD), 10), DISTMEAN=100, DISTSTD=20)
     (tmp_path / "S1.json").write_bytes(notices.merger("S200301a", to_iso(QUIET_S), sky_map))
-    assert "mean distance of 100 Mpc" in flat(run("S1.json", sky, "--circular").out)
+    draft = run("S1.json", sky, "--circular").out
+    assert "distance is 100 ± 20 Mpc" in draft
+    assert re.search(r"the sky map in its [A-Z]+ notice of 20\d\d", draft)
+    assert "about twice those in the GBM team's Circulars" in draft
+    assert "behind the Earth" not in draft  # since all was in view
+
+    found = pjoint.follow_up(Path("S1.json"), sky)
+    loud, others, own, share, value = re.search(
+        r"narrow scan, (\d+) of (\d+) other .* \(\1 \+ (\d+)\) ÷ \(\2 \+ \3\) ÷ (\S+) = ([\d.]*\d)",
+        flat(found.text()),
+    ).groups()
+    worked_out = (int(loud) + int(own)) / (int(others) + int(own)) / float(share)
+    assert worked_out == pytest.approx(float(value), rel=0.01)
+    assert min(worked_out, 1) == pytest.approx(in_gbm(found.result)["chance"], rel=0.01)
+    first_s, last_s = found.plot().axes[0].get_xlim()
+    assert first_s < -29 < 29 < last_s
+
+
+def test_the_answer_says_what_it_rests_on_and_what_it_lacks(answers):
+    for text in map(flat, (answers["quiet"].text(), answers["quiet"].circular())):
+        assert "in bins of 1.024 s or wider, from 12 detectors (n0 n1" in text
+        assert "no limit for 0.128 s, since the bins are 1.024 s wide" in text
+        assert "seed" not in text
+    burst = flat(answers["burst"].text())
+    assert "minutes of background" in burst
+    assert re.search(r"is \d\.\d ph/cm²/s. Both are in 10–1000 keV, and good to about a", burst)
+
+
+def test_a_search_that_may_have_missed_the_source_is_inconclusive(seeds, sky, tmp_path):
+    trigdat, rng = tmp_path / "glg_trigdat_all_bn200301006_v00.fit", np.random.default_rng(0)
+    write_trigdat(trigdat, QUIET_S - 70, lambda at_s, s: rng.poisson(99 * s, (len(at_s), 14, 8)))
+    (merger := tmp_path / "S1.json").write_bytes(notices.merger("S200301a", to_iso(QUIET_S)))
+    for found, why in (
+        (pjoint.follow_up(seeds["quiet"], sky / "rates.jsonl"), "may have been behind the Earth"),
+        (pjoint.follow_up(merger, trigdat), "too few to rank a peak or to set a limit"),
+    ):
+        draft = found.circular()
+        assert "An inconclusive search" in draft
+        assert why in draft
+        assert "No counterpart" not in draft + found.text()
+    assert "only counts at that time were a TRIGDAT's" in draft
+    assert "chance" not in draft
+    assert "too little was in view" not in draft
+
+
+def test_a_wrong_day_is_told_which_times_the_files_hold(answers, sky):
+    said = flat(answers["late"].text())
+    ends = re.search(r"The rates given run from (\S+ \S+) to (\S+ \S+) UTC\.", said).groups()
+    assert [from_iso(each.replace(" ", "T")) for each in ends] == pytest.approx(SPAN_S, abs=2)
+    assert "rates given" not in answers["quiet"].text()
+    assert "has a chance" not in pjoint.follow_up(to_iso(T0 + 86400), sky).text()
+
+
+def test_a_given_position_is_no_instruments_and_its_close_up_has_coordinates(sky, seeds):
+    figure = pjoint.follow_up(seeds["burst"], sky, position=(*ra_dec_deg(OVERHEAD), 1)).plot()
+    (key,) = figure.subfigs[-1].legends
+    assert {"As given, 1° at 90%", "The Galactic plane"} < {it.get_text() for it in key.get_texts()}
+    close_up = figure.axes[-1]
+    for axis, deg in zip((close_up.xaxis, close_up.yaxis), ra_dec_deg(OVERHEAD), strict=True):
+        marks = [float(it.get_text()[:-1].replace("−", "-")) for it in axis.get_ticklabels()]
+        assert deg - 60 < min(marks) < deg < max(marks) < deg + 60
+
+
+def test_a_chance_that_is_only_a_bound_is_not_called_insignificant(sky, tmp_path):
+    beside_a_louder_flare = pjoint.follow_up(to_iso(BURST_S), sky, scan_s=(-2, 2))
+    assert "but it is not significant" in flat(beside_a_louder_flare.text())
+
+    pulses = [Pulse.of_burst(BURST_S + 0.5, 1.024, OVERHEAD, 3.0)]
+    blocks = gbm_blocks(BURST_S - 900, BURST_S + 900, pulses, width_s=1.024)
+    (tmp_path / "rates.jsonl").write_bytes(b"\n".join(map(wire.encode_rates, blocks)))
+    draft = pjoint.follow_up(
+        to_iso(BURST_S), tmp_path, *sky.glob("*.fit"), scan_s=(-2, 2)
+    ).circular()
+    assert "Candidate in public Fermi-GBM data, of undetermined significance" in draft
+    assert "not significant" not in draft
 
 
 def test_triggers_among_the_files_are_partners_and_the_empty_ones_share_a_line(run, tmp_path):
@@ -218,8 +294,8 @@ def test_triggers_among_the_files_are_partners_and_the_empty_ones_share_a_line(r
     )
     said = run("S1.json", ".").out
     assert "Fermi-GBM has the trigger b1, +2.000 s" in said
-    (empty,) = (line for line in said.splitlines() if "bat-guano" in line)
-    assert all(name in empty for name in ("gbm-rates", "bat-rates", "gecam"))
+    assert "no rates of Fermi-GBM or Swift-BAT at that time" in said
+    assert "gbm-subthreshold" not in said
 
 
 def test_the_findings_are_told_before_the_background_is_fetched(run, tmp_path):
@@ -288,7 +364,8 @@ def test_the_report_draws_the_earth_and_lists_the_limits(replayed, tmp_path):
 def test_the_pages_have_the_draft_and_the_rates_own_map(replayed, answers, tmp_path):
     client = Site(replayed[0]).app.test_client()
     found = client.get(f"/api/results/{answers['burst'].result['id']}").json
-    assert found["circular"] == answers["burst"].circular()
+    detectors = r", from 12 detectors \(.*?\)"  # which a result does not record
+    assert found["circular"] == re.sub(detectors, "", answers["burst"].circular())
     page = client.get(found["url"]).text
     assert found["circular"] in unescape(page)
     assert 'class="place hue-earth"' in page

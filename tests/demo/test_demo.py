@@ -132,8 +132,8 @@ def test_the_live_search_finds_the_detectors_that_face_the_burst(shown):
 
 def test_a_merger_without_a_counterpart_gets_its_limits(shown):
     merger = shown.text.partition("SIMULATED RESULT injection:pjoint:lvk:")[2]
-    assert "it could see 100% of the seed's position" in merger
-    assert 1e-7 < float(re.search(r"1.024 s .* normal (\S+)", merger)[1]) < 3e-7
+    assert "it could see 100% of where the seed may lie" in merger
+    assert 1e-7 < float(re.search(r"1.024 s +\S+ +(\S+)", merger)[1]) < 3e-7
     assert "erg/s" in merger
 
 

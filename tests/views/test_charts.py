@@ -63,7 +63,11 @@ def test_a_map_is_outlined_where_it_holds_90_and_50_percent():
     position = from_flat(
         np.exp((directions @ unit_vector(30, 50) - 1) / np.radians(sigma_deg) ** 2)
     )
-    (shape,), (bar, angle) = sky.close_up(layers(position))
+    (shape,), (bar, angle), frame = sky.close_up(layers(position))
+    x, y, ra_deg, dec_deg = sky.coordinates(frame)
+    middle = np.unravel_index(np.hypot(x - x.mean(), y - y.mean()).argmin(), x.shape)
+    centre = position.ra_deg, position.dec_deg
+    assert (ra_deg[middle], dec_deg[middle]) == pytest.approx(centre, abs=frame[2] / 50)
     deg_a_pixel = float(angle.rstrip("°")) / bar
     radii = [np.hypot(*(rings(each)[0] - MIDDLE).T).mean() * deg_a_pixel for each in shape.outlines]
     assert radii == pytest.approx(sigma_deg * np.sqrt(-2 * np.log([0.1, 0.5])), rel=0.04)

@@ -84,12 +84,13 @@ def test_the_search_and_each_flag_are_told_in_words(tmp_path):
     peak += f"{rates.search_offset_s:+.3f} s from the seed"
     account, terminal = story.split("ALERT")
     assert re.search(
-        r"fails the threshold of 0.5\n.*other times.*\n.*chance.*\n.*passes the threshold of 100",
+        r"fails the threshold of 0.5\n.*other times.*\n.*÷.* = .*\n"
+        r".*chance.*\n.*passes the threshold of 100",
         account,
     )
     for text in (account, terminal, (tmp_path / "page.html").read_text("utf-8")):
         assert peak in text
-        assert "the seed is fainter than any" in text
+        assert "the trigger is fainter than any" in text
         assert "p_joint is too low" in text
     chosen = structs.replace(rates, detectors=["n0", "n1"])
     assert display.member_search(chosen) == f"{peak}'s time, detectors n0 n1"

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pjoint.settings.rules import Rules
+from pjoint.analysis.stretch import Stretch
+from pjoint.settings.rules import Pairing, Rules
 from pjoint.state.store import Store
 from pjoint.values.pairs import Pair
 from pjoint.values.triggers import StoredTrigger, World
 from pjoint_handlers.alert import Alert
-from pjoint_handlers.messages import Position
+from pjoint_handlers.messages import Position, Trigger
 from pjoint_handlers.result import PartnerResult, Result
 
 
@@ -19,6 +20,17 @@ class Witness(NamedTuple):
     pair: Pair
     instrument: str
     in_rates: bool
+    stretch: Stretch | None = None  # only where the rates are at hand, and not just the result
+
+    @property
+    def lacks_others(self) -> bool:
+        """Whether it was to be compared with other times, and the rates held none."""
+        counts = self.pair.counts.values()
+        return bool(counts) and not any(each.compared for each in counts)
+
+    @property
+    def finest_bin_s(self) -> float:
+        return min((each.bin_width_s for each in self.pair.findings.values()), default=0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +43,9 @@ class Answer:
     is_first: bool = False  # the background beyond the seed's own minutes has not been read
     assumed: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()  # on the files
+    rates_span_s: tuple[float, float] | None = None  # of the files, if none has the seed's time
+    is_position_given: bool = False  # by the user, and not by a notice
+    mapped_by: Trigger | None = None  # the notice whose map was used, if that is known
 
     @classmethod
     def of(cls, seed: StoredTrigger, result: Result, rules: Rules, store: Store) -> "Answer":
@@ -49,6 +64,10 @@ class Answer:
         alert = store.triggers.alert(seed.serial)
         stands = alert is not None and alert.alert_type != "retraction"
         return cls(rules, seed, result, tuple(witnesses), alert if stands else None)
+
+    def pairing(self, witness: Witness) -> Pairing | None:
+        """None if the settings have lost it since."""
+        return self.rules.pairing(self.seed.trigger.stream, witness.record.partner)
 
     @property
     def world(self) -> World:

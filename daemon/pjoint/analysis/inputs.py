@@ -88,6 +88,10 @@ class Inputs:
             list(self.maps())  # to say that they belong to none
             raise InputError("; ".join(["no triggers, rates or notices", *self.summary()]))
 
+    @property
+    def rate_files(self) -> RateFiles:
+        return self._survey.rates
+
     def keep_only(self, is_wanted: Callable[[Path, float], bool]) -> None:
         """Leave the other files of rates and tracks unread. It is asked with each one's start."""
         survey = self._survey

@@ -14,9 +14,10 @@ from typing import Literal
 from msgspec import structs
 
 from pjoint.analysis import replay
-from pjoint.analysis.answer import Answer
+from pjoint.analysis.answer import Answer, Witness
 from pjoint.analysis.inputs import Inputs
 from pjoint.analysis.question import BARE, Question
+from pjoint.analysis.stretch import stretch_of
 from pjoint.engine.core import Engine
 from pjoint.engine.models import configured_models
 from pjoint.engine.results import composed
@@ -25,6 +26,7 @@ from pjoint.rates.track import PREDICTION_REACH_H
 from pjoint.state.store import Store
 from pjoint_handlers.errors import InputError
 from pjoint_handlers.formats import fits
+from pjoint_handlers.light_curves.rate_files import RateFile, RateFiles
 from pjoint_handlers.messages import RateBlock
 from pjoint_handlers.result import Result
 from pjoint_handlers.tables.table import Table
@@ -35,6 +37,12 @@ Fetch = Callable[[Literal["window", "background"], tuple[str, ...]], None]
 
 _FAR_S = max(SAMPLING_REACH_S, 3600 * (PREDICTION_REACH_H + 2))  # of background, and of an orbit
 _SPARE_S = 60.0  # for a header's rounding, and for the coarsest bins
+_LONGEST_FILE_S = 86400.0  # as the archive's daily files are
+
+_OF_A_BARE_CHANCE = (
+    "A bare time has a chance but no false-alarm rate, since nobody knows how many such times are "
+    "tried. The chance holds only if the time was chosen without a look at these rates."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,9 +90,10 @@ class Inquiry:
             reach_s = max((engine.partners[p].reach_of(seed) for p in in_rates), default=0)
             reach_s += _SPARE_S if is_first else _FAR_S
             span_s = seed.centre_s - reach_s, seed.centre_s + reach_s
+            extent = _Extent(inputs.rate_files)
             inputs.keep_only(lambda path, start_s: _may_reach(path, start_s, *span_s))
-            blocks = _within(inputs.blocks(span_s), *span_s) if is_first else inputs.blocks()
-            replay.run(engine, inputs, blocks)
+            blocks = extent.watching(inputs.blocks(span_s) if is_first else inputs.blocks())
+            replay.run(engine, inputs, _within(blocks, *span_s) if is_first else blocks)
 
             [stored] = (
                 each
@@ -95,8 +104,68 @@ class Inquiry:
             if trigger.stream == BARE:
                 result = _without_rates_of_accidents(result)
             answer = Answer.of(stored, result, rules, store)
-        remarks = tuple(inputs.summary())
-        return replace(answer, is_first=is_first, assumed=asked.assumed, remarks=remarks)
+            witnesses = tuple(_with_stretch(each, answer, engine) for each in answer.witnesses)
+        has_rates = any(
+            each.pair.excerpt or each.pair.lack in ("dead_time", "too_few_rates")
+            for each in witnesses
+        )
+        has_chance = any(each.record.chance and not each.lacks_others for each in witnesses)
+        return replace(
+            _with_origin_of_position(answer, asked),
+            witnesses=witnesses,
+            is_first=is_first,
+            assumed=(_OF_A_BARE_CHANCE,) * (trigger.stream == BARE and has_chance) + asked.assumed,
+            remarks=tuple(inputs.summary()),
+            rates_span_s=None if has_rates else extent.span_s(),
+        )
+
+
+@dataclass(slots=True)
+class _Extent:
+    """From when to when the given rates run, those that are too far away to be read included."""
+
+    files: RateFiles
+    first_s: float = inf
+    last_s: float = -inf
+
+    def watching(self, blocks: Iterator[tuple[str, RateBlock]]) -> Iterator[tuple[str, RateBlock]]:
+        """Saved messages state their times only as they are read."""
+        for origin, block in blocks:
+            self.first_s = min(self.first_s, block.start_s)
+            self.last_s = max(self.last_s, block.stop_s)
+            yield origin, block
+
+    def span_s(self) -> tuple[float, float] | None:
+        """Of an archive's many files, only the latest are opened."""
+        starts_s = [each.start_s for each in self.files]
+        latest = (each for each in self.files if each.start_s > starts_s[-1] - _LONGEST_FILE_S)
+        first_s, last_s = min([self.first_s, *starts_s]), max([self.last_s, *map(_stop_s, latest)])
+        return (first_s, last_s) if first_s <= last_s else None
+
+
+def _stop_s(file: RateFile) -> float:
+    if (length_s := _length_s(file.path)) < inf:
+        return file.start_s + length_s
+    with suppress(InputError, OSError):
+        return max((block.stop_s for block in file.read()), default=file.start_s)
+    return file.start_s
+
+
+def _with_stretch(witness: Witness, answer: Answer, engine: Engine) -> Witness:
+    if not (witness in answer.searched and (pairing := answer.pairing(witness))):
+        return witness
+    rates = engine.rates[pairing.partner]
+    return witness._replace(stretch=stretch_of(answer.seed, pairing, witness.pair, rates))
+
+
+def _with_origin_of_position(answer: Answer, asked: Question) -> Answer:
+    """A later notice or a map among the data may have replaced the one that was asked about."""
+    if (used := answer.seed.trigger.position) is None:
+        return answer
+    if any(each.position == used for each in asked.typed):
+        return replace(answer, is_position_given=True)
+    notices = (each for each in asked.filed if used.sky_map and each.position == used)
+    return replace(answer, mapped_by=next(notices, None))
 
 
 def _may_reach(path: Path, start_s: float, first_s: float, last_s: float) -> bool:

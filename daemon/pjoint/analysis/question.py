@@ -30,6 +30,7 @@ class Question:
     rules: Rules
     seed: StoredTrigger
     files: tuple[Path, ...]  # that hold its reports
+    filed: tuple[Trigger, ...]  # those reports
     typed: tuple[Trigger, ...]  # its reports that no file holds
     stream: str | None  # of the tables that name none
     tense: Tense | None
@@ -100,14 +101,13 @@ def question(
         )
         reports, typed = [], [at_time]
 
-    reports += typed
+    filed, reports = tuple(reports), reports + typed
     seed = fold(0, reports, rules.streams[reports[0].stream])
     if not rules.pairings_of(seed.trigger.stream):
         raise UsageError(f"no pairing in the settings follows {seed.trigger.stream} up")
     assumed += _assumptions(seed, rules, is_time=not files)
-    return Question(
-        rules, seed, files, tuple(typed), stream if files else None, tense, tuple(assumed)
-    )
+    stream = stream if files else None
+    return Question(rules, seed, files, filed, tuple(typed), stream, tense, tuple(assumed))
 
 
 def _with_bare_stream(rules: Rules, scan_s: tuple[float, float]) -> Rules:
@@ -158,12 +158,7 @@ def _read_map(path: Path) -> tuple[Position, str | None]:
 
 def _assumptions(seed: StoredTrigger, rules: Rules, *, is_time: bool) -> Iterator[str]:
     trigger = seed.trigger
-    if trigger.stream == BARE:
-        yield (
-            "This time belongs to no stream of triggers, so it has a chance but no false-alarm "
-            "rate. The chance holds only if the time was chosen without a look at these rates."
-        )
-    elif is_time:
+    if is_time and trigger.stream != BARE:
         per_year = rules.streams[trigger.stream].rate_per_year
         yield f"This time was taken for a trigger of {trigger.stream}, one of {per_year:,g} a year."
     if trigger.position and trigger.position.error_deg is None:

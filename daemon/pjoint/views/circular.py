@@ -6,9 +6,11 @@ from importlib.metadata import version
 from pjoint.analysis.answer import Answer, Witness
 from pjoint.analysis.question import BARE
 from pjoint.terminal import printable
-from pjoint.values.findings import CLEAR_SNR, WIDE_SCAN
+from pjoint.values.findings import CLEAR_SNR
 from pjoint.views import display, seen, sentences
 from pjoint.views.report import words
+from pjoint_handlers.notices import lvk
+from pjoint_handlers.timescale import to_iso
 
 _UNREAL = {
     "injection": "SIMULATED DATA: this is not a real event. Do not submit it.",
@@ -40,8 +42,8 @@ def _paragraphs(answer: Answer) -> Iterator[str]:
     yield _paragraph(*_opening(answer, telling_ones))
     for each in telling_ones:
         yield _paragraph(*sentences.looking(each, answer))
+        yield _paragraph(*sentences.searched(each, answer))
         yield _paragraph(
-            *_scans(each, answer),
             *sentences.saw(each, answer),
             *sentences.sureness(each, answer),
             *sentences.cautions(each),
@@ -70,7 +72,11 @@ def _headline(witness: Witness, may_alert: bool, is_significant: bool) -> tuple[
     if looks_like:
         return 3, f"An excess in {data}, probably {looks_like}"
     if record.confirms and may_alert:
-        return 0, f"{'Candidate' if is_significant else 'Low-significance candidate'} in {data}"
+        if is_significant:
+            return 0, f"Candidate in {data}"
+        if sentences.is_only_bounded(witness):
+            return 0, f"Candidate in {data}, of undetermined significance"
+        return 0, f"Low-significance candidate in {data}"
     if record.rates_needed_h or (record.status == "waiting" and witness.pair.excerpt):
         if sentences.has_excess(witness):
             return 1, f"An excess of undetermined significance in {data}"
@@ -84,11 +90,13 @@ def _headline(witness: Witness, may_alert: bool, is_significant: bool) -> tuple[
         return 4, f"{witness.instrument} was in the South Atlantic Anomaly"
     if sentences.has_excess(witness):
         return 3, f"An excess in {data}, which does not confirm it"
+    if witness.pair.excerpt and not sentences.is_conclusive(witness):
+        return 6, f"An inconclusive search of {data}"
     if witness.pair.excerpt or witness.pair.coincidence:
         return 5, f"No counterpart identified in {data}"
     if record.status == "waiting":
-        return 6, f"No {data} yet"
-    return 6, f"No usable {data}"
+        return 7, f"No {data} yet"
+    return 7, f"No usable {data}"
 
 
 def _opening(answer: Answer, witnesses: list[Witness]) -> Iterator[str]:
@@ -99,26 +107,22 @@ def _opening(answer: Answer, witnesses: list[Witness]) -> Iterator[str]:
     if (at := trigger.position) and not at.sky_map:
         error = f" ({at.containment:.0%} within {at.error_deg:.3g}°)" if at.error_deg else ""
         yield f"We took its position to be RA {at.ra_deg:.3f}, Dec {at.dec_deg:+.3f}{error}."
+    elif at:
+        yield f"We used {_which_map(answer)}."
     if trigger.unread:
         yield f"Of its notice: {trigger.unread}."
     if not witnesses:
         yield "We had no independent data of that time."
 
 
-def _scans(witness: Witness, answer: Answer) -> Iterator[str]:
-    pairing = answer.rules.pairing(answer.seed.trigger.stream, witness.record.partner)
-    if not (pairing and witness in answer.searched):
-        return
-    where = "in the trigger's own interval"
-    if pairing.scan_s:
-        first_s, last_s = pairing.scan_s
-        shortest_s, *_, longest_s = sorted(pairing.scan_durations_s * 2)
-        where = f"from T0{first_s:+g} to T0{last_s:+g} s, on timescales of {shortest_s:g} to "
-        where += f"{longest_s:g} s as far as the bins allow"
-    yield f"We searched {witness.instrument}'s rates {where}."
-    if pairing.wide_scan_s and WIDE_SCAN.search in witness.pair.findings:
-        first_s, last_s = pairing.wide_scan_s
-        yield f"A second scan, which is ranked apart, ran from T0{first_s:+g} to T0{last_s:+g} s."
+def _which_map(answer: Answer) -> str:
+    if answer.is_position_given:
+        return "the sky map [name the file given with --map]"
+    if (notice := answer.mapped_by) is None:
+        return "its latest sky map [name the notice or the file]"
+    kind = " ".join(filter(None, [lvk.stage_of(notice), "notice"]))
+    when = f" of {words.utc(to_iso(notice.issued_s), 0)} UTC" if notice.issued_s else ""
+    return f"the sky map in its {kind}{when}"
 
 
 def _limits(witness: Witness, answer: Answer) -> Iterator[str]:
@@ -128,21 +132,29 @@ def _limits(witness: Witness, answer: Answer) -> Iterator[str]:
     first_s, last_s = record.limits_span_s
     yield _paragraph(
         f"For a burst at any time from T0{first_s:+.3g} to T0{last_s:+.3g} s, we set these 3σ",
-        "upper limits on the flux in 10–1000 keV, in erg/cm²/s. They hold for 99% of the visible",
-        f"{'probability' if position else 'sky'}, and say nothing of what lay behind the Earth.",
+        "upper limits on the flux in 10–1000 keV, in erg/cm²/s:",
     )
     yield "\n".join(seen.limit_rows(record, "energy_flux"))
-    if position and position.distance and record.limits[0].luminosity:
-        distance = display.figure(position.distance.mean_mpc, 3)
+    if position and (at := position.distance) and record.limits[0].luminosity:
+        distance = f"{display.figure(at.mean_mpc, 3)} ± {display.figure(at.std_mpc)} Mpc"
         yield _paragraph(
-            f"At the map's mean distance of {distance} Mpc, these are the limits on the isotropic",
+            f"The map's distance is {distance}. At its mean, these are the limits on the isotropic",
             "luminosity in erg/s, in the same observed band:",
         )
         yield "\n".join(seen.limit_rows(record, "luminosity"))
-    yield _paragraph(
-        "Each limit is the largest measured flux plus 3σ over all those times, which is about",
-        "twice a limit of 3σ alone.",
-    )
+    yield _paragraph(*seen.lacking_limits(record, witness.finest_bin_s), *_meaning(witness, answer))
+
+
+def _meaning(witness: Witness, answer: Answer) -> Iterator[str]:
+    """Of the limits."""
+    yield "Each limit is the largest measured flux plus 3σ over all those times. That makes it"
+    yield "about twice those in the GBM team's Circulars, which are near 3σ alone."
+    what = "the source's probability" if answer.seed.trigger.position else "the sky"
+    yield "The sensitivity varies with direction, and the limits hold for all but the least"
+    if witness.record.visible_share == 1:
+        yield f"sensitive 1% of {what}."
+    else:
+        yield f"sensitive 1% of {what} in view. They say nothing of what lay behind the Earth."
 
 
 def _method(answer: Answer) -> Iterator[str]:
@@ -154,9 +166,8 @@ def _method(answer: Answer) -> Iterator[str]:
         )
     if any(each.record.limits or each.record.spectrum for each in answer.searched):
         yield _SPECTRA
-    if any(each.pair.count for each in answer.searched):
-        yield "A chance is counted by repeating the same search at other times, and allows for"
-        yield "the number of scans."
+    if any(each.pair.count and not each.lacks_others for each in answer.searched):
+        yield "A chance is counted by repeating the same search at other times."
     stream = answer.seed.trigger.stream
     scores = (w.pair.score for w in answer.witnesses if w.record.far and w.record.confirms)
     if score := next((each for each in scores if each and each.seeds_per_year), None):
@@ -171,11 +182,12 @@ def _caveats(answer: Answer, witnesses: list[Witness]) -> Iterator[str]:
     yield from answer.assumed
     if answer.is_first:
         yield "Only the nearest minutes have served as background so far."
-    if any(each.pair.source and not sentences.no_burst(each) for each in witnesses):
-        yield "Fluxes come from approximate responses and fixed spectra, not from a spectral fit,"
-        yield "and are good to about a quarter."
-    elif any(each.record.limits for each in witnesses):
-        yield "The responses are an approximation to the official ones."
+    has_flux = any(each.pair.source and not sentences.no_burst(each) for each in witnesses)
+    if has_flux:
+        yield "Fluxes come from fixed spectra, and not from a spectral fit."
+    if has_flux or any(each.record.limits for each in witnesses):
+        # See "How accurate it is" in docs/responses.md.
+        yield "The responses approximate the official ones, from which they differ by 3 to 4% rms."
     if any(each.record.confirms and 0 < _snr(each) < CLEAR_SNR for each in witnesses):
         yield "The excess is too faint to be told from noise without the coincidence."
     teams = " or ".join(dict.fromkeys(each.instrument for each in witnesses)) or "instrument"

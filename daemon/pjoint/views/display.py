@@ -11,6 +11,7 @@ from pjoint_handlers.messages import Tense
 from pjoint_handlers.result import PartnerResult
 from pjoint_models.contents import YEAR_S
 
+FLUX_ACCURACY = "good to about a quarter"  # see "Where and how bright" in docs/geometry.md
 FAR_METHODS: dict[FarMethod, str] = {
     "model": "from the model",
     "sampled_rates": "sampled in the rates",
@@ -20,8 +21,8 @@ FAR_METHODS: dict[FarMethod, str] = {
 _FLAGS: dict[Flag, str] = {
     "partial_window": "some rates near the trigger are missing",
     "extrapolated_score": "the model has no data where the pair lies",
-    "repeated_seed": "the seed's instrument reported this event more than once",
-    "seed_below_model": "the seed is fainter than any that the model knows, so p_joint says little",
+    "repeated_seed": "the trigger's instrument reported this event more than once",
+    "seed_below_model": "the trigger is fainter than any in the model, so p_joint says little",
     "turned_down_by_model": "p_joint is too low, and the pair passes by its counted rate",
     "spike": "the rates have a spike there, as from a particle",
     "step": "the rates step to a new level nearby, as in a slew",
@@ -200,8 +201,8 @@ def excess(partner: PartnerResult | Member) -> Iterator[str]:
     if partner.energy_flux is not None:
         parts = [f"{partner.energy_flux:.2g} erg/cm²/s for a {partner.spectrum} spectrum"]
         if partner.peak_photon_flux is not None:
-            parts.append(f"a peak of {partner.peak_photon_flux:.3g} ph/cm²/s in 1.024 s")
-        yield f"{', and '.join(parts)} (10–1000 keV)"
+            parts.append(f"a peak of {figure(partner.peak_photon_flux)} ph/cm²/s in 1.024 s")
+        yield f"{', and '.join(parts)} (10–1000 keV, {FLUX_ACCURACY})"
 
 
 def flag(name: Flag) -> str:

@@ -16,13 +16,12 @@ from pjoint.engine.tally import vetoed_shifts
 from pjoint.settings.rules import Alerting, Pairing
 from pjoint.significance.scores import CONFIRMING_CHANCE
 from pjoint.terminal import printable
-from pjoint.values.counts import Count
 from pjoint.values.findings import PAPER
 from pjoint.values.pairs import Pair, Score
 from pjoint.values.rounding import probability_text
 from pjoint.values.status import STATUSES, Status
 from pjoint.values.triggers import Outcome, StoredTrigger
-from pjoint.views import display, seen
+from pjoint.views import counting, display, seen
 from pjoint.views.finding import find
 from pjoint_handlers.result import PartnerResult
 from pjoint_handlers.timescale import to_iso
@@ -140,25 +139,28 @@ def _details(
     elif peak and "attitude" in (record.missing or ()):
         yield "without its attitude there is no position, flux or limit"
     if pair.score:
-        yield from _against_thresholds(snapshot.rules.alerts, pair.score, pair.count)
+        yield from _against_thresholds(
+            snapshot.rules.alerts, pair.score, counting.scans(pair, pairing)
+        )
         yield _shifts(snapshot, seed, pairing, pair)
     yield from (f"flag {display.flag(flag)}" for flag in pair.flags)
     yield from seen.limits(record)
 
 
-def _against_thresholds(alerts: Alerting, score: Score, count: Count | None) -> Iterator[str]:
+def _against_thresholds(
+    alerts: Alerting, score: Score, scans: list[counting.CountedScan]
+) -> Iterator[str]:
     by_model = score.p_joint is not None and score.passes and not score.turned_down
     if score.p_joint is not None:
         p_joint = f"p_joint {probability_text(score.p_joint)} ({score.model_version})"
         yield f"{p_joint} {'passes' if by_model else 'fails'} the threshold of {alerts.p_joint:g}"
-    if count and count.compared:
-        yield f"{count.as_loud:,} of {count.compared:,} other times are as loud"
-    elif count:
-        yield "too few rates to compare it with other times"
+    for scan in scans:
+        yield from counting.steps(scan)
     if score.chance and score.seeds_per_year and score.seed_weight:
         yield (
-            f"chance {display.chance(score.chance)}, × {display.figure(score.seeds_per_year, 4)} "
-            f"seeds a year, ÷ a weight of {display.figure(score.seed_weight, 3)}"
+            f"{'the lower ' * (len(scans) > 1)}chance {display.chance(score.chance)}, "
+            f"× {display.figure(score.seeds_per_year, 4)} seeds a year, "
+            f"÷ a weight of {display.figure(score.seed_weight, 3)}"
         )
     if score.far_hz and score.far_method and score.far_method != "model":
         rate = display.far(score.far_hz, score.far_is_limit)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
+from pjoint.statistics.coherent.limits import DURATIONS_S
 from pjoint.values.rounding import down, up
 from pjoint.views.model_tables import TextTable
 from pjoint_handlers.result import Limit, PartnerResult, Spectrum
@@ -45,15 +46,19 @@ def looking(partner: PartnerResult, *, has_position: bool) -> str | None:
     basis = ", by a predicted orbit" if partner.visibility_is_predicted else ""
     if partner.in_anomaly:
         return f"it was switched off in the South Atlantic Anomaly{basis}"
-    seen = f"it could see {share(partner.visible_share)} of the "
-    seen += "seed's position" if has_position else "sky"
+    seen = f"it could see {share(partner.visible_share)} of "
+    seen += "where the seed may lie" if has_position else "the sky"
     if partner.status == "hidden":
         seen = "the seed was behind the Earth"
-    earth = f"RA {partner.earth_ra:.1f}, Dec {partner.earth_dec:+.1f}"
-    return f"{seen}{basis}; the Earth hid {partner.earth_radius_deg:.1f}° around {earth}"
+    return f"{seen}{basis}; the Earth hid {earth(partner)}"
 
 
-def limits(partner: PartnerResult) -> Iterator[str]:
+def earth(partner: PartnerResult) -> str:
+    centre = f"RA {partner.earth_ra:.1f}, Dec {partner.earth_dec:+.1f}"
+    return f"everything within {partner.earth_radius_deg:.1f}° of {centre}"
+
+
+def limits(partner: PartnerResult, finest_bin_s: float = 0.0) -> Iterator[str]:
     """A heading, and a table with a row for each duration."""
     if not (partner.limits and partner.limits_span_s):
         return
@@ -61,8 +66,18 @@ def limits(partner: PartnerResult) -> Iterator[str]:
     yield f"3σ limits from {first_s:+.3g} to {last_s:+.3g} s, in erg/cm²/s (10–1000 keV):"
     yield from limit_rows(partner, "energy_flux")
     if partner.limits[0].luminosity:
-        yield "and in erg/s, at the seed's distance:"
+        yield "and in erg/s, at the map's mean distance:"
         yield from limit_rows(partner, "luminosity")
+    yield from lacking_limits(partner, finest_bin_s)
+
+
+def lacking_limits(partner: PartnerResult, finest_bin_s: float = 0.0) -> Iterator[str]:
+    """A sentence for each duration that has no row. A result alone does not tell its bins."""
+    for duration_s in sorted({*DURATIONS_S} - {it.duration_s for it in partner.limits or ()}):
+        why = "part of the time searched has wider bins, or a gap"
+        if duration_s < finest_bin_s:
+            why = f"the bins are {finest_bin_s:g} s wide. TTE has finer ones"
+        yield f"There is no limit for {duration_s:g} s, since {why}."
 
 
 def limit_rows(partner: PartnerResult, quantity: str) -> Iterator[str]:
@@ -78,8 +93,9 @@ def limit_tables(partner: PartnerResult) -> Iterator[TextTable]:
     when = "at any time searched"
     if span_s := partner.limits_span_s:
         when = "from {:+g} to {:+g} s around the seed".format(*span_s).replace("-", "−")
+    on_fluxes = " ".join([f"10–1000 keV, for a burst {when}.", *lacking_limits(partner)])
     for quantity, title, note in (
-        ("energy_flux", f"3σ flux limits, in {FLUX_UNIT}", f"10–1000 keV, for a burst {when}."),
+        ("energy_flux", f"3σ flux limits, in {FLUX_UNIT}", on_fluxes),
         ("luminosity", "3σ luminosity limits, in erg/s", "At the seed's distance."),
     ):
         rows = [

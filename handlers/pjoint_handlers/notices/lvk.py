@@ -86,6 +86,13 @@ def read_json(fields: Fields) -> Notice:
     return Notice(GWALERT, (trigger,))
 
 
+def stage_of(report: Trigger) -> str | None:
+    """LVK's name for the kind of notice that gave a report, if one of its notices did."""
+    number = (report.record_number - 1) // 2
+    is_notice = report.stream == STREAM and report.issued_s and 0 <= number < len(_STAGES)
+    return _STAGES[number].upper() if is_notice else None
+
+
 def _read_voevent(topic: str, stage: int, event: VOEvent) -> Notice:
     grace_id, tense = event.identifier("GraceID"), event.tense
     if _is_mock(grace_id, event.text("Search")) or topic.endswith("TEST"):

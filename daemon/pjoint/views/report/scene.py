@@ -28,17 +28,17 @@ def scene(
     stated = [(t.trigger.position, t.trigger.stream) for t in triggers if t.trigger.position]
     stated.sort(key=lambda each: each[0].error_deg or 360)
     named = [(at, rules.instrument_of(stream)) for at, stream in stated[:MOST_TRIGGERS]]
-    places = [Layer(f"p{n}", f"{name}, {_extent(at)}", at) for n, (at, name) in enumerate(named, 1)]
+    places = [Layer(f"p{n}", f"{name}, {extent(at)}", at) for n, (at, name) in enumerate(named, 1)]
     for partner, pair in pairs.items():
         if pair.source and (at := pair.source.position):
             named.append((at, name := rules.instrument_of(partner)))
-            places.append(Layer("rates", f"{name} rates alone, {_extent(at)}", at))
+            places.append(Layer("rates", f"{name} rates alone, {extent(at)}", at))
     places.sort(key=lambda layer: layer.position.error_deg or 360)
 
     drawn = [[name] for at, name in named if at.sky_map]
     if mapped and mapped.healpix_file and mapped.map_from not in drawn:  # or it is there twice
         joint, _ = read_base64(mapped.healpix_file)
-        places.insert(0, Layer("p0", f"Joint, {_extent(joint)}", joint))
+        places.insert(0, Layer("p0", f"Joint, {extent(joint)}", joint))
     return Scene(places, [*_bodies(triggers[0], pairs, rules)])
 
 
@@ -53,7 +53,7 @@ def _bodies(seed: StoredTrigger, pairs: dict[str, Pair], rules: Rules) -> Iterat
             yield Layer("earth", f"The Earth, from {rules.instrument_of(partner)}{basis}", disc)
 
 
-def _extent(position: Position) -> str:
+def extent(position: Position) -> str:
     if position.sky_map:
         return " and ".join(f"{share:.0%}" for share in CREDIBLE) + " of its map"
     if position.error_deg is None:

@@ -55,6 +55,7 @@ class Drawn(NamedTuple):
 class Sky(NamedTuple):
     shapes: list[Drawn]  # one for each layer
     scale: tuple[int, str] | None = None  # of a close-up: a bar's length, and the angle that it is
+    frame: tuple[float, float, float] | None = None  # of a close-up: its RA, Dec and height in deg
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,19 +103,31 @@ def close_up(places: Sequence[Layer], bodies: Sequence[Layer] = ()) -> Sky | Non
     if not reach_deg or not (best.sky_map or len(near_deg) > 1):
         return None
     height_deg = 2.6 * reach_deg
-    centre = unit_vector(best.ra_deg, best.dec_deg)
-    east, north = unit_vector(best.ra_deg + 90, 0), unit_vector(best.ra_deg, best.dec_deg + 90)
+    frame = best.ra_deg, best.dec_deg, height_deg
+    view = _around(*frame)
+    bar_deg = float(f"{height_deg / 4:.1g}")
+    bar = round(HEIGHT * bar_deg / height_deg), f"{bar_deg:g}°"
+    return Sky([view.shape(layer) for layer in (*places, *bodies)], bar, frame)
+
+
+def coordinates(frame: tuple[float, float, float]) -> tuple[Floats, Floats, Floats, Floats]:
+    """A close-up's grid: x, y, RA and Dec. RA runs on through 0h, to within 180° of the centre."""
+    x, y, z = np.moveaxis(_around(*frame).directions, -1, 0)
+    east_deg = (np.degrees(np.arctan2(y, x)) - frame[0] + 180) % 360 - 180
+    return _X, _Y, frame[0] + east_deg, np.degrees(np.arcsin(z.clip(-1, 1)))
+
+
+def _around(ra_deg: float, dec_deg: float, height_deg: float) -> _View:
+    """The azimuthal equidistant projection."""
+    centre = unit_vector(ra_deg, dec_deg)
+    east, north = unit_vector(ra_deg + 90, 0), unit_vector(ra_deg, dec_deg + 90)
     left, up = (
         np.radians(height_deg) / HEIGHT * (size / 2 - at[..., None])
         for size, at in zip((WIDTH, HEIGHT), (_X, _Y), strict=True)
     )
-    angle = np.hypot(left, up)  # the azimuthal equidistant projection
-    view = _View(
-        np.cos(angle) * centre + np.sinc(angle / pi) * (left * east + up * north), height_deg
-    )
-    bar_deg = float(f"{height_deg / 4:.1g}")
-    bar = round(HEIGHT * bar_deg / height_deg), f"{bar_deg:g}°"
-    return Sky([view.shape(layer) for layer in (*places, *bodies)], bar)
+    angle = np.hypot(left, up)
+    directions = np.cos(angle) * centre + np.sinc(angle / pi) * (left * east + up * north)
+    return _View(directions, height_deg)
 
 
 @cache
