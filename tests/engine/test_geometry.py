@@ -101,12 +101,14 @@ def test_a_burst_elsewhere_in_the_sky_confirms_nothing_and_leaves_a_limit(with_b
     found = result(rig)
     assert (found.status, rig.alerts) == ("sky_mismatch", [])
     assert found.area_deg2
+    assert found.sky_overlap < 0.01
     assert found.limits
 
 
 def test_a_burst_in_the_systematic_errors_tail_is_not_lost(with_burst):
     rig = followed(seed(position_of(turned(OVERHEAD, 25))), *TRACK, *with_burst)
-    assert rig.outcome() == "alert"
+    (alert,) = rig.alerts
+    assert 0.01 < alert.members[1].sky_overlap == result(rig).sky_overlap < 1
 
 
 def test_a_seed_behind_the_earth_confirms_nothing_until_it_is_moved_into_view(with_burst):
@@ -305,6 +307,13 @@ def test_fine_bins_of_a_few_detectors_do_not_let_a_burst_elsewhere_confirm_a_see
         result(followed(elsewhere, *TRACK, *fine, *gbm_blocks(*SPAN_S, [short]))).status
         == "sky_mismatch"
     )
+
+
+def test_an_alert_stands_when_its_track_comes_after_its_rates_have_gone(with_burst):
+    rig = followed(seed(position_of(OVERHEAD)), *with_burst)
+    rig.drop_rates()
+    (update,) = rig.add(*TRACK)
+    assert (update.alert_type, update.members[1].visible_share) == ("update", 1)
 
 
 def test_a_limit_does_not_outlive_its_position_when_the_rates_have_gone(quiet):

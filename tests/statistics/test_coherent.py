@@ -106,6 +106,15 @@ def test_four_detectors_do_not_rule_a_real_bursts_true_position_out(data, more_d
     assert 0.8 < result.peak_photon_flux / burst.known.peak_flux < 1.25
 
 
+def test_a_burst_in_trigdat_alone_needs_background_in_whichever_bins_it_is_found(data, more_data):
+    """The finest bins show next to nothing of it, since this seed lies before them."""
+    burst = RealBurst(BURSTS["bn080916009"], [data, more_data])
+    burst.known = burst.known._replace(trigger="2008-09-16T00:12:41.614Z", lasts_s=1.0)
+    result, pair = burst.pair(burst.truth)
+    assert (pair.peak.bin_width_s, pair.count.snr) == (4.096, result.coherent_snr)
+    assert result.rates_needed_h
+
+
 @pytest.fixture(scope="module")
 def noises(data, more_data):
     return trials.Noise.all_of([data, more_data], "ctime", 0.256)

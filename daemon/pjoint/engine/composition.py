@@ -8,6 +8,7 @@ from msgspec import structs
 
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.monitor import Monitor
+from pjoint.engine.objections import sky_overlap
 from pjoint.engine.repeats import same_instrument
 from pjoint.engine.seed_result import SeedResult, shows_burst, time_offset_s
 from pjoint.settings.rules import Rules
@@ -115,6 +116,7 @@ class Composer:
             light_curve=pair.excerpt.light_curve,
             detectors=list(pair.peak.detectors) if pair.peak and pair.peak.detectors else None,
             visible_share=pair.view.visible_share if pair.view else None,
+            sky_overlap=sky_overlap(seed, pair.source, self.rules),
             **search_fields(seed, pair),
             **source_fields(pair),
             **location_fields(pair.source.position if pair.source else None),

@@ -13,7 +13,7 @@ from pjoint.settings.rules import Rules
 from pjoint.sky import positions
 from pjoint.sky.spread import with_error
 from pjoint.state.triggers import Triggers
-from pjoint.values.findings import PAPER, SEARCH, Finding
+from pjoint.values.findings import PAPER, SEARCH, Emission, Finding
 from pjoint.values.pairs import Pair
 from pjoint.values.status import Status
 from pjoint.values.triggers import StoredTrigger
@@ -52,6 +52,15 @@ def after_objections(
     return structs.replace(pair, status=status, barred_scans=barred, score=None)
 
 
+def sky_overlap(seed: StoredTrigger, source: Emission | None, rules: Rules) -> float | None:
+    """Of an excess's own map and the seed's position, as published. None unless both are known."""
+    stream = rules.streams.get(seed.trigger.stream)
+    if not (stream and seed.trigger.position and source and source.position):
+        return None
+    of_seed = with_error(seed.trigger.position), stream.systematic_deg
+    return float(f"{positions.overlap(*of_seed, source.position, ()):.4g}")
+
+
 def _status_of(
     excess: Finding, seed: StoredTrigger, own: list[StoredTrigger], rules: Rules
 ) -> Status:
@@ -61,10 +70,8 @@ def _status_of(
     # To lose a counterpart is the worse error, so one position that agrees is enough.
     compared = filter(None, (comparable_positions(seed, each, rules) for each in own))
     overlaps = [positions.overlap(*both) for both in compared]
-    stream = rules.streams.get(seed.trigger.stream)
-    if stream and seed.trigger.position and excess.source and excess.source.position:
-        own_position = with_error(seed.trigger.position), stream.systematic_deg
-        overlaps.append(positions.overlap(*own_position, excess.source.position, ()))
+    if (by_own_map := sky_overlap(seed, excess.source, rules)) is not None:
+        overlaps.append(by_own_map)
     return "sky_mismatch" if overlaps and max(overlaps) < rules.alerts.min_sky_overlap else "scored"
 
 

@@ -5,6 +5,7 @@ from msgspec import structs
 from pjoint.engine.composition import ranking_fields, search_fields, tense_of
 from pjoint.engine.grouping import alert_id
 from pjoint.engine.news import with_prediction_of, with_rank_of
+from pjoint.engine.objections import sky_overlap
 from pjoint.engine.seed_result import SeedResult, time_offset_s
 from pjoint.engine.seen import excess_fields, limit_fields, view_fields
 from pjoint.settings.rules import Rules
@@ -86,7 +87,7 @@ def _partner(seed: StoredTrigger, evidence: Evidence, rules: Rules, store: Store
         snrs={name: found.snr for name, found in pair.findings.items()} if pair.excerpt else None,
         time_offset_s=time_offset_s(seed, pair, store.triggers),
         separation_deg=met.separation_deg if met else None,
-        sky_overlap=met.sky_overlap if met else None,
+        sky_overlap=met.sky_overlap if met else sky_overlap(seed, pair.source, rules),
         rates_needed_h=score.rates_needed_h,
         quality_flags=pair.flags or None,
         **search_fields(seed, pair),

@@ -70,6 +70,8 @@ class Sampler:
             )
             for each_s in rates.widths_s
         }
+        if not any(held.values()):  # no background, so no reason to leave the seed's own bins
+            return cls(rates, world, plan, column, width_s)
         usual_s = min(
             each_s for each_s in held if held[each_s] >= _USUAL_SHARE * max(held.values())
         )
