@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.daemon import without_own_settings
+from tests.support.daemon import without_own_settings, without_progress
 from tests.support.kafka import Broker
 from tests.tiers import is_quick
 
@@ -97,7 +97,7 @@ def pjoint() -> Callable[..., subprocess.CompletedProcess[str]]:
     """
 
     def run(*args, env=None, timeout=300, **options):
-        return subprocess.run(
+        done = subprocess.run(
             [sys.executable, "-m", "pjoint", *map(str, args)],
             env=without_own_settings() | (env or {}),
             capture_output=True,
@@ -105,6 +105,8 @@ def pjoint() -> Callable[..., subprocess.CompletedProcess[str]]:
             timeout=timeout,
             **options,
         )
+        done.stderr = without_progress(done.stderr)
+        return done
 
     return run
 

@@ -14,10 +14,10 @@ from pjoint_handlers.messages import Position
 from pjoint_handlers.sky_maps.file import MapFile
 from tests.support import desk
 from tests.support.archive import Archive
+from tests.support.daemon import without_progress
 from tests.support.track import write_poshist
 
 PAGE = (Path(__file__).parents[1] / "docs/follow-up.md").read_text("utf-8")
-PROGRESS = re.compile(r"^[\w ]+: [\d,]+( of [\d,]+)?\n", re.MULTILINE)  # only a slow run shows it
 
 
 def test_its_commands_give_the_output_that_it_shows(data, tmp_path, monkeypatch, capsys):
@@ -43,7 +43,7 @@ def test_its_commands_give_the_output_that_it_shows(data, tmp_path, monkeypatch,
                 continue
             command, _, shown = text.removeprefix("$ pjoint ").partition("\n")
             status = desk.run(*shlex.split(command), "--archive", archive.url)
-            said = PROGRESS.sub("", capsys.readouterr().out)
+            said = without_progress(capsys.readouterr().out)
             assert status == 0, said
             assert doctest.OutputChecker().check_output(shown, said, doctest.ELLIPSIS), said
 

@@ -12,10 +12,10 @@ import pytest
 
 from tests.support import desk
 from tests.support.archive import Archive
+from tests.support.daemon import without_progress
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL = ((ROOT / name).read_text("utf-8") for name in ("README.md", "docs/tutorial.md"))
-PROGRESS = re.compile(r"^[\w ]+: [\d,]+ of [\d,]+\n", re.MULTILINE)  # only a slow run shows it
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def mismatches(session, archive):
             words += "--archive", archive.url
         with redirect_stdout(output := io.StringIO()), redirect_stderr(output):
             status = desk.run(*words)
-        said = PROGRESS.sub("", output.getvalue())
+        said = without_progress(output.getvalue())
         assert status == 0, said
         if not doctest.OutputChecker().check_output(shown, said, doctest.ELLIPSIS):
             yield f"$ {command}\n{said}"

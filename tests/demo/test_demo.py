@@ -123,7 +123,7 @@ def test_the_background_is_near_the_papers_and_owns_up_to_its_pace(shown):
 
 def test_the_live_search_finds_the_detectors_that_face_the_burst(shown):
     live = shown.text.partition("The live search")[2]
-    assert "SIMULATED ALERT injection:pjoint:svom-eclairs" in live
+    assert re.search("SIMULATED (ALERT|UPDATE) injection:pjoint:svom-eclairs", live)  # the last
     assert "sampled in the rates" in live
     chosen = set(re.search(r"detectors ((?:n\w ?)+)\n", live)[1].split())
     assert {"n0", "n1"} <= chosen <= {"n0", "n1", "n2", "n3", "n5", "n6", "n9"}

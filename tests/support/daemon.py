@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -37,6 +38,11 @@ def until(condition, what="the condition", timeout_s=90):
 def without_own_settings():
     """The environment, less the developer's own settings of pjoint."""
     return {k: v for k, v in os.environ.items() if not k.startswith(("KAFKA_", "PJOINT_"))}
+
+
+def without_progress(text):
+    """Only a slow run shows its progress, so whether it does depends on the machine's load."""
+    return re.sub(r"^[\w ]+: [\d,]+( of [\d,]+)?\n", "", text, flags=re.MULTILINE)
 
 
 def environment(added=None):

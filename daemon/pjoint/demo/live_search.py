@@ -27,7 +27,7 @@ RATES_HZ = np.array([290.0, 190.0, 170.0, 150.0, 40.0, 35.0])  # of one detector
 
 TRACK_STEP_S = 8.0
 
-BURST_S, BURST_FLUENCE = 1.5, 0.8  # ph/cm² in 50–300 keV
+BURST_S, BURST_FLUENCE = 1.5, 0.9  # ph/cm² in 50–300 keV
 # Directions are in the spacecraft's frame, so that they are in view whenever the demo is run.
 BURST_DIRECTION = np.array([0.72, 0.48, 0.5]) / np.linalg.norm([0.72, 0.48, 0.5])
 MERGER_DIRECTION = np.array([-0.6, 0.0, 0.8])
