@@ -20,6 +20,11 @@ _WORK_LEFT = """
     UNION ALL SELECT 1 FROM triggers WHERE todo IS NOT NULL
     UNION ALL SELECT 1 FROM pairs WHERE stale UNION ALL SELECT 1 FROM outbox
 """
+# Every seed has been counted once by then. To count it again with the rates that came later, the
+# daemon first waits `settle_s` for them to stop, and that wait is no measure of its speed.
+_SEEDS_UNMEASURED = """
+    SELECT count(DISTINCT serial) FROM tasks WHERE kind != 'count' AND settle_at_s IS NOT NULL
+"""
 
 
 @dataclass
@@ -61,7 +66,8 @@ class Backlog:
 
             daemon.until(is_done, timeout_s=600)
             seconds = from_unix(time.time()) - from_iso(started["timestamp"])
-            assert journal.store().seeds_done() >= self.seeds - AT_THE_ENDS
+            assert journal.store().triggers.outcomes() == {"alert": self.seeds}
+            assert journal.db.execute(_SEEDS_UNMEASURED).fetchone()[0] <= AT_THE_ENDS
         return seconds
 
     def by_pjoint(self):
