@@ -15,7 +15,7 @@ from tests.support.archive import Archive
 from tests.support.daemon import without_progress
 
 ROOT = Path(__file__).parents[1]
-README, TUTORIAL = ((ROOT / name).read_text("utf-8") for name in ("README.md", "docs/tutorial.md"))
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text("utf-8")
 
 
 @pytest.fixture
@@ -64,8 +64,3 @@ def test_the_tutorial_gives_the_output_that_it_shows(archive, tmp_path, monkeypa
 
     assert "third" in Path("pjoint-report.html").read_text("utf-8")
     assert {"events.ecsv", "events.fits", "burst.png"} <= {path.name for path in folder.iterdir()}
-
-
-def test_the_readmes_alert_is_the_tutorials():
-    (alert,) = re.findall(r"^```\n(\w+ ALERT .*?)^```", README, re.DOTALL | re.MULTILINE)
-    assert set(alert.splitlines()) <= set(TUTORIAL.splitlines())

@@ -121,6 +121,13 @@ def test_the_background_is_near_the_papers_and_owns_up_to_its_pace(shown):
     assert "drift: none" in text
 
 
+def test_the_readmes_alert_is_the_demos(shown):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    name, lines = re.search(r"^SIMULATED ALERT (\S+)\n(.*?)^```", readme, re.S | re.M).groups()
+    assert name in shown.text
+    assert set(lines.splitlines()) <= set(shown.text.splitlines())
+
+
 def test_the_live_search_finds_the_detectors_that_face_the_burst(shown):
     live = shown.text.partition("The live search")[2]
     assert re.search("SIMULATED (ALERT|UPDATE) injection:pjoint:svom-eclairs", live)  # the last

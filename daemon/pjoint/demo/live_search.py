@@ -12,8 +12,9 @@ from msgspec import structs
 from scipy.special import ndtr
 
 from pjoint.demo.simulation import FRAME_S, ORBIT_S
-from pjoint.demo.spacecraft import simulated_axes, simulated_track
+from pjoint.demo.spacecraft import ORBIT, simulated_axes, simulated_track
 from pjoint.instruments import responses
+from pjoint.instruments.pointing import Pointing
 from pjoint.sky.product import Factor, product
 from pjoint.sky.spread import ra_dec_deg
 from pjoint.statistics.coherent.beam import NORMAL
@@ -85,7 +86,7 @@ class LiveSearch:
             return []
         edges_s = frame * FRAME_S + BIN_S * np.arange(round(FRAME_S / BIN_S) + 1)
         arriving = np.diff(ndtr((edges_s - self._onset_s - BURST_S / 2) / (BURST_S / 4)))
-        counts = BURST_FLUENCE * responses.load("gbm").rates(BURST_DIRECTION[None], None)[0, NORMAL]
+        counts = self._burst_counts()
         rng, blocks = np.random.default_rng(frame), []
         for number, detector in enumerate(DETECTORS):
             drift = 1 + 0.1 * np.sin(tau * (edges_s[:-1] / ORBIT_S + number / len(DETECTORS)))
@@ -103,6 +104,13 @@ class LiveSearch:
                 )
             )
         return blocks
+
+    def _burst_counts(self) -> Floats:
+        """[detector, channel], with what the Earth's atmosphere scatters back at that time."""
+        at_s = np.array([self.origin_s + self._onset_s])
+        earth = Pointing(ORBIT.positions_km(at_s)[0], None).earth @ simulated_axes(at_s)[0]
+        rates = responses.load("gbm").rates(BURST_DIRECTION[None], earth)[0, NORMAL]
+        return np.asarray(BURST_FLUENCE * rates, float)
 
     def _ra_dec_deg(self, direction: Floats, at_s: float) -> tuple[float, float]:
         ra_deg, dec_deg = ra_dec_deg(
