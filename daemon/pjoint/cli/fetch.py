@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from pjoint.archive.client import Archive
     from pjoint.settings.file import Fetching
 
-HEASARC = "https://heasarc.gsfc.nasa.gov"
 _DAY = click.DateTime(["%Y-%m-%d"])
 # The options that only some of the command's three forms take.
 _FOR_TRIGGERS = {"stream", "columns", "shifts", "background_h", "tte", "dry_run"}
@@ -37,22 +36,7 @@ _FOR_FOLLOWING = {"since", "bootstrap", "http"}
     multiple=True,
     help="bat-rates or gbm-rates. [default: those that the triggers are paired with, or both]",
 )
-@click.option(
-    "--archive",
-    metavar="URL",
-    default=HEASARC,
-    envvar="PJOINT_ARCHIVE",
-    show_default=True,
-    help="The archive, or a mirror of it. [env: PJOINT_ARCHIVE]",
-)
-@click.option(
-    "--from",
-    "first",
-    type=_DAY,
-    metavar="YYYY-MM-DD",
-    help="In place of a PATH: all rates from this day on.",
-)
-@click.option("--to", "last", type=_DAY, metavar="YYYY-MM-DD", help="The last of those days.")
+@options.archive
 @options.config
 @options.stream
 @options.columns

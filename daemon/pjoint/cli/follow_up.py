@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pjoint.cli import options
-from pjoint.cli.fetch import HEASARC, client_of
+from pjoint.cli.fetch import client_of
 from pjoint.errors import Failure, UsageError
 from pjoint.terminal import printable
 
@@ -48,14 +48,7 @@ if TYPE_CHECKING:
 @click.option("--quick", is_flag=True, help="Stop at the first answer, before the background.")
 @click.option("--fetch", is_flag=True, help="Download what it needs into the first PATH.")
 @click.option("--rates", metavar="NAME", multiple=True, help="Fetch only these, such as gbm-rates.")
-@click.option(
-    "--archive",
-    metavar="URL",
-    default=HEASARC,
-    envvar="PJOINT_ARCHIVE",
-    show_default=True,
-    help="What --fetch asks. [env: PJOINT_ARCHIVE]",
-)
+@options.archive
 @options.config
 @options.instrument
 @options.tense

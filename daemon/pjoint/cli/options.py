@@ -32,6 +32,14 @@ def state(kind: click.Path, text: str) -> Callable[[_Command], _Command]:
 config = click.option(
     "--config", type=FILE, envvar="PJOINT_CONFIG", help="Settings file (TOML). [env: PJOINT_CONFIG]"
 )
+archive = click.option(
+    "--archive",
+    metavar="URL",
+    default="https://heasarc.gsfc.nasa.gov",
+    envvar="PJOINT_ARCHIVE",
+    show_default=True,
+    help="The archive to fetch from, or a mirror of it. [env: PJOINT_ARCHIVE]",
+)
 bootstrap = click.option(
     "--bootstrap", metavar="HOST:PORT", help="A plaintext broker for both input and output."
 )

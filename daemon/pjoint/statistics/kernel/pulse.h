@@ -22,11 +22,14 @@ static inline void pulses(Sums sums, Shape shape, const Batch *batch, Excess fou
                           const double *level_snr, Level level, double *restrict snr,
                           double *restrict sigma, double *restrict vetoed) {
     Lanes witness, signal, poisson, drift;
-    if (shape.witness) EACH(i, batch)
-        witness[i] = as_trusted(sums, shape, batch->firsts[i], noise, found.counts[sums.channels][i]);
+    if (shape.witness) EACH(i, batch) {
+        double in_flanks = found.counts[sums.channels][i];
+        witness[i] = as_trusted(sums, shape, batch->firsts[i], noise, in_flanks);
+    }
     EACH(i, batch) signal[i] = poisson[i] = drift[i] = 0;
     for (int64_t c = 0; c < sums.channels + shape.witness; c++) {
-        const double weight = noise.weights[c], *counts = c < sums.channels ? found.counts[c] : witness;
+        double weight = noise.weights[c];
+        const double *counts = c < sums.channels ? found.counts[c] : witness;
         EACH(i, batch) {
             signal[i] += weight * counts[i];
             poisson[i] += weight * weight * found.variances[c][i];

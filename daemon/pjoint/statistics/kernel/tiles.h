@@ -101,7 +101,8 @@ static inline void survey(Detector *detector, Shape shape, Lattice lattice, Spec
             near_steps(detector->counts + at, lattice, per_sigma[c], scaled[c]);
         }
         double covariance[size][size], inverse[size][size];
-        covariance_of((Samples){scaled[0], live, size, count, lattice.overlap}, covariance, inverse);
+        Samples samples = {scaled[0], live, size, count, lattice.overlap};
+        covariance_of(samples, covariance, inverse);
         for (int64_t f = 0; f < filters; f++)
             weigh(size, covariance, inverse, per_sigma, channels, spectra_of(spectra, f, channels),
                   &tile->noise[f]);
