@@ -37,6 +37,14 @@ _FOR_FOLLOWING = {"since", "bootstrap", "http"}
     help="bat-rates or gbm-rates. [default: those that the triggers are paired with, or both]",
 )
 @options.archive
+@click.option(
+    "--from",
+    "first",
+    type=_DAY,
+    metavar="YYYY-MM-DD",
+    help="In place of a PATH: all rates from this day on.",
+)
+@click.option("--to", "last", type=_DAY, metavar="YYYY-MM-DD", help="The last of those days.")
 @options.config
 @options.stream
 @options.columns
